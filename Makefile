@@ -1,0 +1,38 @@
+# Every target sets up .venv by itself.
+PYTHON ?= python3
+BIN := .venv/bin
+# The Spark tests run where Java and the spark extra are present: make test EXTRAS=dev,stats,spark
+EXTRAS ?= dev,stats
+comma := ,
+READY := .venv/.ready-$(subst $(comma),-,$(EXTRAS))
+
+.PHONY: demo test lint bench generated
+
+demo: .venv/.ready
+	$(BIN)/kcor demo -o kcor-demo
+
+test: $(READY)
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python -m bench $(ARGS)
+
+# The JSON Schemas and the reference pages that are made from the code.
+generated: $(READY)
+	$(BIN)/python docs/generate.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.ready: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(READY): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@ .venv/.ready

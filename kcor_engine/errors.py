@@ -1,0 +1,35 @@
+"""The error family. Every message names a place, a cause and a remedy."""
+
+from collections.abc import Iterable
+
+
+class KcorError(Exception):
+    """Base of every error that kcor-engine raises on purpose."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem}\n{remedy}" if remedy else problem)
+
+
+class InputError(KcorError):
+    """A file or frame cannot be read as it is."""
+
+
+class OptionError(KcorError):
+    """A setting is unknown, malformed, or does not suit the data."""
+
+
+class OutputError(KcorError):
+    """A result cannot be written."""
+
+
+def quoted(value: object, longest: int = 40) -> str:
+    """A user's value for a message: escaped, and too short to repeat a whole record."""
+    text = str(value)
+    return repr(text if len(text) <= longest else text[:longest] + "…")
+
+
+def listed(values: Iterable[object], most: int = 12) -> str:
+    """Values joined for a message, cut off after the first few."""
+    texts = [quoted(value)[1:-1] for value in values]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return (", ".join(texts[:most]) + more) or "none"

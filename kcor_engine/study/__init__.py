@@ -1,0 +1,1 @@
+"""Settings: declared once, they serve options, study files, keywords and the JSON Schema."""
