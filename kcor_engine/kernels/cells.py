@@ -1,0 +1,138 @@
+"""Replace the cells of delimited text by dictionary codes, so that each distinct text is parsed once."""
+
+import numpy as np
+
+from kcor_engine.arrays import Array
+from kcor_engine.kernels.bits import at_least_these, lowest, ones, word_at, zeros_above
+from kcor_engine.kernels.delimit import QUOTE, SPACE
+from kcor_engine.kernels.jit import kernel, step
+
+_MIX = 0x2545F4914F6CDD1D
+_SUBSTITUTE = 26
+_TILE_BLOCKS = 32
+_index = np.uint64  # an unsigned index spares Numba's test for a negative one
+
+
+@step
+def _same_middle(text: Array, start: int, other: int, length: int) -> bool:
+    place = 8
+    while place < length - 8 and word_at(text, start + place) == word_at(text, other + place):
+        place += 8
+    return place >= length - 8
+
+
+@step
+def _look_up(text: Array, cells: Array, count: int, codes: Array, table: Array, distinct: Array, room: int) -> int:
+    """Code the listed cells, adding new texts to the table. Returns the room left in it."""
+    mask = len(table) // 4 - 1
+    for cell in range(count):
+        span, target = cells[_index(2 * cell)], cells[_index(2 * cell + 1)]
+        start, length, slot = span >> 32, span & 0xFFFFFFFF, target & 0xFFFF
+        head = word_at(text, start) << (8 * max(8 - length, 0))
+        tail = word_at(text, start + length - 8) if length > 8 else 0
+        kind, mixed = (length << 16) | slot, head + (head >> 32) + 31 * (tail + (tail >> 32)) + slot
+        place = 8
+        while place < length - 8:
+            mixed, place = (mixed ^ (mixed >> 29)) * _MIX + word_at(text, start + place), place + 8
+        entry = (mixed * _MIX) >> 36
+        while True:
+            at = _index(4 * (entry & mask))
+            held = table[at + _index(3)]
+            differs = (table[at] ^ head) | (table[at + _index(1)] ^ tail) | (table[at + _index(2)] ^ kind)
+            if differs == 0 and (length <= 16 or _same_middle(text, start, held >> 32, length)):
+                break
+            if held == 0:
+                if room == 0:
+                    return -1
+                room -= 1
+                distinct[slot] += 1
+                held = (start << 32) | distinct[slot]
+                table[at], table[at + _index(1)], table[at + _index(2)], table[at + _index(3)] = (
+                    head,
+                    tail,
+                    kind,
+                    held,
+                )
+                break
+            entry += 1
+        codes[_index(slot), _index(target >> 16)] = held & 0x7FFFFFFF
+    return room
+
+
+@kernel
+def code_cells(
+    text: Array,
+    cut: int,
+    breaks: Array,
+    ends: Array,
+    slot_of: Array,
+    codes: Array,
+    rows: Array,
+    table: Array,
+    distinct: Array,
+) -> int:
+    """Code the wanted cells of `text[:cut]`; returns the number of rows, or -1 if `table` is too small.
+
+    `slot_of[column]` is the row of `codes` for that column, or -1; its last entry stands for all further
+    columns. Empty cells keep code 0 and cost nothing. `rows` gets each row's start and its number of fields,
+    which is 0 for a row without content. `table` is a hash table with four words an entry: a text's first
+    eight bytes, its last eight, its length and slot, and its start and code.
+    """
+    # For each column, a bit for each wanted column from it on.
+    wanted_from = np.zeros(len(slot_of), np.int64)
+    for column in range(len(slot_of) - 2, -1, -1):
+        wanted_from[column] = (wanted_from[column + 1] << 1) | (slot_of[column] >= 0)
+    cells = np.empty(2 * 64 * _TILE_BLOCKS, np.int64)
+    room, last_column, blocks = len(table) // 8, len(slot_of) - 1, (cut + 63) >> 6
+    row, row_start, columns, cell_start, count = 0, 0, 0, 0, 0
+    for block in range(blocks):
+        at, found, row_ends = block << 6, breaks[_index(block)], ends[_index(block)]
+        filled = ~((found << 1) | (cell_start == at))
+        if cut - at < 64:
+            found &= (1 << (cut - at)) - 1
+        while found != 0:
+            # The breaks of one row in this block.
+            own = found & (row_ends ^ (row_ends - 1))
+            found ^= own
+            stops = at_least_these(wanted_from[_index(min(columns, last_column))], own) & filled
+            while stops != 0:
+                earlier, end = own & (stops - 1) & ~stops, at + lowest(stops)
+                stops &= stops - 1
+                start = at + 64 - zeros_above(earlier) if earlier != 0 else cell_start
+                slot = slot_of[_index(min(columns + ones(earlier), last_column))]
+                cells[_index(count)], cells[_index(count + 1)] = (
+                    (start << 32) | (end - start),
+                    (row << 16) | slot,
+                )
+                count += 2 * (slot >= 0)
+            columns, cell_start = columns + ones(own), at + 64 - zeros_above(own)
+            if row_ends != 0:
+                rows[0, _index(row)], rows[1, _index(row)] = row_start, columns
+                row += cell_start > row_start + 1
+                row_ends, row_start, columns = row_ends & (row_ends - 1), cell_start, 0
+        # Looking cells up in a loop of their own leaves each loop enough registers.
+        if block % _TILE_BLOCKS == _TILE_BLOCKS - 1 or block == blocks - 1:
+            room, count = _look_up(text, cells, count // 2, codes, table, distinct, room), 0
+            if room < 0:
+                return -1
+    for own in range(row):
+        place = np.int64(rows[0, own])
+        while not (ends[place >> 6] >> (place & 63)) & 1:
+            if text[place] > SPACE and text[place] != QUOTE and not (breaks[place >> 6] >> (place & 63)) & 1:
+                break
+            place += 1
+        else:
+            rows[1, own] = 0
+    return row
+
+
+@kernel
+def join_cells(text: Array, starts: Array, lengths: Array, joined: Array) -> None:
+    """Copy cells into `joined`, each followed by a zero byte, for Python to split in one call."""
+    at = 0
+    for cell in range(len(starts)):
+        for place in range(starts[cell], starts[cell] + lengths[cell]):
+            joined[at] = text[place] if text[place] != 0 else _SUBSTITUTE
+            at += 1
+        joined[at] = 0
+        at += 1

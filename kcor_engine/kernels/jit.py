@@ -1,0 +1,28 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL, and cache the result wherever that can be written."""
+    try:
+        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", cache=True))
+    except RuntimeError:  # a read-only install with no writable home has no place for a cache
+        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+
+
+def step(function: Function) -> Function:
+    """A function that only kernels call. It needs no Python wrapper, so it compiles faster."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(function, error_model="numpy", **options))
+
+
+def summing_step(function: Function) -> Function:
+    """A step whose sums may be regrouped, which lets them run on vector units."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract"}}
+    return cast(Function, numba.njit(function, error_model="numpy", **options))
