@@ -1,0 +1,1 @@
+"""From the text of cells to checked values: one path for every format and container."""

@@ -1,0 +1,126 @@
+"""Recognise the input from its header."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, cast
+
+import yaml
+
+from kcor_engine.errors import InputError, listed
+from kcor_engine.formats.documents import validated
+from kcor_engine.formats.layout import BUILT_IN, Layout, load_layout
+from kcor_engine.formats.schema import SUMMARIES, required_columns
+from kcor_engine.formats.sidecar import Representation, Sidecar, read_sidecar, shared_sidecar
+from kcor_engine.formats.tables.base import Table, column_key
+from kcor_engine.job import Job
+
+_GUESSES = {
+    "birth_year": "birth|born|yob|naroz", "sex": "sex|gender", "death": "death|died|dod|umrt",
+    "doses": "dose|vacc|shot|davk",
+}  # fmt: skip
+
+
+@dataclass
+class Source:
+    representation: Representation
+    tables: list[Table]
+    sidecars: list[Sidecar]  # each table's own
+    sidecar: Sidecar  # what they say together
+    layout: Layout | None = None
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].name + (" and others" if len(self.tables) > 1 else "")
+
+
+class Formats:
+    """The formats that an input may be in, each with the columns that it needs."""
+
+    def __init__(self, wanted: str | None) -> None:
+        self.wanted = wanted
+        names = [wanted] if wanted else [*SUMMARIES, *BUILT_IN]
+        self.layouts = {name: load_layout(name) for name in names if name not in SUMMARIES}
+        self._needs = {
+            name: required_columns(name) if name in SUMMARIES else self.layouts[name].required() for name in names
+        }
+
+    def missing(self, name: str, header: list[str]) -> list[str]:
+        found = set(map(column_key, header))
+        return [column for column in self._needs[name] if column_key(column) not in found]
+
+    def nearest(self, header: list[str]) -> tuple[str, float]:
+        """The format of which the header holds the largest share, and that share."""
+        shares = {name: 1 - len(self.missing(name, header)) / len(needs) for name, needs in self._needs.items()}
+        name = max(shares, key=shares.__getitem__)
+        return name, shares[name]
+
+    def recognises(self, header: list[str]) -> bool:
+        return self.nearest(header)[1] > 0.5
+
+    def of(self, table: Table) -> str:
+        name, share = self.nearest(table.header)
+        if share == 1:
+            return name
+        if _looks_like_data(table.header):
+            raise InputError(f"{table.name} has no header.", "Add a first line that names the columns.")
+        found = f"Columns found: {listed(filter(None, table.header), 60)}."
+        lacks = f"lacks the column{'s' * (len(self.missing(name, table.header)) > 1)}"
+        lacks += f" {listed(self.missing(name, table.header))}"
+        if self.wanted or share > 0.5:
+            raise InputError(
+                f"{table.name} {lacks}, which the {name} format needs.\n{found}",
+                "Add or rename the column, or describe the file with --layout FILE.",
+            )
+        nearly = f" As {name}, it {lacks}." if share == 0.5 else ""
+        raise InputError(
+            f"{table.name}: the header is not one that kcor knows.{nearly}\n{found}",
+            "For records, save these lines as layout.yaml, correct them, and add --layout layout.yaml:\n"
+            + _starting_layout(table.header),
+        )
+
+
+def _looks_like_data(header: list[str]) -> bool:
+    """A file without a header starts with a record, which no message may repeat."""
+    return any(re.fullmatch(r"[-+]?\d[\d\-./:, TW]*", cell) for cell in header)
+
+
+def _starting_layout(header: list[str]) -> str:
+    guessed: dict[str, Any] = {}
+    for key, hints in _GUESSES.items():
+        matches = [column for column in header if re.search(hints, column, re.IGNORECASE)]
+        if key in ("death", "doses"):
+            matches = [column for column in matches if re.search("dat", column, re.IGNORECASE)] or matches
+        elif matches and key == "birth_year" and re.search("dat", matches[0], re.IGNORECASE):
+            key = "birth_date"
+        elif (
+            not matches
+            and key == "birth_year"
+            and (ages := [name for name in header if name.casefold().startswith("age")])
+        ):
+            guessed |= {"age": ages[0], "age_date": "COLUMN OR DATE"}
+            continue
+        elif not matches and key == "sex":
+            continue
+        guessed[key] = (matches or ["COLUMN"])[:9] if key == "doses" else (matches or ["COLUMN"])[0]
+    lines = yaml.safe_dump(guessed, sort_keys=False, allow_unicode=True, default_flow_style=None).splitlines()
+    return "\n".join(f"    {line}" for line in lines)
+
+
+def identify(tables: list[Table], formats: Formats, job: Job) -> Source:
+    sidecars = [read_sidecar(table, job) for table in tables]
+    sidecar = shared_sidecar(sidecars, tables, job)
+    if all(table.metadata for table in tables) and sidecar.representation in SUMMARIES:
+        formats = Formats(sidecar.representation)  # a study's layout was for the records behind this table
+    if sidecar.layout and not formats.wanted:
+        layout = validated(Layout, sidecar.layout, f"The sidecar of {tables[0].name}")
+        return Source("records", tables, sidecars, sidecar, layout)
+    names = [formats.of(table) for table in tables]
+    for table, name in zip(tables, names, strict=True):
+        if name != names[0]:
+            raise InputError(
+                f"{tables[0].name} is in the {names[0]} format, and {table.name} in the {name} format.",
+                "Give inputs of one format together.",
+            )
+    if names[0] in SUMMARIES:
+        return Source(cast(Representation, names[0]), tables, sidecars, sidecar)
+    return Source("records", tables, sidecars, sidecar, formats.layouts[names[0]])

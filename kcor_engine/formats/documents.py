@@ -1,0 +1,55 @@
+"""Layouts and sidecars: YAML checked against a model."""
+
+import difflib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from kcor_engine.errors import InputError, quoted
+from kcor_engine.textfiles import read_text
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Keeps every scalar as text, so a column named `no` or `01` stays itself, and refuses repeated keys."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        if len(set(keys)) < len(keys):
+            twice = next(key for key in keys if keys.count(key) > 1)
+            raise yaml.MarkedYAMLError(problem=f"{quoted(twice)} is given twice", problem_mark=node.start_mark)
+        return super().construct_mapping(node, deep)
+
+    def construct_scalar(self, node: Any) -> Any:
+        text = super().construct_scalar(node)
+        return None if node.style is None and text in ("", "~", "null") else text
+
+
+def read_yaml(path: Path, what: str) -> dict[str, Any]:
+    try:
+        document = yaml.load(read_text(path, what), _TextLoader)
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f", line {mark.line + 1}" if mark else ""
+        cause = getattr(error, "problem", None) or getattr(error, "reason", "it cannot be parsed")
+        raise InputError(f"{path}{line} is not valid YAML: {cause}.", f"Correct the {what}.") from None
+    if not isinstance(document, dict | None):
+        raise InputError(f"{path} is not a {what}.", "It should have lines of the form key: value.")
+    return {str(key): value for key, value in (document or {}).items() if value is not None}
+
+
+def validated(model: type[Model], document: Any, place: object) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        fault = error.errors(include_input=False)[0]
+        key = ".".join(str(part) for part in fault["loc"] if "[" not in str(part) and part != "str")
+        if fault["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(key, model.model_fields, n=1)
+            remedy = f"Did you mean {close[0]}?" if close else f"Keys are: {', '.join(model.model_fields)}."
+            raise InputError(f"{place}: {quoted(key)} is not a known key.", remedy) from None
+        cause = fault["msg"].replace("Value error, ", "").replace("Input should", "should")
+        raise InputError(f"{place}: {key} {cause}.".replace(":  ", ": "), "Correct the entry.") from None

@@ -1,0 +1,145 @@
+"""Write records in the KCOR Record Format, with a layout in the sidecar for whatever KRF has no column for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.arrays import Array
+from kcor_engine.counts import DEATH, UNKNOWN
+from kcor_engine.errors import OptionError
+from kcor_engine.formats.cells.faults import FaultLog
+from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL
+from kcor_engine.formats.detect import Source
+from kcor_engine.formats.layout import NUMBER, built_in
+from kcor_engine.formats.records import NEVER, RecordReader
+from kcor_engine.formats.sidecar import Sidecar
+from kcor_engine.job import Job
+from kcor_engine.study.files import flag
+from kcor_engine.study.settings import Study
+from kcor_engine.weeks import UNIX_EPOCH_DAY
+
+_STANDARD_STRATA = {"sex": {"M", "F", "O"}, "dcci": set(map(str, range(UNKNOWN, 6)))}
+_COHORT, _EVENT = "Cohort", "EventDate"
+
+
+def _dates(days: Array) -> pl.Series:
+    since_epoch = np.where((days == NEVER) | (days == 0), np.nan, days - UNIX_EPOCH_DAY)
+    return pl.Series(since_epoch, nan_to_null=True).cast(pl.Int32).cast(pl.Date)
+
+
+@dataclass(frozen=True)
+class KrfColumns:
+    strata: dict[str, list[str]]  # each with its labels
+    event: str
+    causes: list[str]
+    doses: int  # 0 where cohorts are labels
+
+    def _is_standard(self, stratum: str) -> bool:
+        return set(self.strata[stratum]) <= _STANDARD_STRATA.get(stratum, set()) and stratum in _STANDARD_STRATA
+
+    def _date_column(self, key: str) -> str:
+        key = "death" if key == "event" and self.event == DEATH else key
+        return _EVENT if key == "event" else getattr(built_in("krf"), key)
+
+    def frame(
+        self, ids: pl.Series, birth_year: Array, strata: dict[str, pl.Series], days: dict[str, Array],
+        causes: Sequence[Array], doses: Sequence[Array], cohort: pl.Series | None, brands: Sequence[pl.Series] = (),
+    ) -> pl.DataFrame:  # fmt: skip
+        krf = built_in("krf")
+        columns = {str(krf.id): ids, str(krf.birth_year): pl.Series(birth_year).replace(UNKNOWN, None)}
+        columns |= {
+            getattr(krf, name) if self._is_standard(name) else f"Stratum_{name}": own for name, own in strata.items()
+        }
+        columns |= {self._date_column(key): _dates(values) for key, values in days.items()}
+        columns |= {
+            f"Is_{name}": pl.Series(marks.astype(np.int8)) for name, marks in zip(self.causes, causes, strict=True)
+        }
+        for number, dose in enumerate(doses, start=1):
+            columns[str(krf.doses).replace(NUMBER, str(number))] = _dates(dose)
+            if brands:
+                columns[str(krf.brands).replace(NUMBER, str(number))] = brands[number - 1]
+        return pl.DataFrame(columns | ({} if cohort is None else {_COHORT: cohort}))
+
+    def layout(self, other_days: list[str]) -> dict[str, Any] | None:
+        """None where plain KRF says it all."""
+        own: dict[str, Any] = {
+            "strata": {name: f"Stratum_{name}" for name in self.strata if not self._is_standard(name)},
+            "causes": {name: f"Is_{name}" for name in self.causes},
+            "outcomes": {} if self.event == DEATH else {self.event: _EVENT},
+            "cohort": None if self.doses else _COHORT,
+        }
+        if not any(own.values()):
+            return None
+        unused = {"name"} | (set() if self.doses else {"doses", "brands", "brand_codes"})
+        unused |= set() if self.event == DEATH or "death" in other_days else {"death"}
+        return built_in("krf").model_dump(exclude_defaults=True, exclude=unused) | {
+            key: value for key, value in own.items() if value
+        }
+
+
+def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
+    """The same people, less repeat rows, which KRF cannot mark."""
+    reader, study = RecordReader(source, job, everything=True, dose_days=True), job.study
+    if reader.layout.dose_table:
+        raise OptionError(
+            "Records with a second table of doses cannot be rewritten as KRF.", "Convert --to cmr or events."
+        )
+    selecting = ("brands", "design", "where", "merge", "birth_years", "band_years", "outcomes")
+    if changed := [name for name in selecting if getattr(study, name) != Study.model_fields[name].default]:
+        raise OptionError(f"{flag(changed[0])} applies to counts, and records are copied whole.", "Leave it out.")
+    numbers = range(1, max((int(name[5:]) for name in reader.wanted if name.startswith("dose_")), default=0) + 1)
+    labels = {
+        name: coder.names if name in _STANDARD_STRATA else [UNKNOWN_LABEL] for name, coder in reader.strata.items()
+    }
+    columns = KrfColumns(labels, reader.outcome, reader.causes, len(numbers))
+    days = {key: f"{key}_day" for key in ("death", "outcome", "entry", "censor") if f"{key}_day" in reader.wanted}
+    days = {"event" if key == "outcome" else key: name for key, name in days.items()}
+    letters = {name: codes[0] for name, codes in built_in("krf").brand_codes.items()} | {UNKNOWN_LABEL: None}
+    log = FaultLog(study.on_bad_rows, can_drop=True)
+
+    def frames() -> Iterator[pl.DataFrame]:
+        done = 0
+        for values in reader.stream(reader.people(), log):
+            count = len(values["is_short"])
+            born = values.get("birth_year", np.full(count, UNKNOWN))
+            if "age" in values:
+                taken = values.get("age_year", np.full(count, reader.age_year))
+                born = np.where((values["age"] < 0) | (taken < 0), UNKNOWN, taken - values["age"])
+            brands = pl.Series([letters.get(name, "O") for name in reader.brands.names], dtype=pl.String)
+            frame = columns.frame(
+                pl.Series(values["id"], dtype=pl.String) if "id" in values else pl.Series(done + 1 + np.arange(count)),
+                born,
+                {
+                    name: pl.Series(coder.names).gather(values[f"stratum_{place}"])
+                    for place, (name, coder) in enumerate(reader.strata.items())
+                },
+                {key: values[name] for key, name in days.items()},
+                [values[f"cause_{place}"] for place in range(len(reader.causes))],
+                [values.get(f"dose_{number}", np.full(count, NEVER)) for number in numbers],
+                pl.Series(reader.cohorts.names, dtype=pl.String).gather(values["cohort"])
+                if "cohort" in values
+                else None,
+                [brands.gather(values.get(f"brand_{n}", np.zeros(count, int))) for n in numbers if "brand_1" in values],
+            )
+            done += count
+            yield frame.filter(values["is_repeat"] == 0) if "is_repeat" in values else frame
+        if not done:
+            raise OptionError(f"{source.name} has no record that can be used.", "See what kcor validate says of it.")
+        if log.bad_rows:
+            job.warn(f"{log.bad_rows:,} bad rows were dropped.")
+
+    layout, stated = reader.layout, source.sidecar
+    sidecar = Sidecar(
+        representation="records",
+        notice="These are records of people, with no disclosure control.",
+        enrollment_week=study.enroll or stated.enrollment_week or layout.enroll,
+        birth_band_years=stated.birth_band_years or layout.birth_band_years,
+        observation_end_date=study.end or stated.observation_end_date or layout.end,
+        czech=layout.czech or stated.czech,
+        synthetic=stated.synthetic,
+        layout=columns.layout(list(days)),
+    )
+    return frames(), sidecar

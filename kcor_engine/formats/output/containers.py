@@ -1,0 +1,99 @@
+"""Stream frames into the container that a file's extension names."""
+
+import bz2
+import json
+import lzma
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from isal import igzip
+
+from kcor_engine.errors import OptionError
+from kcor_engine.formats.tables.sources import COMPRESSED
+from kcor_engine.version import FORMAT_VERSION, PRODUCER
+
+Container = Literal["csv", "tsv", "parquet", "xlsx"]
+_CONTAINERS: dict[str, Container] = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".xlsx": "xlsx"}
+# A spreadsheet would run such text as a formula. Plain negative numbers are safe.
+_FORMULA = r"^('*[=+@\t\r]|'*-.*[^\d.]|'+-)"
+
+
+def container_of(path: Path) -> Container:
+    compressed = path.suffix.lower() in COMPRESSED
+    suffix = (path.with_suffix("") if compressed else path).suffix.lower()
+    container = _CONTAINERS.get(suffix or (".csv" if compressed else ""))
+    if container is None or (compressed and container in ("parquet", "xlsx")):
+        raise OptionError(
+            f"-o {path}: the extension does not name a container.",
+            f"End the name in .parquet, .xlsx, .csv or .tsv; the last two may add {', '.join(COMPRESSED)}.",
+        )
+    return container
+
+
+def inert(frame: pl.DataFrame) -> pl.DataFrame:
+    """Text that a spreadsheet would run gets an apostrophe, which the readers take off again."""
+    guarded = []
+    for column in frame.iter_columns():
+        if column.dtype == pl.String and (risky := column.str.contains(_FORMULA)).any():
+            guarded.append(("'" + column).zip_with(risky, column).alias(column.name))
+    return frame.with_columns(guarded)
+
+
+def unguarded(frame: pl.DataFrame) -> pl.DataFrame:
+    """The inverse of `inert`."""
+    texts = pl.col(pl.String)
+    return frame.with_columns(
+        pl.when(texts.str.starts_with("'") & texts.str.contains(_FORMULA)).then(texts.str.slice(1)).otherwise(texts)
+    )
+
+
+def _compressing(path: Path, stack: ExitStack) -> Any:
+    file, suffix = stack.enter_context(path.open("wb")), path.suffix.lower()
+    if suffix == ".gz":  # no name or time inside, so the same content gives the same bytes
+        return stack.enter_context(igzip.IGzipFile("", "wb", fileobj=file, mtime=0))
+    if suffix == ".xz":
+        return stack.enter_context(lzma.open(file, "wb", preset=1))
+    if suffix == ".bz2":
+        return stack.enter_context(bz2.open(file, "wb"))
+    if suffix == ".zst":
+        return stack.enter_context(pa.CompressedOutputStream(file, "zstd"))
+    if suffix == ".zip":
+        archive = stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED))
+        member = path.stem if Path(path.stem).suffix else f"{path.stem}.csv"
+        return stack.enter_context(archive.open(member, "w", force_zip64=True))
+    return file
+
+
+def write_delimited(frames: Iterable[pl.DataFrame], path: Path, quote_text: bool = False) -> int:
+    rows, separator = 0, "\t" if container_of(path) == "tsv" else ","
+    with ExitStack() as stack:
+        file = _compressing(path, stack)
+        for number, frame in enumerate(frames):
+            text = frame.write_csv(
+                include_header=number == 0,
+                separator=separator,
+                quote_style="non_numeric" if quote_text else None,
+            )
+            file.write(text.encode())
+            rows += len(frame)
+    return rows
+
+
+def write_parquet(frames: Iterable[pl.DataFrame], path: Path, about: dict[str, Any] | None = None) -> int:
+    about = about or {"formatVersion": FORMAT_VERSION, "producer": PRODUCER}
+    tables: Iterator[pa.Table] = (frame.to_arrow() for frame in frames)
+    first = next(tables)
+    schema, rows = first.schema.with_metadata({PRODUCER: json.dumps(about)}), len(first)
+    repetitive = [field.name for field in schema if not pa.types.is_floating(field.type) and field.name != "ID"]
+    with pq.ParquetWriter(path, schema, use_dictionary=repetitive, write_page_checksum=True) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+            rows += len(table)
+    return rows

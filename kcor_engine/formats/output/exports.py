@@ -1,0 +1,104 @@
+"""One data file and its sidecar."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from kcor_engine.errors import KcorError, OutputError
+from kcor_engine.formats.documents import read_yaml
+from kcor_engine.formats.output import staging
+from kcor_engine.formats.output.containers import container_of, inert, write_delimited, write_parquet
+from kcor_engine.formats.sidecar import Sidecar, sidecar_paths
+from kcor_engine.formats.tables.columnar import parquet_metadata
+from kcor_engine.version import PRODUCER
+
+
+def _describes(sidecar: Path) -> str | None:
+    """The file that one of our own sidecars was written for."""
+    try:
+        document = read_yaml(sidecar, "sidecar")
+    except KcorError:
+        return None
+    return document.get("file") if document.get("producer") == PRODUCER else None
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        if container_of(path) == "parquet":
+            return bool(parquet_metadata(path))
+    except KcorError:
+        return False
+    return path.name in map(_describes, sidecar_paths(path))
+
+
+@dataclass(frozen=True)
+class Export:
+    path: Path
+    sidecar_path: Path
+
+    @classmethod
+    def to(cls, output: str | os.PathLike[str], inputs: list[Path]) -> "Export":
+        """Check the target before any work is done for it."""
+        path = Path(output).expanduser()
+        container_of(path)
+        with staging.failure_reported(path):
+            if path.is_dir():
+                raise OutputError(f"{path} is a folder.", "Give -o the name of a file.")
+            staging.refuse_inputs([path], inputs)
+            if path.exists() and path.stat().st_size and not _is_ours(path):
+                raise staging.foreign_file(path)
+            # The short name is the usual one, unless a file of the same stem has it or would take it for its own.
+            long, short = sidecar_paths(path)
+            siblings = [
+                other for other in (path.parent.iterdir() if path.parent.is_dir() else ())
+                if other not in (path, long, short) and other.is_file() and sidecar_paths(other)[1] == short
+            ]  # fmt: skip
+            free = _describes(short) == path.name if short.exists() else not siblings
+            if long.exists() and _describes(long) != path.name:
+                raise staging.foreign_file(long)
+        return cls(path, short if free and not long.exists() else long)
+
+    def write(
+        self,
+        frames: Iterable[pl.DataFrame],
+        sidecar: Sidecar,
+        *,
+        beside: bool = True,
+        quote_text: bool = False,
+    ) -> int:
+        """Returns the rows written. Parquet holds the sidecar inside, and with `beside` also has the file."""
+        sidecar, container = sidecar.model_copy(update={"file": self.path.name}), container_of(self.path)
+        with staging.failure_reported(self.path), staging.staging(self.path.parent) as stage:
+            staged = stage / self.path.name
+            if container == "parquet":
+                rows = write_parquet(frames, staged, sidecar.document())
+            elif container == "xlsx":
+                rows = _write_workbook(pl.concat(frames), staged, sidecar)
+            else:  # simulated records hold no text of a user's
+                rows = write_delimited(frames if sidecar.truth else map(inert, frames), staged, quote_text)
+            targets = [self.path]
+            if beside or container != "parquet" or self.sidecar_path.exists():
+                (stage / self.sidecar_path.name).write_text(sidecar.as_yaml(), encoding="utf-8")
+                targets.append(self.sidecar_path)
+            staging.flush_to_disk(stage)
+            with staging.uninterrupted():
+                for target in targets:
+                    os.replace(stage / target.name, target)
+        return rows
+
+
+def _write_workbook(frame: pl.DataFrame, path: Path, sidecar: Sidecar) -> int:
+    from kcor_engine import limits
+    from kcor_engine.formats.output.sheets import SHEET_ROWS, write_sheets
+
+    if len(frame) * frame.width > limits.WORKBOOK_CELLS or (
+        sidecar.representation != "cmr" and len(frame) > SHEET_ROWS
+    ):
+        raise OutputError(f"{len(frame):,} rows are too many for a workbook.", "Write CSV or Parquet instead.")
+    if sidecar.representation != "cmr":
+        return write_sheets([(str(sidecar.representation), frame)], path)
+    parts = frame.partition_by("Enrollment", as_dict=True, include_key=False)
+    return write_sheets([(str(week).replace("-", "_"), part) for (week,), part in parts.items()], path)

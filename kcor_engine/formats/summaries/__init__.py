@@ -1,0 +1,1 @@
+"""The three summary formats: KCOR_CMR cohort tables, events and hazards."""

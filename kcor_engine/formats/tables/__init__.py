@@ -1,0 +1,1 @@
+"""Every container behind one interface: a header, and batches of dictionary-coded cells."""

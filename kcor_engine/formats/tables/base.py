@@ -1,0 +1,114 @@
+"""What every container looks like to the readers."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kcor_engine import limits
+from kcor_engine.arrays import Array
+from kcor_engine.errors import InputError
+from kcor_engine.kernels.gather import gather
+
+# Says whether a row of cells is a header that the caller can read.
+Recogniser = Callable[[list[str]], bool]
+
+
+def column_key(name: str) -> str:
+    """`YearOfBirth`, `year_of_birth` and `Year Of Birth` name one column."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+class Exact(str):
+    """The text of a number that was stored as one, so its point is surely a decimal point."""
+
+
+@dataclass
+class Cells:
+    """One column of a batch. Code 0 is a blank cell, and code `i` stands for `values[i - 1]`."""
+
+    codes: Array
+    values: list[Any]
+
+    def looked_up(self, lookup: Array) -> Array:
+        """Each cell's entry in `lookup`, by its code."""
+        if lookup.dtype != np.int32:
+            return lookup[self.codes]
+        found = np.empty_like(self.codes)
+        gather(lookup, self.codes, found)
+        return found
+
+
+@dataclass
+class Batch:
+    size: int
+    columns: list[Cells]
+    line_of: Callable[[int], int]
+    widths: Array | None = None  # fields in each row, for delimited text
+    text_of: Callable[[int], bytes] | None = None  # and the start of a row's line
+
+
+@dataclass
+class Table(ABC):
+    name: str
+    header: list[str]
+    path: Path | None = None
+    sheet: str | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
+    unit: str = "row"
+    share_read: float | None = None
+
+    @abstractmethod
+    def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
+        """The table in order. Each part finishes its own reading when called, on any thread."""
+
+    def distinct(self, columns: Sequence[int]) -> Iterator[list[list[Any]]]:
+        """The distinct values of some columns, a batch at a time."""
+        for part in self.parts(columns):
+            yield [cells.values for cells in part().columns]
+
+    @property
+    def width(self) -> int:
+        """Columns up to the last that has a name; spreadsheets add empty ones."""
+        return max((place + 1 for place, name in enumerate(self.header) if name), default=0)
+
+    def text(self, value: Any) -> str:
+        """The text of one of a batch's values."""
+        return Exact(value) if isinstance(value, float) else str(value)
+
+    def __post_init__(self) -> None:
+        check_width(len(self.header), self.name)
+        self.header = [name.strip().lstrip("\ufeff") for name in self.header]
+
+    def column(self, name: str) -> int | None:
+        """Where a column is. Case, spaces and underscores count only where they tell two columns apart."""
+        places = [place for place, found in enumerate(self.header) if column_key(found) == column_key(name)]
+        places = [place for place in places if self.header[place].casefold() == name.casefold()] or places
+        if len(places) > 1:
+            raise InputError(
+                f"{self.name}: the column {name} appears {len(places)} times.",
+                "Keep one, or rename the others.",
+            )
+        return places[0] if places else None
+
+
+def check_width(columns: int, name: str) -> None:
+    if columns > limits.COLUMNS:
+        raise InputError(
+            f"{name} has {columns:,} columns, and the limit is {limits.COLUMNS:,}.",
+            "Keep only the columns that the analysis needs.",
+        )
+
+
+def pick_header(candidates: Sequence[list[str]], recognise: Recogniser) -> int:
+    """The first row that is recognised, else the first of the fullest: title lines have few cells."""
+    for place, cells in enumerate(candidates):
+        if recognise([cell.strip() for cell in cells]):
+            return place
+    filled = [sum(bool(cell.strip()) for cell in cells) for cells in candidates]
+    return filled.index(max(filled))

@@ -1,0 +1,79 @@
+"""CSV and its relatives, streamed through the splitter."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kcor_engine import limits
+from kcor_engine.arrays import Array
+from kcor_engine.formats.tables.base import Batch, Recogniser, Table
+from kcor_engine.formats.tables.charsets import Transcoded
+from kcor_engine.formats.tables.chunks import Chunk, ChunkReader, fill
+from kcor_engine.formats.tables.dialect import Dialect, cut_off, find_dialect
+from kcor_engine.formats.tables.streams import Stream
+from kcor_engine.job import Job
+from kcor_engine.textfiles import wide_encoding
+
+
+@dataclass(kw_only=True)
+class DelimitedTable(Table):
+    stream: Stream
+    encoding: str | None  # set where the stream has to be transcoded
+    dialect: Dialect
+
+    def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
+        slot_of = np.full(len(self.header) + 1, -1, np.int32)
+        slot_of[list(columns)] = range(len(columns))
+        size = max(1, self.stream.path.stat().st_size)
+        with _opened(self.stream, self.encoding) as (source, file):
+            fill(source, np.empty(self.dialect.body_start, np.uint8))
+            for chunk in ChunkReader(source, self.dialect.separator, self.name, self.dialect.header_line):
+                self.share_read = 1.0 if file.closed else file.tell() / size
+                yield partial(self._batch, chunk, slot_of, len(columns))
+
+    def _batch(self, chunk: Chunk, slot_of: Array, slots: int) -> Batch:
+        batch = chunk.split(slot_of, slots)
+        assert batch.widths is not None
+        if chunk.unterminated and batch.size and batch.widths[-1] < self.width:
+            raise cut_off(self.name, batch.line_of(batch.size - 1))
+        return batch
+
+    def text(self, value: bytes) -> str:
+        return self.dialect.text(value)
+
+    def ends_with_line_end(self) -> bool:
+        buffer, last = np.empty(1 << 20, np.uint8), 0
+        with _opened(self.stream, self.encoding) as (source, _):
+            while count := fill(source, buffer):
+                last = buffer[count - 1]
+        return last in b"\r\n"
+
+
+@contextmanager
+def _opened(stream: Stream, encoding: str | None) -> Iterator[tuple[Any, Any]]:
+    with stream.open() as (source, file):
+        yield Transcoded(source, encoding, stream.name) if encoding else source, file
+
+
+def _head(stream: Stream, encoding: str | None, size: int) -> bytes:
+    buffer = np.empty(size, np.uint8)
+    with _opened(stream, encoding) as (source, _):
+        return buffer[: fill(source, buffer)].tobytes()
+
+
+def open_delimited(stream: Stream, recognise: Recogniser, job: Job) -> DelimitedTable:
+    encoding = wide_encoding(_head(stream, None, 400)) or job.study.encoding
+    dialect = find_dialect(_head(stream, encoding, limits.LINE_BYTES + 1), stream.name, recognise, job)
+    return DelimitedTable(
+        stream.name,
+        dialect.header,
+        stream.path,
+        unit="line",
+        stream=stream,
+        encoding=encoding,
+        dialect=dialect,
+    )

@@ -1,0 +1,83 @@
+"""The separator, header and encoding of delimited text, found from its first lines."""
+
+import codecs
+import csv
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from kcor_engine import limits
+from kcor_engine.errors import InputError
+from kcor_engine.formats.tables.base import Recogniser, pick_header
+from kcor_engine.formats.tables.charsets import Charset
+from kcor_engine.job import Job
+
+_SEPARATORS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    header: list[str]
+    separator: str
+    charset: Charset
+    header_line: int
+    body_start: int  # in bytes
+
+    def text(self, cell: bytes) -> str:
+        text = self.charset.decode(cell).strip(" ")
+        return text[1:-1].replace('""', '"') if text.startswith('"') else text
+
+
+def _header_candidates(lines: list[bytes], charset: Charset) -> Iterator[tuple[int, str, list[str]]]:
+    """For each early line and separator: the lines used, the separator and the cells."""
+    texts = [charset.decode(line, warn=False) for line in lines]
+    for first in range(min(len(texts), limits.TITLE_LINES)):
+        for separator in _SEPARATORS:
+            if separator in texts[first] or separator == ",":
+                reader = csv.reader(texts[first:], delimiter=separator, skipinitialspace=True)
+                try:
+                    cells = next(reader)
+                except csv.Error:
+                    continue
+                yield first + reader.line_num, separator, cells
+
+
+def find_dialect(head: bytes, name: str, recognise: Recogniser, job: Job) -> Dialect:
+    mark = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
+    lines = head[mark:].splitlines(keepends=True)
+    if not head[mark:].strip():
+        raise InputError(f"{name} is empty.", "Give a file with a header and rows.")
+    if b"\0" in lines[0] or head.count(0, 0, 200) > 4:
+        raise InputError(f"{name} is not a text table.", "Give CSV, TSV, Parquet, .xlsx, SAS, Stata or SPSS.")
+    if len(head) > limits.LINE_BYTES:
+        lines.pop()
+    charset = Charset(name, head, job.warn)
+    candidates = list(_header_candidates(lines[: 2 * limits.TITLE_LINES], charset))
+    if not candidates:
+        raise InputError(
+            f"{name}, line 1 is too long: the limit is {limits.LINE_BYTES:,} bytes a line.",
+            "Check that the file is a table with line breaks.",
+        )
+    used, separator, header = candidates[pick_header([cells for _, _, cells in candidates], recognise)]
+    return Dialect(header, separator, charset, used, mark + sum(map(len, lines[:used])))
+
+
+def too_long(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line:,}: the row is longer than the limit of {limits.LINE_BYTES:,} bytes.",
+        "Look for a quote that is never closed, or for missing line breaks.",
+    )
+
+
+def broken_quotes(name: str, line: int, is_closed: bool) -> InputError:
+    cause = "text follows a closing quote" if is_closed else "a quote is never closed"
+    return InputError(
+        f"{name}, line {line:,}: {cause}, so the rows from here on cannot be told apart.",
+        'Close the quote, and write a quote inside a quoted cell twice (""). If the file is cut off, copy it again.',
+    )
+
+
+def cut_off(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line:,}: the last row is short and has no line end, so the file seems cut off.",
+        "Copy it again. If the row is whole, end it with a line break.",
+    )
