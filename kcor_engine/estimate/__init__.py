@@ -1,0 +1,1 @@
+"""Counts to KCOR: hazards, normalization, contrasts, intervals, diagnostics. Touches no files."""

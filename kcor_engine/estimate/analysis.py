@@ -1,0 +1,83 @@
+"""The pipeline from a panel to contrasts, on arrays. Every command that estimates KCOR goes through it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kcor_engine.arrays import Array, Floats
+from kcor_engine.counts import Counts
+from kcor_engine.errors import OptionError
+from kcor_engine.estimate import timeline, variance
+from kcor_engine.estimate.adjustment import Adjustment, unadjusted
+from kcor_engine.estimate.contrasts import Columns, compare
+from kcor_engine.estimate.diagnostics import raise_flags
+from kcor_engine.estimate.frailty import normalize_frailty
+from kcor_engine.estimate.hazards import Hazards, hazards_of
+from kcor_engine.estimate.late_reporting import warn_of_thin_tail
+from kcor_engine.estimate.panel import Panel, build_panel
+from kcor_engine.estimate.plan import make_plan
+from kcor_engine.estimate.pooling import Weights, band_weights
+from kcor_engine.estimate.slope import normalize_slope, smoothed
+from kcor_engine.estimate.status import Verdicts, judge
+from kcor_engine.job import Job
+
+# Measured: the peak of a run, for each week of each series and contrast.
+_BYTES_A_CELL = 330
+
+
+@dataclass
+class Fitted:
+    """Each series, normalized and judged."""
+
+    panel: Panel
+    hazards: Hazards
+    adjustment: Adjustment
+    parameter_se: Floats
+    weights: Floats
+    verdicts: Verdicts
+
+
+def prepare(counts: Counts, job: Job, compare: bool = True) -> Panel:
+    plan = make_plan(counts, job, compare)
+    needed = _BYTES_A_CELL * (len(plan.series) + len(plan.contrasts)) * (int(counts.last_t.max()) + 1)
+    if job.memory and needed > job.memory:
+        raise OptionError(
+            f"{len(plan.series):,} series need about {needed / 1e9:.1f} GB, more than --memory-limit allows.",
+            "Raise the limit, or use fewer enrollments, stratifiers or bands.",
+        )
+    panel = build_panel(counts, plan, job.study.outcome)
+    warn_of_thin_tail(counts, job)
+    return panel.binned(job.study.bin_weeks)
+
+
+def pooling_weights(panel: Panel, job: Job, own: Weights | None = None) -> Floats:
+    with np.errstate(all="ignore"):
+        risk = panel.events[:, :16] / panel.at_risk[:, :16]  # the weights look no further, even when smoothed
+        return band_weights(panel, smoothed(risk)[0] if job.study.normalize == "slope" else risk, job, own)
+
+
+def fit(
+    panel: Panel, job: Job, weights: Floats, hazards: Hazards | None = None, shifts: tuple[int, int] = (0, 0)
+) -> Fitted:
+    """For callers that try many settings: `hazards` spares their work, and `shifts` moves the window's two edges."""
+    study = job.study
+    # Undefined values travel as NaN, and become nulls in the tables.
+    with np.errstate(all="ignore"):
+        hazards = hazards or hazards_of(panel, study.hazard, study.skip_weeks)
+        if study.normalize == "none":
+            adjustment = unadjusted(hazards.cumulative)
+        elif study.normalize == "slope":
+            adjustment = normalize_slope(panel, hazards, *timeline.slope_anchors(panel, job, shifts), study)
+        else:
+            adjustment = normalize_frailty(panel, hazards, *timeline.quiet_window(panel, job, shifts), job)
+        noise = variance.hazard_variance(panel, hazards, study.skip_weeks)
+        error = np.sqrt(variance.parameter_variance(adjustment, noise))
+        error = np.where(adjustment.estimates.get("converged", False) & panel.origin.has_sizes, error, np.nan)
+        raised = raise_flags(panel, hazards, adjustment, error, job)
+        verdicts = judge(raised, panel.plan.pairing, weights, study.diagnostics.pooled_share)
+    return Fitted(panel, hazards, adjustment, error, weights, verdicts)
+
+
+def contrast(fitted: Fitted, job: Job, weeks: Array | None = None) -> Columns:
+    with np.errstate(all="ignore"):
+        return compare(fitted.panel, fitted.hazards, fitted.adjustment, fitted.weights, job, weeks)

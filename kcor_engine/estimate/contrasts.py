@@ -1,0 +1,141 @@
+"""Ratios of adjusted cumulative hazards, with their intervals."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from kcor_engine.arrays import Array, Floats, finite
+from kcor_engine.estimate import timeline, variance
+from kcor_engine.estimate.adjustment import Adjustment, at
+from kcor_engine.estimate.hazards import Hazards
+from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.pooling import log_ratios, log_variances
+from kcor_engine.job import Job
+
+REFERENCE_Z = 1.96
+_REFERENCE_FLOOR, _REFERENCE_CEILING = 1e-6, 10.0
+Columns = dict[str, Floats]  # contrasts × weeks
+
+
+def normal_quantile(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def _logs(cumulative: Floats, anchor: int | None) -> Floats:
+    logs = finite(np.log(cumulative))
+    return logs if anchor is None else logs - at(logs, anchor)[:, None]
+
+
+def _enough_events(panel: Panel, values: Floats, job: Job) -> Array:
+    """An anchored interval needs some events after the anchor in each cohort."""
+    pairing, anchor = panel.plan.pairing, job.study.anchor
+    if anchor is None:
+        return np.ones(values.shape, bool)
+    since = np.cumsum(panel.events * (panel.t > anchor), axis=1)
+    enough = np.broadcast_to(panel.t > anchor, values.shape)
+    for side in (pairing.numerator, pairing.denominator):
+        events = np.where(np.isnan(values), 0, since[side])
+        events[pairing.pooled] = pairing.sum_members(events[pairing.members])
+        enough = enough & (events >= job.study.diagnostics.min_interval_events - 1e-9)
+    return enough
+
+
+def _reference_bounds(
+    panel: Panel, hazards: Hazards, adjustment: Adjustment, weights: Floats, values: Floats, anchor: int
+) -> Columns:
+    pairing = panel.plan.pairing
+    single, pooled = variance.reference_variances(panel, hazards, adjustment, anchor)
+    spread = log_variances(pairing, weights, values, single)
+    spread[pairing.pooled] = log_variances(pairing, weights, values, pooled)[pairing.pooled]
+    margin = np.where(panel.t > anchor, REFERENCE_Z * np.sqrt(spread), np.nan)
+    return {
+        "lower": values + np.maximum(-margin, np.log(_REFERENCE_FLOOR)),
+        "upper": values + np.minimum(margin, np.log(_REFERENCE_CEILING)),
+    }
+
+
+def _log_bounds(
+    panel: Panel,
+    hazards: Hazards,
+    adjustment: Adjustment,
+    weights: Floats,
+    logs: Columns,
+    job: Job,
+    weeks: Array | None,
+) -> tuple[Columns, Floats | None]:
+    """The bounds that the kind of interval gives, and for the bootstrap the share of defined replicates."""
+    study, pairing, share = job.study, panel.plan.pairing, None
+    if not panel.origin.has_sizes:
+        job.warn(f"{panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
+        return {}, None
+    if study.interval == "reference" and study.anchor is not None:
+        job.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
+        return _reference_bounds(panel, hazards, adjustment, weights, logs["kcor"], study.anchor), None
+    if study.interval == "bootstrap":
+        from kcor_engine.estimate.bootstrap import bootstrap
+
+        found = bootstrap(panel, adjustment, weights, job, weeks)
+        lower, upper, share = list(found.lower), list(found.upper), found.defined[0]
+    else:
+        noise = variance.hazard_variance(panel, hazards, study.skip_weeks)
+        unanchored, anchored = variance.delta_variances(adjustment, noise, study.anchor)
+        lower, upper = [], []
+        for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):
+            margin = normal_quantile(study.level) * np.sqrt(log_variances(pairing, weights, values, spread))
+            lower.append(values - margin)
+            upper.append(values + margin)
+    shown = (
+        _enough_events(panel, logs["kcor"], job) & ~np.isnan(logs["kcor"]),
+        ~np.isnan(logs["kcor_unanchored"]),
+    )
+    bounds = {}
+    for kind, prefix in enumerate(("", "unanchored_")):
+        bounds[f"{prefix}lower"] = np.where(shown[kind], lower[kind], np.nan)
+        bounds[f"{prefix}upper"] = np.where(shown[kind], upper[kind], np.nan)
+    return bounds, share
+
+
+def _force_final_value(panel: Panel, logs: Columns, job: Job) -> None:
+    study, pairing = job.study, panel.plan.pairing
+    if study.final_min is None or study.final_week is None:
+        return
+    week = timeline.named_week("--final-week", study.final_week, panel, job)[panel.enrollment[pairing.numerator]]
+    final = at(logs["kcor"], week)
+    shift = np.where(final < np.log(study.final_min), final, 0)
+    shift[pairing.pooled] = 0
+    for name in {"kcor", "lower", "upper"} & set(logs):
+        logs[name] = logs[name] - shift[:, None]
+    job.warn(
+        f"--final-min forces the answer: a band whose KCOR is under {study.final_min:g} in {study.final_week} is "
+        "rescaled to 1 there. Pooled values are not."
+    )
+
+
+def compare(
+    panel: Panel,
+    hazards: Hazards,
+    adjustment: Adjustment,
+    weights: Floats,
+    job: Job,
+    weeks: Array | None = None,
+) -> Columns:
+    """The value columns of the KCOR table. A bootstrap is worked out only at `weeks`, if they are given."""
+    study, anchor = job.study, job.study.anchor
+    curves = {
+        "kcor": _logs(adjustment.cumulative, anchor),
+        "kcor_unanchored": _logs(adjustment.cumulative, None),
+        "kcor_unadjusted": _logs(hazards.cumulative, anchor),
+        "unanchored_unadjusted": _logs(hazards.cumulative, None),
+    }
+    if panel.origin.has_sizes:
+        events = np.cumsum(panel.events * (panel.t >= study.skip_weeks), axis=1)
+        curves["event_ratio"] = _logs(np.where(np.isnan(hazards.cumulative), np.nan, events), anchor)
+    logs = {name: log_ratios(panel.plan.pairing, weights, curve) for name, curve in curves.items()}
+    del curves
+    bounds, share = _log_bounds(panel, hazards, adjustment, weights, logs, job, weeks)
+    logs |= bounds
+    _force_final_value(panel, logs, job)
+    for values in logs.values():
+        np.exp(values, out=values)
+        values[(values == 0) | np.isinf(values)] = np.nan
+    return logs if share is None else logs | {"defined_share": share}

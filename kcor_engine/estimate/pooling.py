@@ -1,0 +1,101 @@
+"""The bands' weights, and contrasts pooled with them."""
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.arrays import Array, Floats
+from kcor_engine.errors import InputError, listed
+from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.plan import Pairing
+from kcor_engine.job import Job
+from kcor_engine.weeks import week_name
+
+WEIGHT_WEEKS = 4
+Weights = list[dict[str, str]]  # rows of keys and a `weight`
+
+
+def expected_event_weights(panel: Panel, risk: Floats, positive_only: bool = True) -> Floats:
+    """Each series' band weight: the band's mean risk in the first weeks, times its numbers at risk then."""
+    series = panel.plan.series
+    group, family, pools = (series[name].to_numpy() for name in ("_group", "_family", "_pools"))
+    early = risk[:, :WEIGHT_WEEKS]
+    counted = early > 0 if positive_only else early >= 0
+    mean = np.bincount(group, np.where(counted, early, 0).sum(axis=1)) / np.bincount(group, counted.sum(axis=1))
+    smallest = np.ones(family.max() + 1)
+    np.minimum.at(smallest, family[pools], np.where(early > 0, early, 1).min(axis=1)[pools])
+    exposure = np.bincount(group, panel.at_risk[:, :WEIGHT_WEEKS].sum(axis=1))
+    return np.where(np.isnan(mean[group]), smallest[family], mean[group]) * exposure[group]
+
+
+def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
+    series = panel.plan.series
+    names = {week: "t0" if week is None else week_name(week) for week in panel.enrollments}
+    series = series.with_columns(enrollment=pl.Series(list(names.values())).gather(panel.enrollment))
+    given = pl.DataFrame(rows, infer_schema_length=None)
+    if "weight" not in given.columns:
+        raise InputError(f"{place}: the weights have no `weight`.", "Give each entry one.")
+    spelled = {key.casefold(): key for key in panel.plan.keys}
+    given = given.rename(lambda name: spelled.get(name.casefold(), name))
+    keys = [name for name in given.columns if name != "weight"]
+    if not keys or not set(keys) <= set(panel.plan.keys):
+        raise InputError(
+            f"{place}: the weights are given by {listed(keys)}, but the series by {listed(panel.plan.keys)}.",
+            "Give the weights by some of those keys.",
+        )
+    if given.select(keys).is_duplicated().any():
+        raise InputError(f"{place} gives some band two weights.", "Keep one row for each.")
+    found = series.join(given, on=keys, how="left", maintain_order="left")
+    weight = found["weight"].cast(pl.Float64, strict=False)
+    lacking = found.filter(found["_pools"] & ~(weight.is_finite() & (weight >= 0)).fill_null(False))
+    if len(lacking):
+        band = ", ".join(f"{key} {listed([lacking[0, key]])}" for key in keys)
+        raise InputError(f"{place} has no weight for {band}.", "Give every band a weight; 0 leaves it out.")
+    return weight.to_numpy()
+
+
+def band_weights(panel: Panel, risk: Floats, job: Job, own: Weights | None) -> Floats:
+    """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
+    series, origin = panel.plan.series, panel.origin
+    pools = series["_pools"].to_numpy()
+    if not pools.any():
+        return np.full(len(series), np.nan)
+    if own:
+        weights = _given_weights(panel, own, str(job.study.weights))
+    elif origin.has_sizes and not origin.weights_are_own:
+        weights = expected_event_weights(panel, risk)
+    else:
+        rows = [row for row in origin.weights if row.get("outcome", panel.outcome) == panel.outcome]
+        rows = [{key: value for key, value in row.items() if key != "outcome"} for row in rows]
+        weights = _given_weights(panel, rows, f"The sidecar of {origin.name}")
+        if not origin.weights_are_own and (job.study.pairs or job.study.normalize == "slope"):
+            job.warn("Without counts, the pooling weights stay those of the study that wrote the hazard file.")
+    first = series["_group"].is_first_distinct().to_numpy() & pools
+    family = series["_family"].to_numpy()
+    totals = np.bincount(family[first], weights[first], family.max() + 1)
+    return np.where(pools, weights / totals[family], np.nan)
+
+
+def member_shares(pairing: Pairing, weights: Floats, values: Array) -> Array:
+    """Each member's weight where its value is defined, rescaled to sum to 1 there."""
+    own = weights[pairing.numerator[pairing.members]].astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
+    shares = own * np.isfinite(values[pairing.members])
+    sizes = np.diff(pairing.starts, append=len(pairing.members))
+    return shares / np.repeat(pairing.sum_members(shares), sizes, axis=0)
+
+
+def log_ratios(pairing: Pairing, weights: Floats, logs: Array) -> Array:
+    """Each contrast's value from its series' logs; pooled ones are weighted means over the defined members."""
+    values = logs[pairing.numerator] - logs[pairing.denominator]
+    members = values[pairing.members]
+    values[pairing.pooled] = pairing.sum_members(
+        member_shares(pairing, weights, values) * np.where(np.isfinite(members), members, 0)
+    )
+    return values
+
+
+def log_variances(pairing: Pairing, weights: Floats, values: Floats, variances: Floats) -> Floats:
+    """The variance of each contrast's value, from its series' variances."""
+    summed = variances[pairing.numerator] + variances[pairing.denominator]
+    shares = member_shares(pairing, weights, values)
+    summed[pairing.pooled] = pairing.sum_members(np.where(shares == 0, 0, shares**2 * summed[pairing.members]))
+    return np.where(np.isnan(values), np.nan, summed)

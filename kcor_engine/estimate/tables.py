@@ -1,0 +1,163 @@
+"""The analysis as tidy tables, in which an undefined value is null."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.arrays import Array, finite
+from kcor_engine.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
+from kcor_engine.estimate.adjustment import at
+from kcor_engine.estimate.analysis import Fitted
+from kcor_engine.estimate.contrasts import Columns
+from kcor_engine.estimate.diagnostics import pearson_residuals
+from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.status import flag_names, status_names
+from kcor_engine.flags import FLAGS, NOT_IDENTIFIED, OK
+from kcor_engine.job import Job
+from kcor_engine.week_columns import week_names
+from kcor_engine.weeks import WEEKS_A_YEAR
+
+KCOR_VALUES = (
+    "kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper", "kcor_unadjusted",
+    "unanchored_unadjusted", "event_ratio", "defined_share",
+)  # fmt: skip
+_LEDGER_ORDER = (
+    "died_before", "outcome_before", "not_observed", "not_yet_born", "unknown_birth_year", "outside_birth_years",
+    "outside_subgroup", "cohort_too_small", "not_in_pairs", "analysed",
+)  # fmt: skip
+
+
+def numbers(name: str, values: Array | None, rows: int) -> pl.Series:
+    if values is None:
+        return pl.repeat(None, rows, dtype=pl.Float64, eager=True).alias(name)
+    return pl.Series(name, finite(values), nan_to_null=True)
+
+
+def named(keys: pl.DataFrame) -> pl.DataFrame:
+    return keys.with_columns(week_names(keys["enrollment"]))
+
+
+def at_weeks(keys: pl.DataFrame, rows: Array, t: Array) -> pl.DataFrame:
+    """Some rows of `keys`, each with a `t` and its calendar week."""
+    week = keys["enrollment"].gather(rows) + pl.Series(t, dtype=pl.Int32)
+    return named(keys)[rows].with_columns(t=pl.Series(t, dtype=pl.Int32), iso_week=week_names(week))
+
+
+def over_time(keys: pl.DataFrame, followed: Array, values: Mapping[str, Array | None]) -> pl.DataFrame:
+    """One row for each key and followed week."""
+    rows, t = np.nonzero(followed)
+    columns = [numbers(name, None if matrix is None else matrix[followed], len(t)) for name, matrix in values.items()]
+    return at_weeks(keys, rows, t).hstack(columns)
+
+
+def _series_keys(panel: Panel) -> pl.DataFrame:
+    return panel.plan.series.select(*panel.plan.keys, "cohort")
+
+
+def curves_table(fitted: Fitted, job: Job) -> pl.DataFrame:
+    panel, hazards, adjustment = fitted.panel, fitted.hazards, fitted.adjustment
+    with np.errstate(all="ignore"):
+        values = {
+            "at_risk": panel.at_risk if panel.origin.has_sizes else None,
+            "events": panel.events if panel.origin.has_sizes else None,
+            "hazard": hazards.weekly,
+            "cum_hazard": hazards.cumulative,
+            "adjusted_hazard": adjustment.weekly,
+            "adjusted_cum_hazard": adjustment.cumulative,
+            "fitted_cum_hazard": adjustment.fitted,
+            "pearson_residual": pearson_residuals(panel, adjustment, job),
+        }
+    table = over_time(_series_keys(panel), panel.followed, values)
+    return table.with_columns(in_quiet_window=adjustment.in_window[panel.followed])
+
+
+def fits_table(fitted: Fitted, job: Job) -> pl.DataFrame:
+    estimates, count = dict(fitted.adjustment.estimates), len(fitted.weights)
+    estimates["slope_se" if job.study.normalize == "slope" else "theta_se"] = fitted.parameter_se
+    if job.study.normalize == "none":
+        estimates["theta"] = np.zeros(count)
+    return named(_series_keys(fitted.panel)).with_columns(
+        *(
+            numbers(name, estimates.get(name), count)
+            for name in ("k", "theta", "theta_se", "slope", "slope_se", "rmse")
+        ),
+        pl.Series("n_obs", estimates.get("n_obs", np.zeros(count)), pl.Int32),
+        pl.Series("converged", estimates.get("converged", [None] * count), pl.Boolean),
+        numbers("weight", fitted.weights, count),
+        status_names(fitted.verdicts.series_status),
+        flag_names(fitted.verdicts.series_flags),
+        fitted.panel.plan.series["birth_range"],
+    )
+
+
+def kcor_table(fitted: Fitted, columns: Columns) -> pl.DataFrame:
+    plan = fitted.panel.plan
+    followed = fitted.panel.followed[plan.pairing.numerator]
+    table = over_time(plan.contrasts, followed, {name: columns.get(name) for name in KCOR_VALUES})
+    return table.with_columns(status_names(np.repeat(fitted.verdicts.status, followed.sum(axis=1))))
+
+
+def verdict_columns(fitted: Fitted) -> pl.DataFrame:
+    """Each contrast's status, the flags behind it, and those flags in words."""
+    verdicts = fitted.verdicts
+    flags = flag_names(verdicts.flags)
+    words = {
+        names: " ".join(f"{name}: {FLAGS[name].meaning}" for name in names.split(",") if name)
+        for names in flags.unique()
+    }
+    percent = (100 * numbers("", verdicts.unidentified_weight, 0)).round().cast(pl.Int32)
+    share = pl.when(percent > 0).then(pl.format("Bands that are not identified hold {}% of the weight. ", percent))
+    reasons = share.otherwise(pl.lit("")) + pl.col("flags").replace_strict(words, return_dtype=pl.String)
+    table = pl.DataFrame([status_names(verdicts.status), flags])
+    return table.with_columns(reasons=pl.when(pl.col("status") == OK).then(pl.lit("")).otherwise(reasons))
+
+
+def _cohort_totals(panel: Panel, t: Array) -> list[pl.Series]:
+    """Each side's people, events, person-years and crude rate, from enrollment to each series' week `t`."""
+    pairing, counted, columns = panel.plan.pairing, panel.t <= t[:, None], []
+    totals = np.column_stack(
+        [
+            panel.at_risk[:, 0],
+            (panel.events * counted).sum(axis=1),
+            (panel.at_risk * counted).sum(axis=1) / WEEKS_A_YEAR,
+        ]
+    )
+    for side in ("numerator", "denominator"):
+        own = totals[getattr(pairing, side)] * (1 if panel.origin.has_sizes else np.nan)
+        own[pairing.pooled] = pairing.sum_members(own[pairing.members])
+        with np.errstate(all="ignore"):
+            values = [*own.T, own[:, 1] / own[:, 2]]
+        names = ("people", "events", "person_years", "crude_rate")
+        columns += [numbers(f"{side}_{name}", value, 0) for name, value in zip(names, values, strict=True)]
+    return columns
+
+
+def values_at(fitted: Fitted, columns: Columns, report: Array, names: tuple[str, ...] = KCOR_VALUES) -> pl.DataFrame:
+    """Every contrast at its enrollment's report week, which is negative for an enrollment that has none."""
+    plan = fitted.panel.plan
+    t = report[fitted.panel.enrollment[plan.pairing.numerator]]
+    values = [numbers(name, at(columns[name], t) if name in columns else None, len(t)) for name in names]
+    return at_weeks(plan.contrasts, np.arange(len(t)), t).hstack(values)
+
+
+def summary_table(fitted: Fitted, columns: Columns, report: Array) -> pl.DataFrame:
+    panel, verdicts = fitted.panel, verdict_columns(fitted)
+    ranges = panel.plan.series["birth_range"].gather(panel.plan.pairing.numerator)
+    table = values_at(fitted, columns, report).with_columns(
+        verdicts["status"],
+        *_cohort_totals(panel, report[panel.enrollment]),
+        *verdicts.drop("status"),
+        birth_range=pl.when(pl.col("birth_band") != POOLED).then(ranges),
+    )
+    undefined = pl.col("kcor").is_null() & (pl.col("status") != NOT_IDENTIFIED)
+    note = pl.when(undefined).then(pl.lit("KCOR is undefined in this week. ")).otherwise(pl.lit(""))
+    return table.filter(pl.col("t") >= 0).with_columns(reasons=(note + pl.col("reasons")).str.strip_chars())
+
+
+def ledger_table(entries: list[LedgerEntry]) -> pl.DataFrame:
+    """The file's rows first, then each enrollment's people, in the order in which they are left out."""
+    rank = pl.col("reason").replace_strict(_LEDGER_ORDER, range(len(_LEDGER_ORDER)), default=-1)
+    table = pl.DataFrame(entries, LEDGER_SCHEMA, orient="row")
+    table = table.group_by("enrollment", "reason", maintain_order=True).sum()
+    return table.sort("enrollment", rank, maintain_order=True)
