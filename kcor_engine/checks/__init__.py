@@ -1,0 +1,1 @@
+"""Controls, sensitivity analysis, window scans and cross-checks."""

@@ -1,0 +1,73 @@
+"""Candidate quiet windows, ranked by their diagnostics. No contrast is ever worked out."""
+
+import numpy as np
+import polars as pl
+
+from kcor_engine import limits
+from kcor_engine.counts import Counts
+from kcor_engine.errors import OptionError, quoted
+from kcor_engine.estimate import analysis, timeline
+from kcor_engine.estimate.diagnostics import pearson_residuals
+from kcor_engine.estimate.hazards import Hazards
+from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.status import has_flag
+from kcor_engine.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
+from kcor_engine.job import Job
+from kcor_engine.weeks import week_name
+
+
+def _candidates(panel: Panel, job: Job) -> list[tuple[str, int]]:
+    study, windows = job.study, []
+    if wrong := [text for text in study.window_weeks if not text.isdecimal() or int(text) < 3]:
+        raise OptionError(f"--window-weeks: {quoted(wrong[0])} is not a length of 3 weeks or more.", "Write 52,104.")
+    first = min(week or 0 for week in panel.enrollments) + study.skip_weeks
+    last = max((week or 0) + last_t for week, last_t in panel.enrollments.items())
+    for length in map(int, study.window_weeks):
+        for start in range(first, last - length + 2, study.window_step):
+            end = start + length - 1
+            windows.append(
+                (
+                    f"t{start}:{end}" if None in panel.enrollments else f"{week_name(start)}:{week_name(end)}",
+                    length,
+                )
+            )
+    if not 0 < len(windows) <= limits.GRID_CELLS:
+        raise OptionError(
+            f"The data covers {timeline.coverage(panel)}, which gives {len(windows):,} candidate windows.",
+            "Change --window-weeks or --window-step.",
+        )
+    return windows
+
+
+def rank_windows(counts: Counts, job: Job) -> pl.DataFrame:
+    if job.study.normalize != "frailty":
+        raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
+    panel = analysis.prepare(counts, job, compare=False)
+    pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, job)
+    judged = (pools if pools.any() else ~pools) & (panel.at_risk[:, 0] > 0)
+    hazards: Hazards | None = None
+    rows = []
+    for number, (window, length) in enumerate(candidates):
+        job.progress(number / len(candidates))
+        # Without an anchor, only the flags that depend on the window are raised.
+        own = job.quietly(job.study.with_(quiet_window=window, anchor_weeks=0))
+        fitted = analysis.fit(panel, own, np.ones(len(pools)), hazards)
+        hazards, status = fitted.hazards, fitted.verdicts.series_status[judged]
+        with np.errstate(all="ignore"):
+            squares = pearson_residuals(panel, fitted.adjustment, own)[judged] ** 2
+        flagged = {
+            name: has_flag(fitted.verdicts.series_flags[judged], name).sum()
+            for name, flag in FLAGS.items() if flag.status != OK
+        }  # fmt: skip
+        commonest = max(
+            flagged, key=lambda name: (flagged[name] > 0, FLAGS[name].status == NOT_IDENTIFIED, flagged[name])
+        )
+        rows.append(
+            {"quiet_window": window, "weeks": length, "series": len(status)}
+            | {name: int((status == STATUSES.index(name)).sum()) for name in (NOT_IDENTIFIED, CAUTION, OK)}
+            | {"dispersion": squares[np.isfinite(squares)].mean() if np.isfinite(squares).any() else None}
+            | {"commonest_flag": commonest if flagged[commonest] else None}
+        )
+    table = pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String})
+    ranked = table.sort(NOT_IDENTIFIED, CAUTION, "dispersion", -pl.col("weeks"), nulls_last=True, maintain_order=True)
+    return ranked.with_row_index("rank", offset=1).cast({"rank": pl.Int32})

@@ -1,0 +1,1 @@
+"""Synthetic registries and cohorts with a known truth."""
