@@ -1,0 +1,1 @@
+"""What a custodian hands out: protected counts, hazards and synthetic people."""

@@ -1,0 +1,73 @@
+"""Merge weeks until no count is small, and none can be had by subtraction."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from kcor_engine.arrays import Array
+from kcor_engine.counts import COVID, DEATH, NON_COVID, Counts
+from kcor_engine.errors import OptionError
+from kcor_engine.kernels.merging import ZERO, merge_weeks
+
+MOST_OUTCOMES = 6  # every combination of them is checked
+
+
+def _sums(counts: Counts, without: str | None = None) -> Iterator[Array]:
+    """Every sum of outcomes that might count each person once. The table does not say which ones overlap."""
+    names = [name for name in counts.events if name != without]
+    for size in range(len(names) + 1):
+        for chosen in combinations(names, size):
+            if DEATH not in chosen or not {COVID, NON_COVID} & set(chosen):
+                yield sum((counts.events[name] for name in chosen), np.zeros(len(counts.t)))
+
+
+def _remainders(counts: Counts, whole: Array) -> Iterator[Array]:
+    for part in _sums(counts):
+        yield whole - part
+        if counts.censored is not None:
+            yield whole - part - counts.censored
+
+
+def _derivable(counts: Counts) -> Array:
+    """Rows × every kind of count that a reader could get from the release."""
+    # In its last row a series loses everyone, so there a remainder includes the survivors.
+    leaving = counts.at_risk - np.roll(counts.at_risk, -1)
+    leaving[counts.last_rows] = counts.at_risk[counts.last_rows]
+    kinds = [*_remainders(counts, leaving), *([] if counts.censored is None else [counts.censored])]
+    kinds += [whole - part for name, whole in counts.events.items() for part in _sums(counts, without=name)]
+    # A difference that is ever negative in a series is not a number of people there.
+    are_people = [np.bincount(counts.row_series, kind < -ZERO) == 0 for kind in kinds]
+    return np.column_stack([kind * real[counts.row_series] for kind, real in zip(kinds, are_people, strict=True)])
+
+
+def _without_few_survivors(counts: Counts, threshold: int) -> Counts:
+    """A series that would end with a handful of survivors stops while there are still enough."""
+    left = np.min([np.where(rest < -ZERO, np.inf, rest) for rest in _remainders(counts, counts.at_risk)], axis=0)
+    few = (left > ZERO) & (left < threshold - ZERO)
+    last_safe = np.maximum.reduceat(np.where(few, -1, counts.t), counts.first_rows)
+    return counts.take(np.flatnonzero(counts.t <= last_safe[counts.row_series]))
+
+
+def merged(counts: Counts, threshold: int) -> Counts | None:
+    """The series that can be released, in intervals whose every count is 0 or at least `threshold`."""
+    if len(counts.events) > MOST_OUTCOMES:
+        raise OptionError(f"--min-count protects at most {MOST_OUTCOMES} outcomes.", "Choose them with --outcomes.")
+    counts = _without_few_survivors(counts, threshold)
+    if not len(counts.t):
+        return None
+    running = np.cumsum(np.pad(_derivable(counts), ((1, 0), (0, 0))), axis=0)
+    opens, released = np.zeros(len(counts.t), bool), np.zeros(len(counts.series), bool)
+    merge_weeks(running, counts.first_rows, counts.last_rows + 1, threshold, opens, released)
+    released &= np.bincount(counts.row_series, counts.events[counts.origin.outcome]) >= threshold - ZERO
+    if not released.any():
+        return None
+    kept = np.flatnonzero(released[counts.row_series])
+    counts, starts = counts.take(kept), np.flatnonzero(opens[kept])
+    return replace(
+        counts.take(starts),
+        t_end=np.maximum.reduceat(counts.t, starts),
+        events={name: np.add.reduceat(values, starts) for name, values in counts.events.items()},
+        censored=None if counts.censored is None else np.add.reduceat(counts.censored, starts),
+    )

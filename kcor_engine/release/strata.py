@@ -1,0 +1,86 @@
+"""Counts and hazards at the study's strata."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.arrays import Array
+from kcor_engine.counts import ALL, ALL_BIRTHS, UNKNOWN, Counts
+from kcor_engine.estimate.analysis import pooling_weights
+from kcor_engine.estimate.bands import kept_births, source_band_years
+from kcor_engine.estimate.panel import build_panel, cell_sums, series_sums
+from kcor_engine.estimate.plan import Plan, make_plan
+from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.spreading import by_week
+from kcor_engine.estimate.tables import named
+from kcor_engine.job import Job
+
+
+def _from_matrices(
+    keys: pl.DataFrame, plan: Plan, counts: Counts, job: Job, **matrices: Array
+) -> tuple[Counts, tuple[Array, ...]]:
+    """Counts with the rows in which someone is at risk, and the index of those rows."""
+    followed = np.logical_or.accumulate(matrices["at_risk"][:, ::-1] > 0, axis=1)[:, ::-1]
+    rows = np.nonzero(followed)
+    no_band = ALL_BIRTHS if (keys["birth_band"] != ALL).any() else UNKNOWN
+    series = keys.select(
+        "enrollment",
+        pl.col("birth_band").cast(pl.Int32, strict=False).fill_null(no_band).alias("birth_year"),
+        *plan.keys[2:],
+        "cohort",
+    )
+    width = (
+        max(job.study.band_years, source_band_years(counts))
+        if counts.origin.has_sizes
+        else counts.origin.birth_band_years
+    )
+    origin = replace(counts.origin, birth_band_years=width, birth_years=kept_births(counts, job), ledger=[])
+    own = {name: values[rows] for name, values in matrices.items()}
+    counts = Counts(
+        series, origin, rows[0], rows[1], own.pop("at_risk"), {}, None, own.get("censored"), own.get("entered")
+    )
+    return counts, rows
+
+
+def at_study_strata(counts: Counts, job: Job) -> Counts:
+    """Weekly counts summed to birth bands and the study's stratifiers, with no totals."""
+    counts, plan = by_week(counts), make_plan(counts, job, compare=False, every_cohort=True)
+    extras = {
+        name: values for name in ("at_risk", "censored", "entered") if (values := getattr(counts, name)) is not None
+    }
+    summed, rows = _from_matrices(
+        plan.cells,
+        plan,
+        counts,
+        job,
+        **{name: cell_sums(counts, plan, values) for name, values in extras.items()},
+    )
+    summed.events = {name: cell_sums(counts, plan, values)[rows] for name, values in counts.events.items()}
+    return summed.take(np.arange(len(summed.t)))
+
+
+def as_hazards(counts: Counts, job: Job, own_weights: Weights | None) -> Counts:
+    """The analysis series, `all` among them, with the pooling weights that a reader without counts cannot work out."""
+    plan = make_plan(counts, job, compare=False)
+    panels = {name: build_panel(counts, plan, name) for name in counts.outcomes}
+    sizes = {"at_risk": panels[counts.origin.outcome].at_risk}
+    if counts.entered is not None and (weekly := by_week(counts)).entered is not None:
+        sizes["entered"] = series_sums(weekly, plan, weekly.entered)
+    series, rows = _from_matrices(plan.series, plan, counts, job, **sizes)
+    for name in counts.events:
+        # Merged hazards without counts give each outcome a course of its own at risk. Its risk is what counts.
+        series.events[name] = np.where(
+            series.at_risk > 0,
+            panels[name].events[rows] * (series.at_risk / np.maximum(panels[name].at_risk[rows], 1e-300)),
+            0,
+        )
+    bands = (plan.series["_pools"] & plan.series["_group"].is_first_distinct()).to_numpy()
+    keys = named(plan.series.select(plan.keys)).filter(bands)
+    keys = keys.drop("enrollment") if keys["enrollment"].has_nulls() else keys
+    series.origin.weights_are_own = bool(own_weights) or counts.origin.weights_are_own
+    series.origin.pool_over, series.origin.weights = tuple(plan.pool_over), []
+    for name, panel in panels.items() if bands.any() else ():
+        weights = pl.Series(pooling_weights(panel, job, own_weights)[bands]).cast(pl.String)
+        series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()
+    return series.take(np.arange(len(series.t)))
