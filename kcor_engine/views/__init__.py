@@ -1,0 +1,1 @@
+"""What people look at: terminal tables, charts, pages and the workbook."""

@@ -1,0 +1,90 @@
+// Shows the view that the selectors name. Users' text only ever goes through textContent or into chart data.
+const book = JSON.parse(document.getElementById("book").textContent);
+const selectors = [...document.querySelectorAll("#selectors select")];
+const anchored = document.getElementById("anchored");
+
+for (const column of Object.values(book.tables).flatMap(Object.values)) {
+  column.values = new Float32Array(Uint8Array.from(atob(column.values), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function rowsOf(sliceNumber) {
+  const [table, start, length, constants] = book.slices[sliceNumber];
+  return Array.from({ length }, (_, offset) => {
+    const row = { ...constants };
+    for (const [name, { values, labels }] of Object.entries(book.tables[table])) {
+      const value = values[start + offset];
+      row[name] = Number.isNaN(value) ? null : labels ? labels[value] : value;
+    }
+    return row;
+  });
+}
+
+// Each selector offers what the ones before it allow, and keeps its value where it can.
+function chosenView() {
+  let views = book.views;
+  selectors.forEach((selector, place) => {
+    const values = [...new Set(views.map((view) => view.keys[place]))];
+    const usual = (views.find((view) => view.is_headline) ?? views[0]).keys[place];
+    const value = values.includes(selector.value) ? selector.value : usual;
+    selector.replaceChildren(...values.map((text) => new Option(text, text, false, text === value)));
+    views = views.filter((view) => view.keys[place] === value);
+  });
+  return views[0];
+}
+
+function element(tag, text) {
+  return Object.assign(document.createElement(tag), { textContent: text });
+}
+
+function showWords(view) {
+  Object.assign(document.getElementById("verdict"), { hidden: !view.status, className: view.status ?? "" });
+  document.getElementById("status").textContent = (view.status ?? "").replace("_", " ");
+  const flags = view.flags.split(",").filter(Boolean);
+  const reason = flags.length ? book.flags[flags[0]].meaning : "";
+  document.getElementById("figure").textContent = view.status === "not_identified" ? reason : view.figure;
+  document.getElementById("flags").hidden = !flags.length;
+  document.querySelector("#flags dl").replaceChildren(
+    ...flags.flatMap((name) => [
+      element("dt", `${book.flags[name].meaning} (${name})`),
+      element("dd", book.flags[name].next_step),
+    ]),
+  );
+  for (const section of document.querySelectorAll("[data-section]")) {
+    section.hidden = !view.sections.includes(section.dataset.section);
+  }
+}
+
+const drawn = (window.kcorCharts = {});
+
+async function draw(name, view) {
+  const holder = document.getElementById(`chart-${name}`);
+  holder.parentElement.querySelector(".note").textContent = view.notes[name] ?? "";
+  const spec = {
+    ...book.charts[name],
+    datasets: { rows: view.slices[name].flatMap(rowsOf) },
+    width: holder.clientWidth,
+    autosize: { type: "fit-x", contains: "padding" },
+  };
+  if (spec.params) spec.params = [{ name: "anchored", value: anchored.checked }];
+  drawn[name]?.finalize();
+  drawn[name] = await window.vegaEmbed(holder, spec, { actions: false, renderer: "svg", logLevel: 1 });
+}
+
+let queue = Promise.resolve();
+
+function update() {
+  const view = chosenView();
+  showWords(view);
+  delete document.body.dataset.ready;
+  const turn = (queue = queue
+    .then(() => Promise.all(Object.keys(book.charts).map((name) => draw(name, view))))
+    .catch(console.error)
+    .then(() => turn === queue && (document.body.dataset.ready = "true")));
+}
+
+if (book.views.length) {
+  let width = window.innerWidth;
+  document.getElementById("selectors")?.addEventListener("change", update);
+  window.addEventListener("resize", () => width !== (width = window.innerWidth) && update());
+  update();
+}

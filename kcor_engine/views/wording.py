@@ -1,0 +1,87 @@
+"""Words and small tables that several views share."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+from kcor_engine.findings import Findings
+from kcor_engine.flags import FLAGS, NOT_IDENTIFIED
+from kcor_engine.views.blocks import NOTHING, Grid, printable, whole, with_interval
+
+FIX_THE_WINDOW = (
+    "KCOR played no part in this ranking. Fix the window now, before you look at any result: "
+    "a window chosen afterwards can be chosen to suit it."
+)
+_REPRESENTATIONS = {"records": "records", "cmr": "a cohort table", "events": "events", "hazard": "hazards"}
+_ENROLLMENTS_IN_LEDGER = 8
+Row = Mapping[str, Any]
+
+
+def spoken(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def contrast_name(row: Row) -> str:
+    return f"{row['numerator']}:{row['denominator']}"
+
+
+def week_of(row: Row) -> str:
+    return row["iso_week"] or f"t{row['t']}"
+
+
+def source_of(findings: Findings) -> str:
+    names = [printable(entry["name"]) for entry in findings.about["inputs"]]
+    named = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return f"{named} ({_REPRESENTATIONS[findings.about['representation']]})"
+
+
+def interval_name(findings: Findings) -> str:
+    study = findings.study
+    return f"{100 * study.level:g}% {study.interval} interval"
+
+
+def shown_estimate(row: Row, value: str = "kcor") -> str:
+    """A figure whose diagnostics fail is never shown as a headline."""
+    if row.get("status") == NOT_IDENTIFIED:
+        return spoken(NOT_IDENTIFIED)
+    return with_interval(row[value], row["lower"], row["upper"])
+
+
+def flags_in(flags: Iterable[str | None]) -> list[str]:
+    raised = {name for names in flags for name in (names or "").split(",")}
+    return [name for name in FLAGS if name in raised]
+
+
+def flag_legend(flags: Iterable[str | None]) -> list[str]:
+    lines = [f"{name}: {FLAGS[name].meaning} {FLAGS[name].next_step}" for name in flags_in(flags)]
+    return ["\n".join(["What the flags mean", *(f"  {line}" for line in lines)])] if lines else []
+
+
+def ledger_grid(ledger: pl.DataFrame) -> Grid:
+    """Reasons down the side, and the file's rows and each enrollment's people across."""
+    weeks = ledger["enrollment"].unique(maintain_order=True).head(1 + _ENROLLMENTS_IN_LEDGER).to_list()
+    counted = {(week, reason): rows for week, reason, rows in ledger.iter_rows()}
+    grid = Grid(["ledger", *(week or "rows" for week in weeks)])
+    reasons = ledger["reason"].unique(maintain_order=True)
+    for reason in sorted(reasons, key=lambda reason: reason in ("enrolled", "analysed")):
+        grid.add(
+            [
+                spoken(reason),
+                *(whole(counted[week, reason]) if (week, reason) in counted else "" for week in weeks),
+            ]
+        )
+    return grid
+
+
+def key_header(findings: Findings) -> list[str]:
+    return ["enrollment", "band", *findings.strata, "contrast"]
+
+
+def key_cells(findings: Findings, row: Row) -> list[str]:
+    return [
+        row["enrollment"] or NOTHING,
+        row["birth_band"],
+        *(row[name] for name in findings.strata),
+        contrast_name(row),
+    ]
