@@ -1,0 +1,47 @@
+"""A fast, checked engine for KCOR. KCOR is descriptive, not causal.
+
+The names in `__all__` are the public interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from kcor_engine.api.commands import (
+    aggregate,
+    controls,
+    convert,
+    crosscheck,
+    demo,
+    load,
+    report,
+    run,
+    sensitivity,
+    simulate,
+    validate,
+    windows,
+)
+from kcor_engine.errors import InputError, KcorError, OptionError, OutputError
+from kcor_engine.version import __version__
+
+if TYPE_CHECKING:
+    from kcor_engine.estimate.solver import fit_frailty
+    from kcor_engine.results.analyses import Result
+
+# These need Numba or Polars, so they load on first use.
+_LAZY = {"fit_frailty": "estimate.solver", "Result": "results.analyses"}
+
+__all__ = [
+    "InputError", "KcorError", "OptionError", "OutputError", "Result", "__version__", "aggregate", "controls",
+    "convert", "crosscheck", "demo", "fit_frailty", "load", "report", "run", "sensitivity", "simulate", "validate",
+    "windows",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

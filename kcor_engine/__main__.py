@@ -1,0 +1,3 @@
+from kcor_engine.cli.main import main
+
+main()
