@@ -1,0 +1,54 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import kcor_engine as kcor
+from kcor_engine.cli.main import run_command
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The real Czech and Japanese files, which may not be redistributed."""
+    folder = Path(os.environ.get("KCOR_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "czech").is_dir():
+        pytest.skip("the real data is not here; set KCOR_TEST_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def national(data):
+    return kcor.run(data / "czech/national.cmr.csv.gz")
+
+
+@pytest.fixture(scope="session")
+def registry(tmp_path_factory):
+    """A simulated registry in the Czech layout."""
+    return kcor.simulate(tmp_path_factory.mktemp("registry") / "registry.csv", people=150_000, seed=5).path
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments):
+        status = run_command([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=status, out=printed.out, err=printed.err)
+
+    return call
+
+
+@pytest.fixture
+def write(tmp_path):
+    def save(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save

@@ -1,0 +1,39 @@
+"""Imports run one way: a part may import only those on earlier lines."""
+
+import ast
+from pathlib import Path
+
+import kcor_engine
+
+LAYERS = [
+    "version errors arrays weeks resources parallel notices flags measures",
+    "limits week_columns counts kernels",
+    "textfiles",
+    "study",
+    "job findings",
+    "formats estimate synthetic",
+    "cohorts views checks release",
+    "results",
+    "api",
+    "cli",
+]
+LEVEL = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
+# Beyond the order: statistics touch no files, and views know nothing of how results were computed.
+APART = {"checks": {"formats"}, "views": {"estimate", "kernels", "synthetic"}, "cohorts": {"estimate"}}
+PACKAGE = Path(kcor_engine.__file__).parent
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("kcor_engine"):
+            yield from node.module.split(".")[1:2] or (alias.name for alias in node.names)
+
+
+def test_imports_run_one_way():
+    wrong = set()
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for other in imported_parts(path) if not own.startswith("__") else ():
+            if other != own and (LEVEL[other] >= LEVEL[own] or other in APART.get(own, ())):
+                wrong.add(f"{own} imports {other}")
+    assert wrong == set()

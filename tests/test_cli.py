@@ -1,0 +1,137 @@
+"""Options, study files, exit statuses and messages."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import kcor_engine as kcor
+from kcor_engine.cli.commands import COMMANDS
+from kcor_engine.study.files import resolve
+from kcor_engine.study.settings import SECTIONS, settings_of
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--skip-week", "3"], "No such option"),
+        (["--skip-weeks", "-1"], "--skip-weeks: '-1' should be greater than or equal to 0"),
+        (["--enroll", "2021-W53"], "2021 has no ISO week 53"),
+        (["--hazard", "rough"], "'midpoint', 'exact' or 'nelson-aalen'"),
+        (["--quiet-window", "2024-W01:2023-W01"], "must end after it starts"),
+        (["--quiet-window", "2030-W01:2031-W01"], "--quiet-window"),
+        (["--level", "0.9", "--level", "0.8"], "given 2 times"),
+        (["--by", "region"], "has no 'region'"),
+        (["--where", "sex=X"], "Its values are: F, M, O"),
+        (["--outcome", "Stroke"], "Dead, Dead_COVID, Dead_nonCOVID"),
+        (["--layout", "krf"], "lacks the columns YearOfBirth, V1Date"),
+        (["--study", "absent.toml"], "cannot read this study file"),
+        (["--memory-limit", "1MB"], "under the 500MB"),
+        (["absent.csv"], "no such file"),
+    ],
+)
+def test_bad_options_give_status_2_a_plain_message_and_no_output(cli, registry, tmp_path, options, message):
+    done = cli("run", registry, "-o", tmp_path / "new/out", *options)
+    assert (done.status, done.out, os.listdir(tmp_path)) == (2, "", [])
+    assert message in done.err and done.err.startswith("error: ") and 2 <= len(done.err.splitlines()) <= 4
+
+
+def test_results_go_to_standard_output_and_warnings_to_standard_error(cli, registry, tmp_path):
+    done = cli(
+        "run",
+        registry,
+        "-o",
+        tmp_path,
+        "--enroll",
+        "2021-W24",
+        "--enroll",
+        "2022-W47",
+        "--where",
+        "sex=F",
+        "--no-report",
+    )
+    assert done.status == 0 and "2022-W47" in done.out and "descriptive, not causal" in done.out
+    assert [line.split()[0] for line in done.err.splitlines()] == ["warning:"]
+
+
+def test_options_override_the_file_and_the_file_the_preset(write):
+    study = resolve(
+        "run",
+        write("s.toml", 'preset = "v4.4"\nskip_weeks = 3\nband_years = 5\n'.encode("utf-8-sig")),
+        {"band_years": "2"},
+    )
+    assert (study.anchor_weeks, study.skip_weeks, study.band_years) == (5, 3, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ('hazard = "midpoint"', {"preset": "aligned"}, "set hazard differently"),
+        ('preset = "v6"', {"preset": "aligned"}, "set preset differently"),
+        ("skip_week = 3", {}, "Did you mean skip_weeks"),
+        ("[diagnostics]\nhigh_teta = 3", {}, "Did you mean diagnostics.high_theta"),
+        ("skip_weeks = ", {}, "not valid TOML"),
+        ("", {"skipweeks": 3}, "Did you mean skip_weeks"),
+    ],
+)
+def test_bad_study_files_and_keywords(write, text, options, message):
+    with pytest.raises(kcor.OptionError, match=message):
+        kcor.run("never read", study=write("s.toml", text), **options)
+
+
+@pytest.mark.parametrize("name", SECTIONS)
+def test_every_command_has_a_function_and_help_with_its_options_and_examples(cli, monkeypatch, name):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 200)
+    monkeypatch.setenv("COLUMNS", "200")
+    text = cli(name, "--help").out
+    assert name in kcor.__all__ and COMMANDS[name].examples[0] in text
+    assert all(f"--{setting.replace('_', '-')}" in text for setting in settings_of(name) if setting != "diagnostics")
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])
+def test_help_imports_no_heavy_library(arguments):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "kcor_engine", *arguments],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "typer" in imported and not imported & {
+        "numba",
+        "duckdb",
+        "polars",
+        "scipy",
+        "altair",
+        "numpy",
+        "pyarrow",
+    }
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal_only(registry, tmp_path):
+    command = [sys.executable, "-m", "kcor_engine", "aggregate", registry, "-o", tmp_path / "t.parquet"]
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    screen, terminal = os.openpty()
+    process, shown = (
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env=os.environ | {"TERM": "xterm"}),
+        b"",
+    )
+    while b"read records" not in shown and b"\x1b[?25h" not in shown:  # the second code ends the display
+        shown += os.read(screen, 4096)
+    assert b"read records" in shown and process.wait() == 0
+
+
+def test_the_thread_limit_reaches_polars_and_duckdb(registry):
+    script = (
+        "import kcor_engine as kcor, duckdb\n"
+        "connect = duckdb.connect\n"
+        "duckdb.connect = lambda config: print(config['threads'], config['memory_limit']) or connect(config=config)\n"
+        f"kcor.run({str(registry)!r}, threads=1, memory_limit='1GB')\n"
+        "import polars; print(polars.thread_pool_size())"
+    )
+    threads, memory, pool = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert (threads, pool) == ("1", "1") and int(memory[:-1]) < 1e9
