@@ -51,7 +51,7 @@ class Aggregation:
             self._join_doses()
         values["carried"] = [name for name in columns if name.startswith(("stratum_", "cause_", "cohort"))]
         values["enrollments"] = [{"week": week, "year": monday(week).year} for week in enrollments]
-        engine.table("profiles", self.sql("profiles"))
+        engine.table("profiles", self.sql("profiles"), once=True)
         engine.table("people", self.sql("people"))
         engine.drop("profiles")
         reader.warn_of_doubts(decoders)

@@ -42,8 +42,8 @@ class Engine(ABC):
     def view(self, name: str, sql: str) -> None: ...
 
     @abstractmethod
-    def table(self, name: str, sql: str) -> None:
-        """Run a step and keep its result."""
+    def table(self, name: str, sql: str, once: bool = False) -> None:
+        """Run a step and keep its result. With `once`, a single query will read it."""
 
     @abstractmethod
     def drop(self, name: str) -> None: ...

@@ -81,7 +81,7 @@ class DuckDB(Engine):
     def view(self, name: str, sql: str) -> None:
         self._connection.sql(f"CREATE VIEW {name} AS {sql}")
 
-    def table(self, name: str, sql: str) -> None:
+    def table(self, name: str, sql: str, once: bool = False) -> None:
         with self._running():
             self._connection.sql(f"CREATE TABLE {name} AS {sql}")
 

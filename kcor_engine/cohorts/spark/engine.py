@@ -52,9 +52,9 @@ class Spark(Engine):
     def view(self, name: str, sql: str) -> None:
         self._frames[name] = self._query(sql)
 
-    def table(self, name: str, sql: str) -> None:
+    def table(self, name: str, sql: str, once: bool = False) -> None:
         self._frames[name] = self._query(sql)
-        if name != "profiles":  # that step is read once, by the next
+        if not once:
             self._cached.append(self._frames[name].persist())
 
     def drop(self, name: str) -> None:
