@@ -149,6 +149,11 @@ class Counts:
         )
 
 
+def enrollment_places(series: pl.DataFrame) -> Array:
+    """Each series' place among the sorted enrollments."""
+    return np.unique(series["enrollment"].fill_null(0).to_numpy(), return_inverse=True)[1]
+
+
 def find_name(wanted: str, names: list[str], option: str, place: str) -> str:
     matches = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
     if not matches:

@@ -218,15 +218,23 @@ def test_no_stratifier_can_shadow_a_column_of_the_results():
     assert [name for name in columns if stratum_name(name) == name] == []
 
 
-def test_other_exits_do_not_bias_merged_intervals():
+def years_with_other_exits():
+    """Both cohorts have a weekly risk of 0.0002, and the second loses 1% a week besides."""
     rows = [
         (t, t + 51, cohort, 1e6 * stay**t, "d", 1e6 * 0.0002 * stay**t * (1 - stay**52) / (1 - stay))
         for cohort, stay in ((0, 0.9998), (1, 0.9898))
         for t in (0, 52, 104)
     ]
-    table = pl.DataFrame(rows, ["t", "t_end", "cohort_id", "n_at_risk", "outcome", "n_events"], orient="row")
-    row = kcor.run(table, report_week="t103", interval="bootstrap", **PLAIN).summary.row(0, named=True)
+    return pl.DataFrame(rows, ["t", "t_end", "cohort_id", "n_at_risk", "outcome", "n_events"], orient="row")
+
+
+@pytest.mark.parametrize("when", [{"report_week": "t103"}, {"end": "t103"}, {"end": "t80"}, {"end": "t52"}])
+def test_other_exits_do_not_bias_merged_intervals(when):
+    result = kcor.run(years_with_other_exits(), interval="bootstrap", **when, **PLAIN)
+    row = result.summary.row(0, named=True)
     assert row["kcor_unanchored"] == pytest.approx(1) and row["unanchored_lower"] < 1 < row["unanchored_upper"]
+    hazards = result.curves.filter(pl.col("t") <= row["t"])["hazard"].to_numpy()
+    assert hazards == pytest.approx(-np.log1p(-0.0002))
 
 
 def test_hazards_alone_can_be_binned_but_their_total_cannot_be_narrowed(tmp_path, write):

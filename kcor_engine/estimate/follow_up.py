@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcor_engine.counts import Counts
+from kcor_engine.arrays import Array
+from kcor_engine.counts import Counts, enrollment_places
 from kcor_engine.errors import OptionError, listed
+from kcor_engine.estimate.spreading import by_week
 from kcor_engine.job import Job
 from kcor_engine.weeks import interval_of, parse_week, week_name, week_or_interval
 
@@ -33,22 +35,21 @@ def ended(counts: Counts, end: str) -> Counts:
                 f"The enrollment {week_or_interval(week, 0)} is outside the data, which --end {end} ends before it.",
                 "Choose earlier weeks with --enroll, or a later --end.",
             )
-    place = np.searchsorted([week or 0 for week in ends], counts.series["enrollment"].fill_null(0).to_numpy())
-    last = np.array(list(ends.values()))[place][counts.row_series]
-    if (counts.last_t <= last).all():
+    last = np.array(list(ends.values()))[enrollment_places(counts.series)]
+    if (counts.last_t <= last[counts.row_series]).all():
         return counts
-    kept = np.flatnonzero(counts.t <= last)
-    counts, last = counts.take(kept), last[kept]
-    if counts.t_end is None:
-        return counts
-    # An interval that is cut short keeps its hazard.
-    share, whole = (
-        (np.minimum(counts.t_end, last) - counts.t + 1) / (counts.t_end - counts.t + 1),
-        counts.t_end <= last,
-    )
-    events = {
-        name: np.where(whole, values, counts.at_risk * (1 - (1 - values / np.maximum(counts.at_risk, 1e-300)) ** share))
-        for name, values in counts.events.items()
-    }
-    censored = None if counts.censored is None else counts.censored * whole
-    return replace(counts, t_end=np.minimum(counts.t_end, last), events=events, censored=censored)
+    if counts.t_end is not None:
+        counts = _cut_at(counts, counts.t_end, last[counts.row_series])
+    return counts.take(np.flatnonzero(counts.t <= last[counts.row_series]))
+
+
+def _cut_at(counts: Counts, t_end: Array, last: Array) -> Counts:
+    """Counts in which no interval runs past its `last` week, and every week up to it keeps its hazard."""
+    holds_end = (counts.t <= last) & (last <= t_end)
+    if counts.origin.has_sizes:  # only the next row shows an interval's other exits, so it is spread while that stands
+        return by_week(counts, only=holds_end)
+    share = (last - counts.t + 1) / (t_end - counts.t + 1)
+    risks = {name: risk.copy() for name, risk in counts.events.items()}
+    for risk in risks.values():
+        risk[holds_end] = 1 - (1 - risk[holds_end]) ** share[holds_end]
+    return replace(counts, t_end=np.where(holds_end, last, t_end), events=risks)

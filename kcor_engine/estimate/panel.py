@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.arrays import Array, Floats
-from kcor_engine.counts import Counts, Origin
+from kcor_engine.counts import Counts, Origin, enrollment_places
 from kcor_engine.estimate.plan import Plan
 from kcor_engine.estimate.spreading import Intervals, intervals_of
 
@@ -25,8 +25,7 @@ class Panel:
     @cached_property
     def enrollment(self) -> Array:
         """Each series' place in `enrollments`."""
-        weeks = self.plan.series["enrollment"].fill_null(0).to_numpy()
-        return np.searchsorted([week or 0 for week in self.enrollments], weeks)
+        return enrollment_places(self.plan.series)
 
     @cached_property
     def last_t(self) -> Array:

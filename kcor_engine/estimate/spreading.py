@@ -44,17 +44,23 @@ def intervals_of(counts: Counts, events: Array) -> Intervals:
     return Intervals(counts.row_series, counts.t, counts.last_t - counts.t + 1, counts.at_risk, events, exits)
 
 
-def by_week(counts: Counts) -> Counts:
-    """Counts with one row a week."""
+def by_week(counts: Counts, only: Array | None = None) -> Counts:
+    """Counts with one row a week: throughout, or in the rows that `only` marks."""
     if counts.t_end is None:
         return counts
     row, t, at_risk, share = intervals_of(counts, counts.events[counts.origin.outcome]).weekly()
     censored_share = np.where(np.isin(row, counts.last_rows), t == counts.t_end[row], share)
+    t_end = None
+    if only is not None:
+        spread, kept = only[row], only[row] | (t == counts.t[row])
+        t_end = np.where(spread, t, counts.t_end[row])[kept]
+        share, censored_share = (np.where(spread, values, 1)[kept] for values in (share, censored_share))
+        row, t, at_risk = row[kept], t[kept], at_risk[kept]
     return replace(
         counts,
         row_series=counts.row_series[row],
         t=t,
-        t_end=None,
+        t_end=t_end,
         at_risk=at_risk,
         events={name: values[row] * share for name, values in counts.events.items()},
         censored=None if counts.censored is None else counts.censored[row] * censored_share,

@@ -6,7 +6,7 @@ import numpy as np
 
 from kcor_engine import limits
 from kcor_engine.arrays import Array, ramps
-from kcor_engine.counts import Counts
+from kcor_engine.counts import Counts, enrollment_places
 from kcor_engine.formats.summaries.rows import Rows
 from kcor_engine.job import Job
 
@@ -56,7 +56,7 @@ def weeks_missed(rows: Rows, last_t: Array) -> Array:
 def horizons(counts: Counts) -> Array:
     """The last `t` of each series' enrollment."""
     last = np.flatnonzero(np.roll(starts_series(counts.row_series), -1))
-    group = counts.series["enrollment"].fill_null(0).rank("dense").to_numpy()
+    group = enrollment_places(counts.series)
     latest = np.zeros(group.max() + 1, np.int64)
     np.maximum.at(latest, group, counts.last_t[last])
     return latest[group]
