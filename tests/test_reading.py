@@ -199,10 +199,10 @@ def test_doubtful_inputs_are_warned_of(clean, write, tmp_path):
     assert "not mRNA: Janssen, Other" in warned(clean, brands="mrna")
     table = kcor.convert(clean, tmp_path / "t.csv", to="cmr", enroll="2021-W24").path
     assert "same keys" in warned([table, write("copy.csv", table.read_text())])
-    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
         for name in ("2021_24", "2021_30 new", "_summary"):
             pl.read_csv(table).drop("Enrollment").write_excel(book, name)
-    assert warned(tmp_path / "t.xlsx").endswith("not read: 2021_30 new.")
+    assert warned(tmp_path / "book.xlsx").endswith("not read: 2021_30 new.")
     assert "look like" not in warned(clean)
 
 

@@ -1,6 +1,7 @@
 """What a data file says about itself: in a YAML file beside it, or in its Parquet metadata."""
 
 import difflib
+import hashlib
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ from kcor_engine.version import FORMAT_VERSION, PRODUCER
 
 Representation = Literal["records", "cmr", "events", "hazard"]
 SUFFIX = ".sidecar.yaml"
+_HASHED_BYTES = 8 << 20
 
 
 class _Part(BaseModel):
@@ -54,6 +56,7 @@ class Sidecar(_Part):
     format_version: int = FORMAT_VERSION
     producer: str | None = None
     file: str | None = Field(default=None, description="The name of the file described.")
+    fingerprint: str | None = Field(default=None, description="Shows whether that file has changed since.")
     representation: Representation | None = None
     spec_version: str | None = Field(default=None, description="The version of the KCOR Data Specification.")
     notice: str | None = None
@@ -94,15 +97,36 @@ def sidecar_paths(path: Path) -> tuple[Path, Path]:
     return path.with_name(path.name + SUFFIX), path.with_name(plain.stem + SUFFIX)
 
 
+def fingerprint(path: Path) -> str:
+    """The size and a hash. Of a large file, only both ends are hashed."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        digest = hashlib.sha256(file.read(_HASHED_BYTES))
+        file.seek(max(file.tell(), size - _HASHED_BYTES))
+        digest.update(file.read())
+    return f"{size}-{digest.hexdigest()[:16]}"
+
+
+def _outdated(sidecar: Sidecar, path: Path, table: Table, job: Job) -> Sidecar:
+    """The file may only have been saved again, so the sidecar still describes it, but no longer vouches for it."""
+    job.warn(
+        f"{table.name} has changed since {path.name} was written, or is another file. That sidecar's calendar, end "
+        "and rules are still used: delete it if they do not apply."
+    )
+    withheld = Disclosure(withheld=sidecar.disclosure.withheld) if sidecar.disclosure else None
+    return sidecar.model_copy(update={"producer": None, "synthetic": False, "ledger": [], "disclosure": withheld})
+
+
 def read_sidecar(table: Table, job: Job) -> Sidecar:
     if table.metadata:
         return _checked(table.metadata, table.name, job)
     for path in sidecar_paths(table.path) if table.path else ():
-        if path.is_file():
+        if table.path and path.is_file():
             sidecar = _checked(read_yaml(path, "sidecar"), path, job)
             # A sidecar of the same stem may belong to a sibling, such as the source of this file.
             if not _is_other(sidecar, table):
-                return sidecar
+                is_current = not sidecar.fingerprint or sidecar.fingerprint == fingerprint(table.path)
+                return sidecar if is_current else _outdated(sidecar, path, table, job)
     return Sidecar.model_construct()
 
 
@@ -145,7 +169,9 @@ def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sideca
         joined.czech &= other.czech
         if joined.disclosure and other.disclosure:
             withheld = joined.disclosure.withheld + other.disclosure.withheld
-            joined.disclosure = joined.disclosure.model_copy(update={"withheld": withheld})
+            ours, theirs = joined.disclosure, other.disclosure
+            min_count = min(ours.min_count or 0, theirs.min_count or 0) or None
+            joined.disclosure = Disclosure(min_count=min_count, round=ours.round and theirs.round, withheld=withheld)
         else:
             joined.disclosure = None
         joined.weights = joined.weights + other.weights

@@ -11,18 +11,18 @@ from kcor_engine.errors import KcorError, OutputError
 from kcor_engine.formats.documents import read_yaml
 from kcor_engine.formats.output import staging
 from kcor_engine.formats.output.containers import container_of, inert, write_delimited, write_parquet
-from kcor_engine.formats.sidecar import Sidecar, sidecar_paths
+from kcor_engine.formats.sidecar import Sidecar, fingerprint, sidecar_paths
 from kcor_engine.formats.tables.columnar import parquet_metadata
 from kcor_engine.version import PRODUCER
 
 
-def _describes(sidecar: Path) -> str | None:
-    """The file that one of our own sidecars was written for."""
+def _describes(sidecar: Path, key: str = "file") -> str | None:
+    """The name or fingerprint of the file that one of our own sidecars was written for."""
     try:
         document = read_yaml(sidecar, "sidecar")
     except KcorError:
         return None
-    return document.get("file") if document.get("producer") == PRODUCER else None
+    return document.get(key) if document.get("producer") == PRODUCER else None
 
 
 def _is_ours(path: Path) -> bool:
@@ -31,7 +31,8 @@ def _is_ours(path: Path) -> bool:
             return bool(parquet_metadata(path))
     except KcorError:
         return False
-    return path.name in map(_describes, sidecar_paths(path))
+    stated = [(_describes(own), _describes(own, "fingerprint")) for own in sidecar_paths(path)]
+    return (path.name, fingerprint(path)) in stated
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Export:
                 rows = write_delimited(frames if sidecar.truth else map(inert, frames), staged, quote_text)
             targets = [self.path]
             if beside or container != "parquet" or self.sidecar_path.exists():
+                sidecar.fingerprint = fingerprint(staged)
                 (stage / self.sidecar_path.name).write_text(sidecar.as_yaml(), encoding="utf-8")
                 targets.append(self.sidecar_path)
             staging.flush_to_disk(stage)

@@ -92,5 +92,6 @@ def refuse_inputs(targets: list[Path], inputs: list[Path]) -> None:
 
 def foreign_file(path: Path) -> OutputError:
     return OutputError(
-        f"{path} exists and was not written by kcor-engine.", "Move it away, or choose another place with -o."
+        f"{path} exists, and was not written by kcor-engine or has changed since.",
+        "Move it away, or choose another place with -o.",
     )

@@ -1,6 +1,7 @@
 formatVersion: 1
 producer: kcor-engine
 file: cohorts.xlsx
+fingerprint: 7478-c9090e1682f14d67
 representation: cmr
 specVersion: '1.0'
 notice: 'This output has no disclosure control: it holds small counts, or exact hazards

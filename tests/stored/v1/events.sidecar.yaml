@@ -1,6 +1,7 @@
 formatVersion: 1
 producer: kcor-engine
 file: events.csv
+fingerprint: 1759-500f47f5a5840da8
 representation: events
 specVersion: '1.0'
 notice: 'This output has no disclosure control: it holds small counts, or exact hazards

@@ -1,6 +1,7 @@
 formatVersion: 1
 producer: kcor-engine
 file: hazard.csv
+fingerprint: 3763-3118603022d63720
 representation: hazard
 specVersion: '1.0'
 notice: 'This output has no disclosure control: it holds small counts, or exact hazards

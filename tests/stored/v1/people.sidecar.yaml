@@ -1,6 +1,7 @@
 formatVersion: 1
 producer: kcor-engine
 file: people.csv.gz
+fingerprint: 17988-64f46b15090f6dc7
 representation: records
 specVersion: '1.0'
 notice: 'These people are synthetic, made from counts. This output has no disclosure

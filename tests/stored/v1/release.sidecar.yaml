@@ -1,6 +1,7 @@
 formatVersion: 1
 producer: kcor-engine
 file: release.csv
+fingerprint: 1177-4ecc4e591650f70e
 representation: events
 specVersion: '1.0'
 timeUnit: week
