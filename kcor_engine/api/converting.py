@@ -67,9 +67,9 @@ def _check_direction(counts: Counts, job: Job) -> None:
 
 
 def _with_outcomes(counts: Counts, job: Job) -> Counts:
-    if not job.study.outcomes and not job.study.outcome:
+    if not job.study.first_outcome:
         return counts
-    primary = counts.outcome_name(job.study.outcome or job.study.outcomes[0])
+    primary = counts.outcome_name(job.study.first_outcome)
     names = [primary, *map(counts.outcome_name, job.study.outcomes or counts.events)]
     events = {name: counts.outcome(name) for name in names}
     return replace(counts, events=events, origin=replace(counts.origin, outcome=primary))

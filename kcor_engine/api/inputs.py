@@ -78,7 +78,8 @@ def load_counts(source: Source, job: Job) -> Counts:
     names = {week_or_interval(week, 0) for week in enrollments}
     if source.representation != "records":
         origin.ledger = [entry for entry in origin.ledger if entry[0] is None or entry[0] in names]
-    if counts.outcome_name(study.outcome) != origin.outcome and origin.outcome != DEATH and DEATH in counts.events:
+    wanted = {counts.outcome_name(name) for name in (study.first_outcome, *study.outcomes)}
+    if wanted != {origin.outcome} and origin.outcome != DEATH and DEATH in counts.events:
         job.warn(
             f"Follow-up in {origin.name} ends at {origin.outcome}, so later events of other kinds are not counted."
         )

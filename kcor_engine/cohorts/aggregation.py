@@ -11,6 +11,7 @@ from kcor_engine.cohorts.flows import counts_from_flows
 from kcor_engine.cohorts.steps import Fate, Standing, render
 from kcor_engine.counts import NO_BRAND, Counts, LedgerEntry, Origin
 from kcor_engine.errors import InputError, OptionError, quoted
+from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import EXAMPLES, FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL
 from kcor_engine.formats.detect import Source
@@ -48,13 +49,13 @@ class Aggregation:
         if "id" in reader.wanted:
             self._count_repeated_ids()
         if reader.layout.dose_table:
-            self._join_doses()
+            decoders = decoders + self._join_doses()
         values["carried"] = [name for name in columns if name.startswith(("stratum_", "cause_", "cohort"))]
         values["enrollments"] = [{"week": week, "year": monday(week).year} for week in enrollments]
         engine.table("profiles", self.sql("profiles"), once=True)
         engine.table("people", self.sql("people"))
         engine.drop("profiles")
-        reader.warn_of_doubts(decoders)
+        reader.check_whole(decoders)
         return engine.fetch(self.sql("fates"))
 
     def _count_repeated_ids(self) -> None:
@@ -69,7 +70,7 @@ class Aggregation:
             raise InputError(f"{examples[0]}, so its doses cannot be joined.", f"{remedy}.")
         self.log.count("repeated_id", str(self.reader.layout.id), extra_rows, examples, remedy)
 
-    def _join_doses(self) -> None:
+    def _join_doses(self) -> list[Decoder]:
         reader, engine, values = self.reader, self.engine, self.values
         assert reader.layout.dose_table is not None
         tables = engine.open(reader.layout.dose_table.file, reader.is_dose_header, self.job.for_side_file())
@@ -97,6 +98,7 @@ class Aggregation:
             if unmatched == dosed:
                 raise InputError(problem, "Check that both tables spell IDs alike, leading zeros too.")
             self.job.warn(f"{problem} Their doses are not used.")
+        return decoders
 
     def ledger(self, fates: pl.DataFrame) -> list[LedgerEntry]:
         counted = dict(fates.select("fate", "people").sort("fate").iter_rows())
@@ -166,7 +168,7 @@ def aggregate_records(source: Source, engine: Engine, job: Job) -> Counts:
         reader.outcome,
         czech=layout.czech or source.sidecar.czech,
         synthetic=source.sidecar.synthetic,
-        birth_band_years=source.sidecar.birth_band_years or layout.birth_band_years,
+        birth_band_years=reader.band_years,
         layout=layout.name,
         brands=job.study.brands,
         design=job.study.design,

@@ -101,8 +101,8 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
     log = FaultLog(study.on_bad_rows, can_drop=True)
 
     def frames() -> Iterator[pl.DataFrame]:
-        done = 0
-        for values in reader.stream(reader.people(), log):
+        done, decoders = 0, reader.people()
+        for values in reader.stream(decoders, log):
             count = len(values["is_short"])
             born = values.get("birth_year", np.full(count, UNKNOWN))
             if "age" in values:
@@ -128,6 +128,7 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
             yield frame.filter(values["is_repeat"] == 0) if "is_repeat" in values else frame
         if not done:
             raise OptionError(f"{source.name} has no record that can be used.", "See what kcor validate says of it.")
+        reader.check_whole(decoders)
         if log.bad_rows:
             job.warn(f"{log.bad_rows:,} bad rows were dropped.")
 
@@ -136,7 +137,7 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         representation="records",
         notice="These are records of people, with no disclosure control.",
         enrollment_week=study.enroll or stated.enrollment_week or layout.enroll,
-        birth_band_years=stated.birth_band_years or layout.birth_band_years,
+        birth_band_years=reader.band_years,
         observation_end_date=study.end or stated.observation_end_date or layout.end,
         czech=layout.czech or stated.czech,
         synthetic=stated.synthetic,

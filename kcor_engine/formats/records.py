@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -13,11 +14,12 @@ from kcor_engine.arrays import Array
 from kcor_engine.counts import BRAND, DEATH, NO_BRAND, UNKNOWN
 from kcor_engine.errors import InputError, OptionError, listed, quoted
 from kcor_engine.formats.cells import parsers
+from kcor_engine.formats.cells.columns import check_dates, stated_band_years
 from kcor_engine.formats.cells.decoder import Decoder, Field, Kind
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL, Labels, Parser
 from kcor_engine.formats.detect import Source
-from kcor_engine.formats.layout import Layout
+from kcor_engine.formats.layout import BUILT_IN, Layout
 from kcor_engine.formats.tables.base import Table, column_key
 from kcor_engine.job import Job
 from kcor_engine.weeks import day_of, parse_week
@@ -62,6 +64,7 @@ class RecordReader:
         self.cohorts = Labels("The cohort column")
         self.strata: dict[str, Labels] = {}
         self.causes: list[str] = []
+        self.band_years = source.sidecar.birth_band_years or layout.birth_band_years or self._band_years_shown()
         self.wanted: dict[str, _Wanted] = {}
         self.needs_brands = self.by_brand or study.brands == "mrna"
         self._want_person(everything)
@@ -74,12 +77,18 @@ class RecordReader:
 
     def _outcome(self) -> str:
         """The event that ends follow-up. Its causes are counted beside it."""
-        chosen, layout = (self.job.study.outcome or "").casefold(), self.layout
-        named = [name for name in layout.outcomes if name.casefold() == chosen]
-        if layout.death and not named and (chosen == DEATH.casefold() or not layout.outcomes):
-            return DEATH
-        of_death = layout.death and chosen.startswith(DEATH.casefold())
-        return named[0] if named else DEATH if of_death else next(iter(layout.outcomes))
+        study, layout = self.job.study, self.layout
+        chosen = [name.casefold() for name in ((study.outcome,) if study.outcome else study.outcomes)]
+        if named := [name for wanted in chosen for name in layout.outcomes if name.casefold() == wanted]:
+            return named[0]
+        return DEATH if layout.death and (chosen or not layout.outcomes) else next(iter(layout.outcomes))
+
+    def _band_years_shown(self) -> int | None:
+        table, name = self.source.tables[0], self.layout.birth_year or self.layout.age
+        if name is None or self.layout.name in BUILT_IN or (column := table.column(name)) is None:
+            return None
+        with closing(table.distinct([column])) as batches:
+            return stated_band_years(table.text(cell) for cell in next(batches, [[]])[0] if cell is not None)
 
     def _has(self, column: str | None) -> bool:
         return column is not None and column_key(column) in map(column_key, self._header)
@@ -190,15 +199,13 @@ class RecordReader:
             wanted["brand"] = _Wanted(doses.brand, self.brands, "label", 0)
         return [self._decoder(table, wanted, short_rows=True) for table in tables]
 
-    def warn_of_doubts(self, decoders: list[Decoder]) -> None:
+    def check_whole(self, decoders: list[Decoder]) -> None:
         """What only the whole of a column shows. Call it after reading."""
-        dates = [own for decoder in decoders for own in decoder.vocabularies if own.field.kind == "date"]
-        weeks = {match[0] for own in dates for text in own.texts() if (match := re.fullmatch(r"\d{4}-\d\d", text))}
-        if len(weeks) > 12 and max(week[5:] for week in weeks) <= "12":
-            self.job.warn(
-                f"{self.source.name} has values such as {min(weeks)}, none above 12. They are read as ISO weeks, but "
-                "look like months."
-            )
+        check_dates(decoders, self.job)
+        marked = {own.field.name for decoder in decoders for own in decoder.vocabularies if 1 in own.values()}
+        for place, name in enumerate(self.causes):
+            if (codes := self.layout.cause_codes.get(name)) and f"cause_{place}" not in marked:
+                self.job.warn(f"No value of {self.layout.causes[name]} falls under {listed(codes)}, so {name} is 0.")
         if self.job.study.brands == "mrna":
             others = sorted(set(self.brands.names) - {UNKNOWN_LABEL, NO_BRAND, *MRNA})
             self.job.warn(

@@ -170,6 +170,10 @@ class Study(
         return name in self.model_fields_set
 
     @property
+    def first_outcome(self) -> str | None:
+        return self.outcome or next(iter(self.outcomes), None)
+
+    @property
     def anchor(self) -> int | None:
         """The interval at which KCOR is 1."""
         return self.skip_weeks + self.anchor_weeks - 1 if self.anchor_weeks else None

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,7 +34,7 @@ class SparkTable(Table):
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         raise InputError(f"{self.name} is on Spark, which only aggregates records.", "Bring counts to a local file.")
 
-    def distinct(self, columns: Sequence[int]) -> Iterator[list[list[Any]]]:
+    def distinct(self, columns: Sequence[int]) -> Generator[list[list[Any]]]:
         from pyspark.sql import functions as f
 
         found = self.frame.agg(

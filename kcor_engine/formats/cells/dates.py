@@ -21,8 +21,12 @@ _MONTHS = (
 )  # fmt: skip
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 # Smaller numbers are more likely years, counts or another program's day numbers than Excel dates.
-_FIRST_EVENT_SERIAL = (date(1970, 1, 1) - _EXCEL_DAY_ZERO).days
+FIRST_EVENT_SERIAL = (date(1970, 1, 1) - _EXCEL_DAY_ZERO).days
 _MANGLED = "If a spreadsheet changed it, export the column again as text"
+
+
+def has_year_last(text: str) -> bool:
+    return bool(_YEAR_LAST.fullmatch(text))
 
 
 def day_first_shown(text: str) -> bool | None:
@@ -40,10 +44,9 @@ def _calendar(year: int, month: int, day: int) -> date:
         raise BadValue("impossible_date", "is not a date of the calendar") from None
 
 
-def calendar_date(
-    text: str, day_first: Callable[[str], bool], pattern: str | None, first_serial: int = _FIRST_EVENT_SERIAL
-) -> date:
-    """`day_first` is asked only about a date whose year comes last."""
+def calendar_date(text: str, day_first: Callable[[str], bool], pattern: str | None, first_serial: int | None) -> date:
+    """`day_first` is asked only about a date whose year comes last. No `first_serial` means no Excel dates."""
+    text = re.sub(r"^(\d{8})[.,]0*$", r"\1", text)
     if pattern:
         try:
             return datetime.strptime(text, pattern).date()
@@ -65,12 +68,14 @@ def calendar_date(
         name = (match[2] or match[3]).lower()
         if months := [place for place, month in enumerate(_MONTHS, start=1) if month.startswith(name)]:
             return _calendar(int(match[5]), months[0], int(match[1] or match[4]))
-    if (match := _SERIAL.fullmatch(text)) and int(match[1]) >= first_serial:
+    if first_serial is None and _SERIAL.fullmatch(text.lstrip("-")):
+        raise BadValue("unreadable_date", "is a number with no date format", "Give the variable a format of days")
+    if (match := _SERIAL.fullmatch(text)) and int(match[1]) >= (first_serial or 0):
         return _EXCEL_DAY_ZERO + timedelta(days=int(match[1]))
     raise BadValue("unreadable_date", "is not a date or an ISO week", _MANGLED)
 
 
-def days_covered(text: str, day_first: Callable[[str], bool], pattern: str | None) -> tuple[int, int]:
+def days_covered(text: str, as_date: Callable[[str], date]) -> tuple[int, int]:
     """The first and last day of a week, or one date twice."""
     if WEEK_PATTERN.fullmatch(text):
         try:
@@ -78,5 +83,5 @@ def days_covered(text: str, day_first: Callable[[str], bool], pattern: str | Non
         except ValueError as error:
             raise BadValue("impossible_week", str(error)) from None
         return 7 * week, 7 * week + 6
-    day = day_of(calendar_date(text, day_first, pattern))
+    day = day_of(as_date(text))
     return day, day

@@ -22,6 +22,8 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "nan", "nat", "<na>", "\\n
 _MISSING_UNLESS_LABEL = frozenset({"-", ".", "none"})
 ONLY_AN_ID = r'[ "]*[\w.:/-]*\d[\w.:/-]*[ "]*(?:[\r\n]|$)'
 _PLAIN_ID = re.compile(r"[A-Za-z_-]*\d[\w-]*", re.ASCII)
+# What a typed column adds to a whole number or a date.
+_NOUGHTS = re.compile(r"[.,]0+$|[ t]00:00(:00(\.0+)?)?$")
 _REMEMBERED = 200_000
 _REQUIRED = BadValue("missing_value", "is no value, and this column needs one", "Fill it in")
 
@@ -46,7 +48,7 @@ class Vocabulary(dict[Any, Any]):
 
     def __init__(self, field: Field, table: Table, spelling: Spelling) -> None:
         self.field, self._table = field, table
-        self._column = Column(spelling, field.column or 0)
+        self.column = Column(spelling, field.column or 0)
 
     def read(self, cell: Any) -> Any:
         text, kind = "" if cell is None else self._table.text(cell), self.field.kind
@@ -54,14 +56,14 @@ class Vocabulary(dict[Any, Any]):
         word = text.lower()
         missing = (
             word in MISSING
-            or word in self.field.missing
+            or (self.field.missing and any(form in self.field.missing for form in (word, _NOUGHTS.sub("", word))))
             or (kind not in ("label", "id") and word in _MISSING_UNLESS_LABEL)
         )
         if not text or (missing and kind != "name"):
             if self.field.blank is None:
                 raise _REQUIRED
             return self.field.blank
-        return self.field.parse(text, self._column)
+        return self.field.parse(text, self.column)
 
     def __missing__(self, cell: Any) -> Any:
         try:
@@ -79,8 +81,11 @@ class Vocabulary(dict[Any, Any]):
         texts = (cell.decode("latin-1") if isinstance(cell, bytes) else str(cell) for cell in cells)
         return (text if _PLAIN_ID.fullmatch(text) else self[cell] for text, cell in zip(texts, cells, strict=True))
 
-    def texts(self) -> list[str]:
-        return [self._table.text(cell).strip() for cell in self if cell is not None]
+    def texts(self, without: Collection[Any] = ()) -> list[str]:
+        """The texts seen, less those with certain values."""
+        return [
+            self._table.text(cell).strip() for cell, value in self.items() if cell is not None and value not in without
+        ]
 
     def problem(self, cell: Any) -> BadValue:
         try:
@@ -166,7 +171,8 @@ class Decoder:
             return BadValue(
                 "long_row",
                 fields,
-                "Quote cells that hold the separator; if every row ends with one, end the header with one too",
+                "Quote cells that hold the separator. If every row is as long, give the header the field that it "
+                "lacks (R leaves out that of the row names)",
             )
         return BadValue("short_row", fields, "Complete the row, or remove it if it is a note")
 

@@ -22,8 +22,9 @@ TOTAL_BIRTH_YEARS = (ALL_BIRTHS, -60)
 OLDEST = 130
 _HIGHEST_HAZARD = 40  # it would leave no survivor among all people on earth
 _FIRST_EVENT_DAY = day_of(date(1900, 1, 8))
+_DAY_ZEROS = (UNIX_EPOCH_DAY, day_of(date(1960, 1, 1)))  # the second is that of SAS and Stata
 _OR_MISSING = "Correct it, or list it under `missing` in a layout"
-_BAND = re.compile(r"(\d{1,4}) ?(?:-|to) ?(\d{1,4})", re.ASCII)
+BAND = re.compile(r"(\d{1,4}) ?(?:-|to) ?(\d{1,4})", re.ASCII)
 _SPREADSHEET_ERRORS = ("#ERROR!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 # The apostrophe that keeps a spreadsheet from taking a label for a formula.
 _GUARDED = re.compile(r"'+[-=+@]")
@@ -37,11 +38,12 @@ class Column:
     index: int
 
     def days(self, text: str) -> tuple[int, int]:
-        return dates.days_covered(text, partial(self.spelling.day_first, self.index), self.spelling.pattern)
+        return dates.days_covered(text, partial(self.date, first_serial=dates.FIRST_EVENT_SERIAL))
 
-    def date(self, text: str) -> date:
-        day_first = partial(self.spelling.day_first, self.index)
-        return dates.calendar_date(text, day_first, self.spelling.pattern, first_serial=2)
+    def date(self, text: str, first_serial: int = 2) -> date:
+        spelling = self.spelling
+        day_first = partial(spelling.day_first, self.index)
+        return dates.calendar_date(text, day_first, spelling.pattern, first_serial if spelling.has_serials else None)
 
     def number(self, text: str) -> float:
         return numbers.number(text, partial(self.spelling.decimal_mark, self.index))
@@ -50,12 +52,17 @@ class Column:
 Parser = Callable[[str, Column], float]
 
 
-def event_day(text: str, column: Column, latest: int) -> int:
-    day = column.days(text)[0]
-    if day < _FIRST_EVENT_DAY:
+def _real_days(text: str, column: Column) -> tuple[int, int]:
+    first, last = column.days(text)
+    if first < _FIRST_EVENT_DAY:
         raise BadValue("impossible_date", "is too long ago to be a real date", "Correct the year")
-    if day == UNIX_EPOCH_DAY:
+    if first in _DAY_ZEROS:
         raise BadValue("impossible_date", "is how many programs write a blank date", _OR_MISSING)
+    return first, last
+
+
+def event_day(text: str, column: Column, latest: int) -> int:
+    day = _real_days(text, column)[0]
     if day > latest:
         raise BadValue(
             "future_date",
@@ -71,10 +78,7 @@ def event_week(text: str, column: Column, latest: int) -> int:
 
 def last_day(text: str, column: Column) -> int:
     """The end of observation. Far-off dates such as 9999-12-31 commonly stand for no end."""
-    day = column.days(text)[1]
-    if day < _FIRST_EVENT_DAY:
-        raise BadValue("impossible_date", "is too long ago to be a real date", "Correct the year")
-    return day
+    return _real_days(text, column)[1]
 
 
 def any_week(text: str, column: Column) -> int:
@@ -88,7 +92,7 @@ def _year(text: str) -> int:
 def birth_year(text: str, _: Column) -> int:
     if re.fullmatch(r"-1([.,]0*)?|unknown", text, re.IGNORECASE):
         return UNKNOWN
-    band = _BAND.fullmatch(text)
+    band = BAND.fullmatch(text)
     return _year(band[1] if band and len(band[2]) == 4 and band[1] <= band[2] else text)
 
 
@@ -109,7 +113,7 @@ def year_of_date(text: str, column: Column) -> int:
 
 def top_age(text: str, _: Column) -> int:
     """The oldest age of a band; `100+` is 100."""
-    band = _BAND.fullmatch(text)
+    band = BAND.fullmatch(text)
     if band and int(band[1]) > int(band[2]):
         raise BadValue("impossible_number", "is not an age band, as it ends before it starts")
     return numbers.whole(band[2] if band else re.sub(r" ?[-+]$", "", text), 0, OLDEST, "an age")
@@ -127,11 +131,19 @@ def is_repeat(text: str, _: Column) -> int:
     return numbers.whole(text, 0, 999, "a count of infections") > 1
 
 
+def _falls_under(word: str, code: str) -> bool:
+    """U07 takes U07.1 and U071. A number takes its subcodes, as 410 does 410.1, but not 4101."""
+    if not code[:1].isdecimal():
+        return word.replace(".", "").startswith(code.replace(".", ""))
+    word = word.replace(",", ".")
+    return label(word) == label(code) or word.startswith(f"{code}." if code.isdecimal() else code)
+
+
 def is_marked(text: str, _: Column, codes: Collection[str] = ()) -> int:
-    """With `codes`, whether the cell starts with one of them. Without, it must plainly say yes or no."""
-    word = re.sub(r"[.,]0*$", "", text.casefold())
+    """With `codes`, whether the cell falls under one of them. Without, it must plainly say yes or no."""
     if codes:
-        return any(word == code or (not code.isdecimal() and word.startswith(code)) for code in codes)
+        return any(_falls_under(text.casefold(), code) for code in codes)
+    word = re.sub(r"[.,]0*$", "", text.casefold())
     if word in ("0", "false", "no", "n"):
         return False
     if word in ("1", "true", "yes", "y", "x") or re.match(r"\d{1,4}[-/._] ?w?\d|\d{5}", word):  # or a date

@@ -32,6 +32,7 @@ class Spelling:
         self.number_columns: list[int] = []
         self._settled: dict[int, Any] = {}
         self._lock = threading.Lock()
+        self.has_serials = table.has_serials
         self.pattern = study.date_format if study.date_format not in ("dmy", "mdy") else None
 
     def _texts(self, columns: list[int]) -> Iterator[dict[int, list[str]]]:

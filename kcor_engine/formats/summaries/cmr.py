@@ -11,7 +11,7 @@ from kcor_engine.errors import InputError
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.schema import SchemaColumn
-from kcor_engine.formats.summaries import risk_sets
+from kcor_engine.formats.summaries import double_counting, risk_sets
 from kcor_engine.formats.summaries.rows import (
     ABSENT,
     EVENT,
@@ -122,7 +122,8 @@ def _sum_repeats(rows: Rows, job: Job) -> None:
 
 def read_cmr(source: Source, job: Job, log: FaultLog) -> Counts:
     named = np.array([_enrollment_of(table, source, job) for table in source.tables])
-    rows, origin = read_rows(source, _further_columns(source, job), job, log), origin_of(source)
+    rows = read_rows(source, _further_columns(source, job), job, log)
+    origin = origin_of(rows)
     rows.values["enrollment"] = np.maximum(rows["enrollment"], named[rows["table"]])
     rows.values["t"] = rows["week"] - rows["enrollment"]
     own_ledger = _leave_out_extras(rows)
@@ -161,4 +162,5 @@ def read_cmr(source: Source, job: Job, log: FaultLog) -> Counts:
         origin.outcome = primary
     extras = {role: rows.values.get(role) for role in ("censored", "entered")}
     counts = Counts(series, origin, rows["series"], rows["t"], rows["at_risk"], events, **extras)
+    double_counting.refuse_totals(counts, source, job)
     return counts if log.bad_rows else risk_sets.with_empty_weeks(counts, to_the_end=False)

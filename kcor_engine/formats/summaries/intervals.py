@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
+from kcor_engine import limits
 from kcor_engine.arrays import Array
-from kcor_engine.counts import ALL, ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name, stratum_name
+from kcor_engine.counts import ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name
 from kcor_engine.errors import InputError, OptionError, listed, quoted
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
-from kcor_engine.formats.summaries import risk_sets
+from kcor_engine.formats.summaries import double_counting, risk_sets
 from kcor_engine.formats.summaries.rows import (
     ABSENT,
     Rows,
@@ -20,7 +20,7 @@ from kcor_engine.formats.summaries.rows import (
     stratum_column,
 )
 from kcor_engine.job import Job
-from kcor_engine.weeks import parse_week
+from kcor_engine.weeks import interval_of, parse_week
 
 
 def _give_calendar(rows: Rows, job: Job) -> None:
@@ -50,7 +50,7 @@ def _hazards_as_events(rows: Rows, origin: Origin) -> None:
 
 
 def _primary_outcome(names: list[str], rows: Rows, job: Job) -> str:
-    source, wanted = rows.source, job.study.outcome or next(iter(job.study.outcomes), None)
+    source, wanted = rows.source, job.study.first_outcome
     if source.sidecar.primary_outcome:
         return find_name(source.sidecar.primary_outcome, names, "The sidecar's primaryOutcome", source.name)
     if len(names) == 1 or DEATH in names:
@@ -68,7 +68,7 @@ def _side_by_side(rows: Rows, origin: Origin, job: Job) -> dict[str, Array]:
     own = {labels[code]: np.flatnonzero(rows["outcome"] == code) for code in np.unique(rows["outcome"])}
     own = dict(sorted(own.items()))
     origin.outcome = _primary_outcome(list(own), rows, job)
-    wanted = job.study.outcome or next(iter(job.study.outcomes), origin.outcome)
+    wanted = job.study.first_outcome or origin.outcome
     shared = [rows[role] for role in ("series", "t", "t_end", "at_risk") if role in rows.values]
 
     def beside(name: str) -> list[str]:
@@ -96,6 +96,23 @@ def _check_order(rows: Rows, last_t: Array) -> None:
     )
 
 
+def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
+    """Where follow-up ends for each row's series. No later row shows how long the very last interval is."""
+    shown, stated = risk_sets.horizons(counts), rows.source.sidecar.observation_end_date
+    ends = {week: interval_of(stated, week) if stated else None for week in counts.series["enrollment"].unique()}
+    if None not in ends.values():
+        known = counts.series["enrollment"].replace_strict(ends).to_numpy()
+        limits.check_follow_up(int(known.max()), counts.origin.name)
+        shown = np.maximum(shown, known)
+    elif counts.t_end is None:
+        job.warn(
+            f"{counts.origin.name} does not say where its last interval ends, so follow-up ends with t = "
+            f"{shown.max()}. If that interval is longer, its hazard is too high: add t_end, or observationEndDate "
+            "in a sidecar."
+        )
+    return shown[counts.row_series]
+
+
 def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
     missed, first = risk_sets.weeks_missed(rows, counts.last_t), risk_sets.starts_series(counts.row_series)
     gaps, start = job.study.gaps, int(counts.t.min())
@@ -117,31 +134,14 @@ def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
         ),
     )
     if gaps == "merged" and (missed[~first] > 0).any():
-        end = np.where(risk_sets.survivors(counts) > 0, risk_sets.horizons(counts)[counts.row_series], counts.last_t)
+        end = np.where(risk_sets.survivors(counts) > 0, _merged_ends(counts, rows, job), counts.last_t)
         counts = replace(counts, t_end=np.where(np.roll(first, -1), end, np.roll(counts.t, -1) - 1))
     return counts if rows.log.bad_rows else risk_sets.with_empty_weeks(counts, to_the_end=False)
 
 
-def _refuse_totals(counts: Counts, job: Job) -> None:
-    """A stratifier's value is a total if it is named like one, or if its counts are the sum of the others'."""
-    apart = {stratum_name(name).casefold() for name in (*job.study.by, *job.study.where)}
-    own = (counts.at_risk, counts.events[counts.origin.outcome])
-    sizes = pl.DataFrame([np.bincount(counts.row_series, values, len(counts.series)) for values in own])
-    for name in (name for name in counts.strata if name.casefold() not in apart and counts.origin.has_sizes):
-        levels = sizes.group_by(counts.series[name].alias("level")).sum()
-        is_sum = pl.all_horizontal(2 * pl.col(pl.Float64) == pl.col(pl.Float64).sum()) & (pl.len() > 2)
-        totals = levels.filter(is_sum | pl.col("level").str.to_lowercase().is_in([ALL, "total", "both"]))
-        if len(totals) and len(levels) > 1:
-            raise InputError(
-                f"{counts.origin.name}: {name} has the value {quoted(totals['level'].min())}, which looks like a total "
-                "of the other rows, so people would count twice.",
-                f"Remove those rows, or keep the values apart with --by {name} or --where {name}=VALUES.",
-            )
-
-
 def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
     rows = read_rows(source, [stratum_column(name) for name in other_columns(source)], job, log)
-    origin, unread = origin_of(source), log.bad_rows
+    origin, unread = origin_of(rows), log.bad_rows
     origin.ledger = origin.ledger or [(None, "kept", len(rows))]
     if source.representation == "hazard":
         _hazards_as_events(rows, origin)
@@ -173,6 +173,7 @@ def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
     extras = {role: rows.values.get(role) for role in ("t_end", "censored", "entered")}
     counts = Counts(series, origin, rows["series"], rows["t"], rows["at_risk"], events, **extras)
     counts = counts.take(np.arange(len(rows))) if len(np.unique(rows["series"])) < len(series) else counts
+    double_counting.refuse_columns_of_time(counts, source, job)
     counts = counts if unread else _close_gaps(counts, rows, job)
-    _refuse_totals(counts, job)
+    double_counting.refuse_totals(counts, source, job)
     return counts

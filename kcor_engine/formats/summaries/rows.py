@@ -13,6 +13,7 @@ from kcor_engine.arrays import Array
 from kcor_engine.counts import UNKNOWN, Origin, index_series, stratum_name
 from kcor_engine.errors import InputError, listed
 from kcor_engine.formats.cells import parsers
+from kcor_engine.formats.cells.columns import check_dates, stated_band_years
 from kcor_engine.formats.cells.decoder import Decoder, Field, Kind
 from kcor_engine.formats.cells.faults import EXAMPLES, Fault, FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL, Labels, Parser
@@ -63,6 +64,7 @@ class Rows:
     labels: dict[str, Labels] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)  # each role's column, for messages
     read: int = 0
+    band_years: int | None = None  # as the cells show it
 
     def __getitem__(self, role: str) -> Array:
         return self.values[role]
@@ -149,9 +151,10 @@ def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultL
             twins = listed([rows.names[_role(column)], column.name])
             raise InputError(f"{source.name}: the columns {twins} mean the same.", "Keep one, or rename one.")
     parts = []
-    for number, table in enumerate(source.tables):
+    decoders = [Decoder(table, [rows.field_for(own, table) for own in columns], job.study) for table in source.tables]
+    for number, decoder in enumerate(decoders):
         before = 0
-        for decoded in Decoder(table, [rows.field_for(column, table) for column in columns], job.study).read(job, log):
+        for decoded in decoder.read(job, log):
             row = decoded.values["row"] + np.int32(before)
             parts.append(decoded.values | {"row": row, "table": np.full(len(row), number, np.int32)})
             before += decoded.batch.size
@@ -159,17 +162,20 @@ def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultL
             limits.check_output_rows(rows.read, source.name)
     if not rows.read:
         raise InputError(f"{source.name} has a header and no rows.", "Check that this is the right file.")
+    check_dates(decoders, job)
+    births = [own for decoder in decoders for own in decoder.vocabularies if own.field.name == "birth_year"]
+    rows.band_years = stated_band_years(text for own in births for text in own.texts())
     rows.values = {role: np.concatenate([part.pop(role) for part in parts]) for role in list(parts[0])}
     return rows
 
 
-def origin_of(source: Source) -> Origin:
-    sidecar = source.sidecar
+def origin_of(rows: Rows) -> Origin:
+    source, sidecar = rows.source, rows.source.sidecar
     origin = Origin(
         source.name,
         czech=sidecar.czech,
         synthetic=sidecar.synthetic,
-        birth_band_years=sidecar.birth_band_years,
+        birth_band_years=sidecar.birth_band_years or rows.band_years,
         birth_years=sidecar.birth_years,
         pool_over=sidecar.pool_over,
         weights_are_own=sidecar.weights_are_own,

@@ -71,6 +71,8 @@ def arrow_cells(column: pa.Array) -> Cells:
         return dense
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     values, indices = coded.dictionary, coded.indices
+    if pa.types.is_nested(values.type):
+        raise pa.ArrowTypeError
     if pa.types.is_temporal(values.type) or pa.types.is_binary(values.type) or pa.types.is_large_binary(values.type):
         values = values.cast(pa.string())
     texts = ["" if item is None else item for item in values.to_pylist()]

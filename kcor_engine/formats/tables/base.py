@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -62,12 +62,13 @@ class Table(ABC):
     metadata: dict[str, Any] = field(default_factory=dict)
     unit: str = "row"
     share_read: float | None = None
+    has_serials: bool = True  # whether a number in a column of dates may be Excel's count of days
 
     @abstractmethod
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         """The table in order. Each part finishes its own reading when called, on any thread."""
 
-    def distinct(self, columns: Sequence[int]) -> Iterator[list[list[Any]]]:
+    def distinct(self, columns: Sequence[int]) -> Generator[list[list[Any]]]:
         """The distinct values of some columns, a batch at a time."""
         for part in self.parts(columns):
             yield [cells.values for cells in part().columns]

@@ -1,6 +1,7 @@
 """Typed containers, read through Arrow: Parquet, data frames, and SAS, Stata and SPSS files."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,11 @@ from kcor_engine.formats.tables.base import Batch, Table
 from kcor_engine.version import PRODUCER
 
 BATCH_ROWS = 125_000
+# Display formats of Stata and SAS that pyreadstat knows only in their plainest forms.
+_FORMATS = {
+    "date": re.compile(r"%-?t?d|(DDMMYY|MMDDYY|YYMMDD|EURDF(DD|DE|WDX|WKX)|NLDATE|WORDDAT|WEEKDAT|[BE]8601DA|DATE\d)"),
+    "datetime": re.compile(r"%-?t[cC]|(DATETIME|NLDATM|EURDFDT|[BE]8601D[TN])"),
+}
 # A batch's number of rows, and the call that reads its columns.
 Piece = tuple[int, Callable[[], list[pa.Array]]]
 
@@ -98,9 +104,13 @@ def open_parquet(path: Path) -> ArrowTable:
 
 def _from_pandas(series: Any) -> pa.Array:
     try:
-        return pa.array(series, from_pandas=True)
+        array = pa.array(series, from_pandas=True)
+        stored = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+        if not isinstance(stored, pa.BaseExtensionType):  # such as intervals and periods
+            return array
     except (pa.ArrowException, OverflowError):  # a column of mixed objects
-        return pa.array(series.astype("string"), from_pandas=True)
+        pass
+    return pa.array(series.astype("string"), from_pandas=True)
 
 
 def open_frame(frame: Any, name: str) -> ArrowTable:
@@ -140,14 +150,18 @@ def open_statistical(path: Path, reader_name: str) -> ArrowTable:
             raise InputError(f"{path} is cut off or damaged: {error}.", "Export it again.") from None
 
     about = read(metadataonly=True)[1]
+    formats = {own for own in about.original_variable_types.values() if own}
+    known = {f"extra_{kind}_formats": sorted(filter(pattern.match, formats)) for kind, pattern in _FORMATS.items()}
 
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:
         wanted, done = [about.column_names[column] for column in columns], 0
         while about.number_rows is None or done < about.number_rows:
-            data = read(usecols=wanted, row_offset=done, row_limit=8 * BATCH_ROWS)[0]
+            data = read(usecols=wanted, row_offset=done, row_limit=8 * BATCH_ROWS, **known)[0]
             if not (size := len(data[wanted[0]])):
                 return
             yield size, partial(list, [pa.array(data[name], from_pandas=True) for name in wanted])
             done += size
 
-    return ArrowTable(str(path), list(about.column_names), path, pieces=pieces, rows=about.number_rows)
+    return ArrowTable(
+        str(path), list(about.column_names), path, pieces=pieces, rows=about.number_rows, has_serials=False
+    )
