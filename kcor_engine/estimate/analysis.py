@@ -70,7 +70,7 @@ def fit(
             adjustment = normalize_slope(panel, hazards, *timeline.slope_anchors(panel, job, shifts), study)
         else:
             adjustment = normalize_frailty(panel, hazards, *timeline.quiet_window(panel, job, shifts), job)
-        noise = variance.hazard_variance(panel, hazards, study.skip_weeks)
+        noise = variance.hazard_variance(panel, hazards, study)
         error = np.sqrt(variance.parameter_variance(adjustment, noise))
         error = np.where(adjustment.estimates.get("converged", False) & panel.origin.has_sizes, error, np.nan)
         raised = raise_flags(panel, hazards, adjustment, error, job)

@@ -77,7 +77,12 @@ def _log_bounds(
         found = bootstrap(panel, adjustment, weights, job, weeks)
         lower, upper, share = list(found.lower), list(found.upper), found.defined[0]
     else:
-        noise = variance.hazard_variance(panel, hazards, study.skip_weeks)
+        if panel.merged is not None:
+            job.warn(
+                "The delta interval takes the weeks of a merged interval as independent, which makes it too wide. "
+                "--interval bootstrap does not."
+            )
+        noise = variance.hazard_variance(panel, hazards, study)
         unanchored, anchored = variance.delta_variances(adjustment, noise, study.anchor)
         lower, upper = [], []
         for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):

@@ -8,6 +8,7 @@ import polars as pl
 
 from kcor_engine.arrays import Array, Floats
 from kcor_engine.counts import Counts, Origin, enrollment_places
+from kcor_engine.errors import OptionError
 from kcor_engine.estimate.plan import Plan
 from kcor_engine.estimate.spreading import Intervals, intervals_of
 
@@ -55,6 +56,11 @@ class Panel:
         """The panel with its weeks merged into bins, and spread again."""
         if weeks == 1:
             return self
+        if self.origin.design == "as-treated":
+            raise OptionError(
+                "--bin-weeks would count people who enter a cohort during a bin as there from its start.",
+                "Leave it out with the as-treated design.",
+            )
         starts = self.t[::weeks]
         lengths = np.add.reduceat(self.followed & (self.at_risk > 0), starts, axis=1, dtype=np.int64)
         events, at_risk = (
@@ -62,7 +68,8 @@ class Panel:
             np.maximum.reduceat(self.at_risk, starts, axis=1),
         )
         if self.origin.has_sizes:
-            lost = np.where(self.t < self.last_t[:, None], self.at_risk - np.roll(self.at_risk, -1, axis=1), 0)
+            following = np.pad(self.at_risk[:, 1:], ((0, 0), (0, 1)))
+            lost = np.where(following > 0, self.at_risk - following, 0)  # the last to be censored leave at the end
             at_risk = np.maximum(at_risk, events)
             exits = np.minimum(np.add.reduceat(np.maximum(lost, self.events), starts, axis=1), at_risk)
         else:  # risks compound
