@@ -56,6 +56,7 @@ class Origin:
     birth_years: str | None = None  # the births that were kept when the bands were summed
     pool_over: tuple[str, ...] = ()
     weights: list[dict[str, str]] = field(default_factory=list)
+    weight_settings: str | None = None
     weights_are_own: bool = False  # chosen by a user, so they hold even where there are counts
     ledger: list[LedgerEntry] = field(default_factory=list)
 

@@ -131,6 +131,8 @@ def convert(source: Any, output: PathLike, job: Job) -> Written:
         )
     if study.with_sizes and study.to != "hazard":
         raise OptionError("--with-sizes applies to --to hazard.", "Leave it out.")
+    if study.bin_weeks > 1:
+        job.warn("--bin-weeks is a setting of the analysis, and merges no rows of this file. Give it to kcor run.")
     opened = inputs.open_source(source, job)
     export = Export.to(output, job.inputs)
     if opened.representation == study.to == "records":

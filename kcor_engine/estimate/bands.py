@@ -5,6 +5,7 @@ import polars as pl
 
 from kcor_engine.counts import ALL, Counts
 from kcor_engine.job import Job
+from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
 
 
@@ -29,6 +30,20 @@ def earliest_birth(counts: Counts) -> pl.Expr:
     return pl.max_horizontal("birth_year", bounds(counts.origin.birth_years or "0:9999")[0])
 
 
+def _warn_of_cut_bands(spans: pl.DataFrame, counts: Counts, job: Job) -> None:
+    """A source's band is kept or left out whole, by its first year."""
+    (first, last), width = bounds(kept_births(counts, job)), source_band_years(counts)
+    starts = counts.series.filter(pl.col("birth_year") >= 0)
+    cuts_first = (earliest_birth(counts) < first) & (pl.col("birth_year") + width > first)
+    if job.study.birth_years != Study.model_fields["birth_years"].default and len(spans):
+        low, high = spans.select(pl.min("first"), pl.max("last")).row(0)
+        if high > last or len(starts.filter(cuts_first)):
+            job.warn(
+                f"--birth-years {job.study.birth_years} cuts through the source's {width}-year birth bands, so the "
+                f"births analysed are those of {low}–{high}."
+            )
+
+
 def birth_ranges(sources: pl.DataFrame, counts: Counts, job: Job) -> pl.DataFrame:
     """`birth_band` and `birth_range`, with a warning where the source's bands cross the analysis bands."""
     width, latest = source_band_years(counts), bounds(counts.origin.birth_years or "0:9999")[1]
@@ -41,10 +56,11 @@ def birth_ranges(sources: pl.DataFrame, counts: Counts, job: Job) -> pl.DataFram
     )
     start = pl.col("birth_band").cast(pl.Int32, strict=False)
     crossing = spans.filter(pl.col("last") >= start + job.study.band_years).sort("birth_band")
-    if counts.origin.has_sizes and len(crossing):
+    if len(crossing) and (counts.origin.has_sizes or job.study.band_years > 1):
         band, span = crossing.select("birth_band", "birth_range").row(len(crossing) // 2)
         job.warn(
             f"The source's {width}-year birth bands straddle the analysis bands: band {band} holds births of {span}. "
             "The column birth_range gives each band's true range."
         )
+    _warn_of_cut_bands(spans, counts, job)
     return spans.select("birth_band", "birth_range")

@@ -149,7 +149,8 @@ def make_plan(counts: Counts, job: Job, compare: bool = True, every_cohort: bool
     vacant = selection.sources.join(links, on="enrollment", how="anti", nulls_equal=True)
     vacant = _links(vacant.select(*keys, "cohort").unique(), selection, origin.has_sizes)
     groups = pl.concat([links.select(keys), vacant.select(keys)]).unique()
-    is_total = pl.all_horizontal(pl.col(name) == ALL for name in ("birth_band", *selection.pool_over))
+    summed = ["birth_band", *(selection.pool_over if (groups["birth_band"] == ALL).all() else ())]
+    is_total = pl.all_horizontal(pl.col(name) == ALL for name in summed)
     groups = (
         in_natural_order(groups, keys)
         .with_row_index("_group")

@@ -4,10 +4,11 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.arrays import Array, Floats
-from kcor_engine.errors import InputError, listed
+from kcor_engine.errors import InputError, OptionError, listed
 from kcor_engine.estimate.panel import Panel
 from kcor_engine.estimate.plan import Pairing
 from kcor_engine.job import Job
+from kcor_engine.study.settings import Study
 from kcor_engine.weeks import week_name
 
 WEIGHT_WEEKS = 4
@@ -25,6 +26,17 @@ def expected_event_weights(panel: Panel, risk: Floats, positive_only: bool = Tru
     np.minimum.at(smallest, family[pools], np.where(early > 0, early, 1).min(axis=1)[pools])
     exposure = np.bincount(group, panel.at_risk[:, :WEIGHT_WEEKS].sum(axis=1))
     return np.where(np.isnan(mean[group]), smallest[family], mean[group]) * exposure[group]
+
+
+def weight_settings(study: Study) -> str | None:
+    """The settings, other than the strata, on which those weights depend. None for the defaults."""
+    cohorts = ",".join(sorted({label for pair in study.pairs for label in pair}))
+    changed = {
+        f"only the cohorts {cohorts}": bool(cohorts),
+        "the slope method": study.normalize == "slope",
+        f"bins of {study.bin_weeks} weeks": study.bin_weeks > 1,
+    }
+    return "; ".join(text for text, applies in changed.items() if applies) or None
 
 
 def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
@@ -63,12 +75,20 @@ def band_weights(panel: Panel, risk: Floats, job: Job, own: Weights | None) -> F
         weights = _given_weights(panel, own, str(job.study.weights))
     elif origin.has_sizes and not origin.weights_are_own:
         weights = expected_event_weights(panel, risk)
+    elif apart := [name for name in panel.plan.pool_over if name not in origin.pool_over and not origin.has_sizes]:
+        raise OptionError(
+            f"The weights in {origin.name} pool birth bands only within each {apart[0]}.",
+            f"Give --weights, or have the file written with --pool-over {apart[0]}.",
+        )
     else:
         rows = [row for row in origin.weights if row.get("outcome", panel.outcome) == panel.outcome]
         rows = [{key: value for key, value in row.items() if key != "outcome"} for row in rows]
         weights = _given_weights(panel, rows, f"The sidecar of {origin.name}")
-        if not origin.weights_are_own and (job.study.pairs or job.study.normalize == "slope"):
-            job.warn("Without counts, the pooling weights stay those of the study that wrote the hazard file.")
+        if not origin.weights_are_own and origin.weight_settings != weight_settings(job.study):
+            job.warn(
+                "Without counts, the pooling weights stay those of the study that wrote the hazard file "
+                f"({origin.weight_settings or 'the default settings'})."
+            )
     first = series["_group"].is_first_distinct().to_numpy() & pools
     family = series["_family"].to_numpy()
     totals = np.bincount(family[first], weights[first], family.max() + 1)

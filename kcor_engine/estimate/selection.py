@@ -73,7 +73,7 @@ def _strata(counts: Counts, job: Job) -> tuple[list[str], list[str]]:
     if BRAND in pool_over and NO_BRAND in counts.series[BRAND]:
         raise OptionError("--pool-over brand would count dose 0 once for each brand.", "Use --by brand.")
     if not counts.origin.has_sizes:  # hazards cannot be summed, so each stratifier stays apart
-        pool_over = list(dict.fromkeys([*pool_over, *counts.origin.pool_over]))
+        pool_over = list(dict.fromkeys([*pool_over, *(name for name in counts.origin.pool_over if name not in by)]))
         by = list(dict.fromkeys([*by, *counts.strata]))
     return [name for name in dict.fromkeys(by) if name not in pool_over], pool_over
 

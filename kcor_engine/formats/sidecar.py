@@ -76,6 +76,7 @@ class Sidecar(_Part):
     disclosure: Disclosure | None = None
     pool_over: Names = Field(default=(), description="Stratifiers that a hazard file's weights pool over.")
     weights: list[dict[str, str]] = Field(default=[], description="Pooling weights, each with its keys.")
+    weight_settings: str | None = Field(default=None, description="Any unusual settings behind those weights.")
     weights_are_own: bool = Field(default=False, description="Whether a user chose those weights.")
     ledger: list[LedgerRow] = []
     layout: dict[str, Any] | None = Field(default=None, description="The layout of synthetic records.")

@@ -11,7 +11,7 @@ from kcor_engine.estimate.analysis import pooling_weights
 from kcor_engine.estimate.bands import kept_births, source_band_years
 from kcor_engine.estimate.panel import build_panel, cell_sums, series_sums
 from kcor_engine.estimate.plan import Plan, make_plan
-from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.pooling import Weights, weight_settings
 from kcor_engine.estimate.spreading import by_week
 from kcor_engine.estimate.tables import named
 from kcor_engine.job import Job
@@ -62,7 +62,7 @@ def at_study_strata(counts: Counts, job: Job) -> Counts:
 
 def as_hazards(counts: Counts, job: Job, own_weights: Weights | None) -> Counts:
     """The analysis series, `all` among them, with the pooling weights that a reader without counts cannot work out."""
-    plan = make_plan(counts, job, compare=False)
+    plan = make_plan(counts, job, compare=False, every_cohort=job.study.with_sizes)
     panels = {name: build_panel(counts, plan, name) for name in counts.outcomes}
     sizes = {"at_risk": panels[counts.origin.outcome].at_risk}
     if counts.entered is not None and (weekly := by_week(counts)).entered is not None:
@@ -79,8 +79,10 @@ def as_hazards(counts: Counts, job: Job, own_weights: Weights | None) -> Counts:
     keys = named(plan.series.select(plan.keys)).filter(bands)
     keys = keys.drop("enrollment") if keys["enrollment"].has_nulls() else keys
     series.origin.weights_are_own = bool(own_weights) or counts.origin.weights_are_own
+    if counts.origin.has_sizes:
+        series.origin.weight_settings = weight_settings(job.study)
     series.origin.pool_over, series.origin.weights = tuple(plan.pool_over), []
     for name, panel in panels.items() if bands.any() else ():
-        weights = pl.Series(pooling_weights(panel, job, own_weights)[bands]).cast(pl.String)
+        weights = pl.Series(pooling_weights(panel.binned(job.study.bin_weeks), job, own_weights)[bands]).cast(pl.String)
         series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()
     return series.take(np.arange(len(series.t)))

@@ -126,6 +126,7 @@ def sidecar_for(counts: Counts, representation: Representation) -> Sidecar:
         else None,
         birth_years=origin.birth_years,
         pool_over=origin.pool_over,
+        weight_settings=origin.weight_settings,
         weights_are_own=origin.weights_are_own,
         weights=origin.weights,
         ledger=[LedgerRow(enrollment=week, reason=reason, rows=rows) for week, reason, rows in ledger],

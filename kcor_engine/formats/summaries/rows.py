@@ -178,6 +178,7 @@ def origin_of(rows: Rows) -> Origin:
         birth_band_years=sidecar.birth_band_years or rows.band_years,
         birth_years=sidecar.birth_years,
         pool_over=sidecar.pool_over,
+        weight_settings=sidecar.weight_settings,
         weights_are_own=sidecar.weights_are_own,
         weights=sidecar.weights,
         ledger=[(row.enrollment, row.reason, row.rows) for row in sidecar.ledger],
