@@ -72,10 +72,9 @@ def controls(source: Any, output: PathLike | None, job: Job) -> Controls:
 
     if source is not None and not (isinstance(source, list | tuple) and not source):
         return _age_shift(source, output, job)
-    defaults = settings.Study.model_construct()
     for section in (settings.Layouts, settings.Reading, settings.Cohorts, settings.Series, settings.Method):
         for name in section.model_fields:
-            if getattr(job.study, name) != getattr(defaults, name):
+            if not job.study.is_default(name):
                 raise OptionError(
                     f"{flag(name)} applies to the control of an input; each synthetic control has settings of its own.",
                     "Name an input, or leave the option out.",

@@ -5,7 +5,6 @@ import polars as pl
 
 from kcor_engine.counts import ALL, Counts
 from kcor_engine.job import Job
-from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
 
 
@@ -30,18 +29,18 @@ def earliest_birth(counts: Counts) -> pl.Expr:
     return pl.max_horizontal("birth_year", bounds(counts.origin.birth_years or "0:9999")[0])
 
 
-def _warn_of_cut_bands(spans: pl.DataFrame, counts: Counts, job: Job) -> None:
+def _warn_of_cut_bands(spans: pl.DataFrame, width: int, counts: Counts, job: Job) -> None:
     """A source's band is kept or left out whole, by its first year."""
-    (first, last), width = bounds(kept_births(counts, job)), source_band_years(counts)
-    starts = counts.series.filter(pl.col("birth_year") >= 0)
-    cuts_first = (earliest_birth(counts) < first) & (pl.col("birth_year") + width > first)
-    if job.study.birth_years != Study.model_fields["birth_years"].default and len(spans):
-        low, high = spans.select(pl.min("first"), pl.max("last")).row(0)
-        if high > last or len(starts.filter(cuts_first)):
-            job.warn(
-                f"--birth-years {job.study.birth_years} cuts through the source's {width}-year birth bands, so the "
-                f"births analysed are those of {low}–{high}."
-            )
+    if job.study.is_default("birth_years") or spans.is_empty():
+        return
+    (first, last), year = bounds(kept_births(counts, job)), pl.col("birth_year")
+    cut_at_first = counts.series.filter(year >= 0, earliest_birth(counts) < first, year + width > first)
+    low, high = spans.select(pl.min("first"), pl.max("last")).row(0)
+    if high > last or len(cut_at_first):
+        job.warn(
+            f"--birth-years {job.study.birth_years} cuts through the source's {width}-year birth bands, so the "
+            f"births analysed are those of {low}–{high}."
+        )
 
 
 def birth_ranges(sources: pl.DataFrame, counts: Counts, job: Job) -> pl.DataFrame:
@@ -62,5 +61,5 @@ def birth_ranges(sources: pl.DataFrame, counts: Counts, job: Job) -> pl.DataFram
             f"The source's {width}-year birth bands straddle the analysis bands: band {band} holds births of {span}. "
             "The column birth_range gives each band's true range."
         )
-    _warn_of_cut_bands(spans, counts, job)
+    _warn_of_cut_bands(spans, width, counts, job)
     return spans.select("birth_band", "birth_range")

@@ -18,7 +18,6 @@ from kcor_engine.formats.records import NEVER, RecordReader
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.job import Job
 from kcor_engine.study.files import flag
-from kcor_engine.study.settings import Study
 from kcor_engine.weeks import UNIX_EPOCH_DAY
 
 _STANDARD_STRATA = {"sex": {"M", "F", "O"}, "dcci": set(map(str, range(UNKNOWN, 6)))}
@@ -88,7 +87,7 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
             "Records with a second table of doses cannot be rewritten as KRF.", "Convert --to cmr or events."
         )
     selecting = ("brands", "design", "where", "merge", "birth_years", "band_years", "outcomes")
-    if changed := [name for name in selecting if getattr(study, name) != Study.model_fields[name].default]:
+    if changed := [name for name in selecting if not study.is_default(name)]:
         raise OptionError(f"{flag(changed[0])} applies to counts, and records are copied whole.", "Leave it out.")
     numbers = range(1, max((int(name[5:]) for name in reader.wanted if name.startswith("dose_")), default=0) + 1)
     labels = {

@@ -121,13 +121,14 @@ def _outdated(sidecar: Sidecar, path: Path, table: Table, job: Job) -> Sidecar:
 def read_sidecar(table: Table, job: Job) -> Sidecar:
     if table.metadata:
         return _checked(table.metadata, table.name, job)
-    for path in sidecar_paths(table.path) if table.path else ():
-        if table.path and path.is_file():
-            sidecar = _checked(read_yaml(path, "sidecar"), path, job)
-            # A sidecar of the same stem may belong to a sibling, such as the source of this file.
-            if not _is_other(sidecar, table):
-                is_current = not sidecar.fingerprint or sidecar.fingerprint == fingerprint(table.path)
-                return sidecar if is_current else _outdated(sidecar, path, table, job)
+    if table.path is None:
+        return Sidecar.model_construct()
+    for path in filter(Path.is_file, sidecar_paths(table.path)):
+        sidecar = _checked(read_yaml(path, "sidecar"), path, job)
+        # A sidecar of the same stem may belong to a sibling, such as the source of this file.
+        if not _is_other(sidecar, table):
+            is_current = not sidecar.fingerprint or sidecar.fingerprint == fingerprint(table.path)
+            return sidecar if is_current else _outdated(sidecar, path, table, job)
     return Sidecar.model_construct()
 
 
@@ -154,6 +155,17 @@ def _checked(document: Any, place: object, job: Job) -> Sidecar:
     return validated(Sidecar, entries, place)
 
 
+def _weaker(one: Disclosure | None, other: Disclosure | None) -> Disclosure | None:
+    """Files read together are only as protected as the least protected of them."""
+    if not one or not other:
+        return None
+    return Disclosure(
+        min_count=min(one.min_count or 0, other.min_count or 0) or None,
+        round=one.round and other.round,
+        withheld=one.withheld + other.withheld,
+    )
+
+
 def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sidecar:
     """One sidecar for several files. They must agree on whatever changes the result."""
     sidecars = list({table.path or id(table): own for table, own in zip(tables, each, strict=True)}.values())
@@ -168,13 +180,7 @@ def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sideca
                 )
             setattr(joined, name, ours or theirs)
         joined.czech &= other.czech
-        if joined.disclosure and other.disclosure:
-            withheld = joined.disclosure.withheld + other.disclosure.withheld
-            ours, theirs = joined.disclosure, other.disclosure
-            min_count = min(ours.min_count or 0, theirs.min_count or 0) or None
-            joined.disclosure = Disclosure(min_count=min_count, round=ours.round and theirs.round, withheld=withheld)
-        else:
-            joined.disclosure = None
+        joined.disclosure = _weaker(joined.disclosure, other.disclosure)
         joined.weights = joined.weights + other.weights
         joined.ledger = joined.ledger + other.ledger if joined.ledger and other.ledger else []
     return joined

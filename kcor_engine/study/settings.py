@@ -169,6 +169,9 @@ class Study(
     def was_given(self, name: str) -> bool:
         return name in self.model_fields_set
 
+    def is_default(self, name: str) -> bool:
+        return bool(getattr(self, name) == Study.model_fields[name].get_default(call_default_factory=True))
+
     @property
     def first_outcome(self) -> str | None:
         return self.outcome or next(iter(self.outcomes), None)

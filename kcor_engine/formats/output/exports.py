@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -16,13 +17,13 @@ from kcor_engine.formats.tables.columnar import parquet_metadata
 from kcor_engine.version import PRODUCER
 
 
-def _describes(sidecar: Path, key: str = "file") -> str | None:
-    """The name or fingerprint of the file that one of our own sidecars was written for."""
+def _own_entries(sidecar: Path) -> dict[str, Any]:
+    """What one of our own sidecars says; nothing for any other file."""
     try:
         document = read_yaml(sidecar, "sidecar")
     except KcorError:
-        return None
-    return document.get(key) if document.get("producer") == PRODUCER else None
+        return {}
+    return document if document.get("producer") == PRODUCER else {}
 
 
 def _is_ours(path: Path) -> bool:
@@ -31,7 +32,7 @@ def _is_ours(path: Path) -> bool:
             return bool(parquet_metadata(path))
     except KcorError:
         return False
-    stated = [(_describes(own), _describes(own, "fingerprint")) for own in sidecar_paths(path)]
+    stated = [(own.get("file"), own.get("fingerprint")) for own in map(_own_entries, sidecar_paths(path))]
     return (path.name, fingerprint(path)) in stated
 
 
@@ -57,8 +58,8 @@ class Export:
                 other for other in (path.parent.iterdir() if path.parent.is_dir() else ())
                 if other not in (path, long, short) and other.is_file() and sidecar_paths(other)[1] == short
             ]  # fmt: skip
-            free = _describes(short) == path.name if short.exists() else not siblings
-            if long.exists() and _describes(long) != path.name:
+            free = _own_entries(short).get("file") == path.name if short.exists() else not siblings
+            if long.exists() and _own_entries(long).get("file") != path.name:
                 raise staging.foreign_file(long)
         return cls(path, short if free and not long.exists() else long)
 
