@@ -20,15 +20,15 @@ from kcor_engine.api.commands import (
     validate,
     windows,
 )
-from kcor_engine.errors import InputError, KcorError, OptionError, OutputError
-from kcor_engine.version import __version__
+from kcor_engine.base.errors import InputError, KcorError, OptionError, OutputError
+from kcor_engine.base.version import __version__
 
 if TYPE_CHECKING:
-    from kcor_engine.estimate.solver import fit_frailty
+    from kcor_engine.estimate.methods.solver import fit_frailty
     from kcor_engine.results.analyses import Result
 
 # These need Numba or Polars, so they load on first use.
-_LAZY = {"fit_frailty": "estimate.solver", "Result": "results.analyses"}
+_LAZY = {"fit_frailty": "estimate.methods.solver", "Result": "results.analyses"}
 
 __all__ = [
     "InputError", "KcorError", "OptionError", "OutputError", "Result", "__version__", "aggregate", "controls",

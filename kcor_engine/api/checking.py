@@ -5,15 +5,16 @@ from typing import Any, TypeVar
 from kcor_engine.api import inputs
 from kcor_engine.api.jobs import describe
 from kcor_engine.api.running import check_folder
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OptionError
-from kcor_engine.estimate import analysis, timeline
-from kcor_engine.findings import Findings
+from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate import analysis
+from kcor_engine.estimate.series import timeline
 from kcor_engine.formats.detect import Source
-from kcor_engine.job import Job
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.findings import Findings
 from kcor_engine.results.analyses import Controls, Crosscheck, Sensitivity
 from kcor_engine.results.receipts import Windows
 from kcor_engine.results.stored import PathLike, Stored
+from kcor_engine.runtime.job import Job
 from kcor_engine.study import settings
 from kcor_engine.study.files import flag
 

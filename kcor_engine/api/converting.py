@@ -7,26 +7,26 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine import notices
 from kcor_engine.api import inputs
-from kcor_engine.counts import BRAND, Counts
-from kcor_engine.errors import InputError, OptionError
-from kcor_engine.estimate.spreading import by_week
+from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.base.weeks import monday
+from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.estimate.tables import ledger_table, named
-from kcor_engine.flags import NOT_IDENTIFIED
 from kcor_engine.formats.krf import records_as_krf
 from kcor_engine.formats.output.exports import Export
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.formats.summaries.frames import cmr_frames, interval_frames, sidecar_for
-from kcor_engine.job import Job
+from kcor_engine.model import notices
+from kcor_engine.model.counts import BRAND, Counts
+from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.release import strata
 from kcor_engine.release.movement import movement
 from kcor_engine.release.people import synthetic_people
 from kcor_engine.release.protection import protect
 from kcor_engine.results.receipts import Written
 from kcor_engine.results.stored import PathLike
+from kcor_engine.runtime.job import Job
 from kcor_engine.synthetic import people, registry
-from kcor_engine.weeks import monday
 
 _ONE_ENROLLMENT = (
     "The guarantee holds for one enrollment's release. Releases of other enrollments or strata, or any "

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.weeks import week_name, week_or_interval
 from kcor_engine.cohorts.engine import Engine
-from kcor_engine.counts import DEATH, Counts
-from kcor_engine.errors import OptionError
-from kcor_engine.estimate.follow_up import chosen_enrollments, ended
 from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Formats, Source, identify
 from kcor_engine.formats.summaries.cmr import read_cmr
@@ -14,8 +14,8 @@ from kcor_engine.formats.summaries.intervals import read_intervals
 from kcor_engine.formats.summaries.risk_sets import warn_of_oddities
 from kcor_engine.formats.summaries.weights import read_weights
 from kcor_engine.formats.tables.sources import is_spark_frame, open_tables
-from kcor_engine.job import Job
-from kcor_engine.weeks import week_name, week_or_interval
+from kcor_engine.model.counts import DEATH, Counts
+from kcor_engine.runtime.job import Job
 
 
 def open_source(source: Any, job: Job) -> Source:

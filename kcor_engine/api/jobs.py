@@ -5,13 +5,13 @@ import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from kcor_engine import notices
-from kcor_engine.job import Job
+from kcor_engine.base.version import PRODUCER, __version__
+from kcor_engine.model import notices
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import StudyFile, resolve
-from kcor_engine.version import PRODUCER, __version__
 
 if TYPE_CHECKING:
-    from kcor_engine.estimate.panel import Panel
+    from kcor_engine.estimate.series.panel import Panel
     from kcor_engine.formats.detect import Source
 
 _LIBRARIES = ("duckdb", "numba", "numpy", "polars", "pyarrow", "pyspark", "scipy")

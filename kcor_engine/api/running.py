@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from kcor_engine.api import inputs
 from kcor_engine.api.jobs import describe
-from kcor_engine.counts import Counts
-from kcor_engine.errors import InputError, OptionError
-from kcor_engine.estimate import analysis, tables, timeline
+from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.baseline import baseline_table
-from kcor_engine.findings import Findings
+from kcor_engine.estimate.series import timeline
 from kcor_engine.formats.output.folder import Folder
-from kcor_engine.job import Job
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.findings import Findings
 from kcor_engine.results.analyses import COHORTS, KINDS, WORKBOOK, Result, is_open_in_excel, workbook_is_open
 from kcor_engine.results.stored import PathLike, Stored
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.presets import PRESETS
 
 if TYPE_CHECKING:

@@ -5,13 +5,13 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.api import inputs
-from kcor_engine.counts import LedgerEntry
-from kcor_engine.errors import InputError
+from kcor_engine.base.errors import InputError
 from kcor_engine.estimate.tables import ledger_table
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.summaries.risk_sets import warn_of_oddities
-from kcor_engine.job import Job
+from kcor_engine.model.counts import LedgerEntry
 from kcor_engine.results.receipts import Validation
+from kcor_engine.runtime.job import Job
 
 _FAULTS: dict[str, Any] = {
     "kind": pl.String,

@@ -6,13 +6,14 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from kcor_engine.counts import UNKNOWN, Counts
-from kcor_engine.errors import OptionError
-from kcor_engine.estimate import analysis, tables, timeline
-from kcor_engine.estimate.panel import Panel
-from kcor_engine.estimate.selection import choose_cohorts, select
-from kcor_engine.flags import NOT_IDENTIFIED
-from kcor_engine.job import Job
+from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate import analysis, tables
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.series.selection import choose_cohorts, select
+from kcor_engine.model.counts import UNKNOWN, Counts
+from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.values import bounds
 
 REAL_COHORT, EVERYONE = "real_cohort", "everyone"

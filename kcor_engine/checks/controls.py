@@ -8,11 +8,11 @@ import polars as pl
 
 from kcor_engine.checks.cox import cox_by_contrast
 from kcor_engine.checks.scenarios import SCENARIOS, Scenario
-from kcor_engine.counts import Counts
 from kcor_engine.estimate import analysis
 from kcor_engine.estimate.contrasts import normal_quantile
-from kcor_engine.flags import STATUSES
-from kcor_engine.job import Job
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.flags import STATUSES
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import flag, resolve
 from kcor_engine.study.settings import Intervals, Machine, Seed
 from kcor_engine.synthetic.cohorts import cohort_counts

@@ -10,7 +10,7 @@ import polars as pl
 from kcor_engine.checks.controls import FAIL, KNOWN_BIAS, PASS, control_job
 from kcor_engine.checks.scenarios import AGEING, CLOCK, gammas
 from kcor_engine.estimate import analysis
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.settings import Controls
 from kcor_engine.synthetic.cohorts import RUN, Arm, cohort_counts, gamma
 

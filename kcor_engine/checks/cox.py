@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kcor_engine.arrays import Array, Floats
-from kcor_engine.estimate.panel import Panel
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.estimate.series.panel import Panel
 
 _MOST_STEPS = 40
 

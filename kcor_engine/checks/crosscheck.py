@@ -6,21 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.errors import InputError
 from kcor_engine.checks import survival
 from kcor_engine.checks.cox import cox_by_contrast
 from kcor_engine.checks.ds_cmrr import ds_cmrr
 from kcor_engine.checks.glm import fit_glm
 from kcor_engine.checks.survival import Estimate
-from kcor_engine.counts import POOLED, in_natural_order
-from kcor_engine.errors import InputError
 from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.adjustment import at
 from kcor_engine.estimate.analysis import Fitted
 from kcor_engine.estimate.contrasts import REFERENCE_Z, normal_quantile
-from kcor_engine.estimate.panel import Panel
-from kcor_engine.job import Job
-from kcor_engine.measures import MEASURES
+from kcor_engine.estimate.methods.adjustment import at
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.counts import POOLED, in_natural_order
+from kcor_engine.model.measures import MEASURES
+from kcor_engine.runtime.job import Job
 
 EXPOSED = "exposed"
 _VALUES = ("estimate", "lower", "upper", "p_value")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kcor_engine.arrays import Floats
-from kcor_engine.estimate.adjustment import at
+from kcor_engine.base.arrays import Floats
 from kcor_engine.estimate.hazards import hazards_of
-from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.methods.adjustment import at
 from kcor_engine.estimate.pooling import expected_event_weights
+from kcor_engine.estimate.series.panel import Panel
 
 ANCHOR = 4
 

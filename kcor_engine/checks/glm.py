@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.arrays import Array, Floats
-from kcor_engine.estimate.bootstrap import kernel_tables, percentiles
-from kcor_engine.estimate.panel import Panel
-from kcor_engine.job import Job
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.parallel import in_order
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.uncertainty.bootstrap import kernel_tables, percentiles
 from kcor_engine.kernels.replicates import replicate_counts
-from kcor_engine.parallel import in_order
+from kcor_engine.runtime.job import Job
 
 BASE_WEEK = 10
 _MOST_STEPS, _BATCH_CELLS = 2000, 1 << 20

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcor_engine import limits
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OptionError, listed, quoted
-from kcor_engine.estimate import analysis, tables, timeline
+from kcor_engine.base import limits
+from kcor_engine.base.errors import OptionError, listed, quoted
+from kcor_engine.estimate import analysis, tables
+from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.panel import Panel
 from kcor_engine.estimate.pooling import Weights
-from kcor_engine.estimate.status import flag_names, status_names
-from kcor_engine.findings import headline
-from kcor_engine.flags import NOT_IDENTIFIED
-from kcor_engine.job import Job
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.findings import headline
+from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import check_together, checked
 from kcor_engine.study.settings import Study
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.checks.cox import strata_of_contrasts
-from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.series.panel import Panel
 
 
 @dataclass(frozen=True)

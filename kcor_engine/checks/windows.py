@@ -3,17 +3,18 @@
 import numpy as np
 import polars as pl
 
-from kcor_engine import limits
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OptionError, quoted
-from kcor_engine.estimate import analysis, timeline
-from kcor_engine.estimate.diagnostics import pearson_residuals
+from kcor_engine.base import limits
+from kcor_engine.base.errors import OptionError, quoted
+from kcor_engine.base.weeks import week_name
+from kcor_engine.estimate import analysis
+from kcor_engine.estimate.diagnostics.rules import pearson_residuals
+from kcor_engine.estimate.diagnostics.status import has_flag
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.panel import Panel
-from kcor_engine.estimate.status import has_flag
-from kcor_engine.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
-from kcor_engine.job import Job
-from kcor_engine.weeks import week_name
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
+from kcor_engine.runtime.job import Job
 
 
 def _candidates(panel: Panel, job: Job) -> list[tuple[str, int]]:

@@ -11,13 +11,13 @@ from typing import Any
 import typer
 
 from kcor_engine.api import commands
+from kcor_engine.base.errors import KcorError, OptionError
+from kcor_engine.base.version import PRODUCER, __version__
 from kcor_engine.cli.commands import COMMANDS
 from kcor_engine.cli.options import LISTS, parameters
 from kcor_engine.cli.progress import progress_shown
-from kcor_engine.errors import KcorError, OptionError
-from kcor_engine.notices import DESCRIPTIVE
+from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.study.files import flag
-from kcor_engine.version import PRODUCER, __version__
 from kcor_engine.views.blocks import printable
 
 DONE, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

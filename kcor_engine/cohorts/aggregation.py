@@ -5,19 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine import limits
+from kcor_engine.base import limits
+from kcor_engine.base.errors import InputError, OptionError, quoted
+from kcor_engine.base.weeks import monday, parse_week, week_name
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.cohorts.flows import counts_from_flows
 from kcor_engine.cohorts.steps import Fate, Standing, render
-from kcor_engine.counts import NO_BRAND, Counts, LedgerEntry, Origin
-from kcor_engine.errors import InputError, OptionError, quoted
 from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import EXAMPLES, FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.records import MRNA, RecordReader
-from kcor_engine.job import Job
-from kcor_engine.weeks import monday, parse_week, week_name
+from kcor_engine.model.counts import NO_BRAND, Counts, LedgerEntry, Origin
+from kcor_engine.runtime.job import Job
 
 _KEPT = (Fate.kept, Fate.kept_short_row)
 # The records may start this long after an enrollment: some weeks, or a few of the usual gaps between dates.

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array, ramps
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array, ramps
+from kcor_engine.base.errors import InputError
 from kcor_engine.cohorts.steps import Exit
-from kcor_engine.counts import BRAND, DEATH, Counts, Origin, index_series, stratum_name
-from kcor_engine.errors import InputError
 from kcor_engine.formats.records import RecordReader
+from kcor_engine.model.counts import BRAND, DEATH, Counts, Origin, index_series, stratum_name
 
 
 def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin) -> Counts:

@@ -12,14 +12,14 @@ import duckdb
 import polars as pl
 import pyarrow as pa
 
+from kcor_engine.base.errors import KcorError
 from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema
-from kcor_engine.errors import KcorError
 from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.records import RecordReader
 from kcor_engine.formats.tables.base import Recogniser, Table
 from kcor_engine.formats.tables.sources import open_tables
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.values import SMALLEST_MEMORY, size_in_bytes
 
 # What the interpreter, the libraries and the reader's buffers take beside DuckDB.

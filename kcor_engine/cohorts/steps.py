@@ -6,8 +6,8 @@ from typing import Any
 
 import jinja2
 
+from kcor_engine.base.resources import SQL
 from kcor_engine.formats.records import NEVER
-from kcor_engine.resources import SQL
 
 # The members' names are the ledger's reasons.
 Fate = IntEnum("Fate", "kept kept_short_row repeat_row first_dose_after_death other_brand")

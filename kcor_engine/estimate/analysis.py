@@ -4,22 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.arrays import Array, Floats
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OptionError
-from kcor_engine.estimate import timeline, variance
-from kcor_engine.estimate.adjustment import Adjustment, unadjusted
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.contrasts import Columns, compare
-from kcor_engine.estimate.diagnostics import raise_flags
-from kcor_engine.estimate.frailty import normalize_frailty
+from kcor_engine.estimate.diagnostics.rules import raise_flags
+from kcor_engine.estimate.diagnostics.status import Verdicts, judge
 from kcor_engine.estimate.hazards import Hazards, hazards_of
-from kcor_engine.estimate.late_reporting import warn_of_thin_tail
-from kcor_engine.estimate.panel import Panel, build_panel
-from kcor_engine.estimate.plan import make_plan
+from kcor_engine.estimate.methods.adjustment import Adjustment, unadjusted
+from kcor_engine.estimate.methods.frailty import normalize_frailty
+from kcor_engine.estimate.methods.slope import normalize_slope, smoothed
 from kcor_engine.estimate.pooling import Weights, band_weights
-from kcor_engine.estimate.slope import normalize_slope, smoothed
-from kcor_engine.estimate.status import Verdicts, judge
-from kcor_engine.job import Job
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.late_reporting import warn_of_thin_tail
+from kcor_engine.estimate.series.panel import Panel, build_panel
+from kcor_engine.estimate.series.plan import make_plan
+from kcor_engine.estimate.uncertainty import variance
+from kcor_engine.model.counts import Counts
+from kcor_engine.runtime.job import Job
 
 # Measured: the peak of a run, for each week of each series and contrast.
 _BYTES_A_CELL = 330

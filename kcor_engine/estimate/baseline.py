@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from kcor_engine.counts import ALL, Counts, in_natural_order
-from kcor_engine.estimate.plan import Plan
+from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.tables import named
+from kcor_engine.model.counts import ALL, Counts, in_natural_order
 
 
 def baseline_table(counts: Counts, plan: Plan) -> pl.DataFrame:

@@ -4,13 +4,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from kcor_engine.arrays import Array, Floats, finite
-from kcor_engine.estimate import timeline, variance
-from kcor_engine.estimate.adjustment import Adjustment, at
+from kcor_engine.base.arrays import Array, Floats, finite
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.panel import Panel
+from kcor_engine.estimate.methods.adjustment import Adjustment, at
 from kcor_engine.estimate.pooling import log_ratios, log_variances
-from kcor_engine.job import Job
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.uncertainty import variance
+from kcor_engine.runtime.job import Job
 
 REFERENCE_Z = 1.96
 _REFERENCE_FLOOR, _REFERENCE_CEILING = 1e-6, 10.0
@@ -72,7 +73,7 @@ def _log_bounds(
         job.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
         return _reference_bounds(panel, hazards, adjustment, weights, logs["kcor"], study.anchor), None
     if study.interval == "bootstrap":
-        from kcor_engine.estimate.bootstrap import bootstrap
+        from kcor_engine.estimate.uncertainty.bootstrap import bootstrap
 
         found = bootstrap(panel, adjustment, weights, job, weeks)
         lower, upper, share = list(found.lower), list(found.upper), found.defined[0]

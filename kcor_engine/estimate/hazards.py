@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Floats
-from kcor_engine.estimate.panel import Panel
+from kcor_engine.base.arrays import Floats
+from kcor_engine.estimate.series.panel import Panel
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array, Floats
-from kcor_engine.errors import InputError, OptionError, listed
-from kcor_engine.estimate.panel import Panel
-from kcor_engine.estimate.plan import Pairing
-from kcor_engine.job import Job
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.errors import InputError, OptionError, listed
+from kcor_engine.base.weeks import week_name
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.series.plan import Pairing
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.settings import Study
-from kcor_engine.weeks import week_name
 
 WEIGHT_WEEKS = 4
 Weights = list[dict[str, str]]  # rows of keys and a `weight`

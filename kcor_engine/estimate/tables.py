@@ -5,18 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array, finite
-from kcor_engine.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
-from kcor_engine.estimate.adjustment import at
+from kcor_engine.base.arrays import Array, finite
+from kcor_engine.base.week_columns import week_names
+from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.analysis import Fitted
 from kcor_engine.estimate.contrasts import Columns
-from kcor_engine.estimate.diagnostics import pearson_residuals
-from kcor_engine.estimate.panel import Panel
-from kcor_engine.estimate.status import flag_names, status_names
-from kcor_engine.flags import FLAGS, NOT_IDENTIFIED, OK
-from kcor_engine.job import Job
-from kcor_engine.week_columns import week_names
-from kcor_engine.weeks import WEEKS_A_YEAR
+from kcor_engine.estimate.diagnostics.rules import pearson_residuals
+from kcor_engine.estimate.diagnostics.status import flag_names, status_names
+from kcor_engine.estimate.methods.adjustment import at
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
+from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
+from kcor_engine.runtime.job import Job
 
 KCOR_VALUES = (
     "kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper", "kcor_unadjusted",

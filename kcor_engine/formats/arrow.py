@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 
 
 def as_arrow(values: Array) -> pa.Array:

@@ -6,13 +6,13 @@ from typing import Any, cast
 
 import yaml
 
-from kcor_engine.errors import InputError, listed
+from kcor_engine.base.errors import InputError, listed
 from kcor_engine.formats.documents import validated
 from kcor_engine.formats.layout import BUILT_IN, Layout, load_layout
 from kcor_engine.formats.schema import SUMMARIES, required_columns
 from kcor_engine.formats.sidecar import Representation, Sidecar, read_sidecar, shared_sidecar
 from kcor_engine.formats.tables.base import Table, column_key
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 
 _GUESSES = {
     "birth_year": "birth|born|yob|naroz", "sex": "sex|gender", "death": "death|died|dod|umrt",

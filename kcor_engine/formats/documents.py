@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from kcor_engine.errors import InputError, quoted
-from kcor_engine.textfiles import read_text
+from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.base.textfiles import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 

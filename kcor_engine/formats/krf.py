@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array
-from kcor_engine.counts import DEATH, UNKNOWN
-from kcor_engine.errors import OptionError
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.weeks import UNIX_EPOCH_DAY
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.layout import NUMBER, built_in
 from kcor_engine.formats.records import NEVER, RecordReader
 from kcor_engine.formats.sidecar import Sidecar
-from kcor_engine.job import Job
+from kcor_engine.model.counts import DEATH, UNKNOWN
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import flag
-from kcor_engine.weeks import UNIX_EPOCH_DAY
 
 _STANDARD_STRATA = {"sex": {"M", "F", "O"}, "dcci": set(map(str, range(UNKNOWN, 6)))}
 _COHORT, _EVENT = "Cohort", "EventDate"

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from kcor_engine import limits
-from kcor_engine.counts import DEATH
-from kcor_engine.errors import InputError, OptionError, quoted
+from kcor_engine.base import limits
+from kcor_engine.base.errors import InputError, OptionError, quoted
+from kcor_engine.base.resources import SCHEMAS
+from kcor_engine.base.textfiles import check_format_version
+from kcor_engine.base.version import FORMAT_VERSION
 from kcor_engine.formats.documents import read_yaml, validated
 from kcor_engine.formats.tables.base import column_key
-from kcor_engine.resources import SCHEMAS
+from kcor_engine.model.counts import DEATH
 from kcor_engine.study.values import Moment, Weeks
-from kcor_engine.textfiles import check_format_version
-from kcor_engine.version import FORMAT_VERSION
 
 BUILT_IN = ("czech", "czech-daily", "krf")
 NUMBER = "{n}"

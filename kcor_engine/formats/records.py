@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from kcor_engine.arrays import Array
-from kcor_engine.counts import BRAND, DEATH, NO_BRAND, UNKNOWN
-from kcor_engine.errors import InputError, OptionError, listed, quoted
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, OptionError, listed, quoted
+from kcor_engine.base.weeks import day_of, parse_week
 from kcor_engine.formats.cells import parsers
 from kcor_engine.formats.cells.columns import check_dates, stated_band_years
 from kcor_engine.formats.cells.decoder import Decoder, Field, Kind
@@ -21,8 +21,8 @@ from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL, Labels, Parser
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.layout import BUILT_IN, Layout
 from kcor_engine.formats.tables.base import Table, column_key
-from kcor_engine.job import Job
-from kcor_engine.weeks import day_of, parse_week
+from kcor_engine.model.counts import BRAND, DEATH, NO_BRAND, UNKNOWN
+from kcor_engine.runtime.job import Job
 
 NEVER = 99_999_999  # the day or week of something that did not happen
 MRNA = ("Pfizer", "Moderna")

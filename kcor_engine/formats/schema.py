@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cache
 
-from kcor_engine.resources import SCHEMAS
+from kcor_engine.base.resources import SCHEMAS
 
 SUMMARIES = ("cmr", "events", "hazard")
 

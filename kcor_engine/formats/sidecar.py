@@ -9,14 +9,14 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from kcor_engine.errors import InputError, quoted
+from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.base.textfiles import check_format_version
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 from kcor_engine.formats.documents import read_yaml, validated
 from kcor_engine.formats.tables.base import Table, column_key
 from kcor_engine.formats.tables.sources import COMPRESSED
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.values import Moment, Names, Range, Weeks
-from kcor_engine.textfiles import check_format_version
-from kcor_engine.version import FORMAT_VERSION, PRODUCER
 
 Representation = Literal["records", "cmr", "events", "hazard"]
 SUFFIX = ".sidecar.yaml"

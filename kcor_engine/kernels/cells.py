@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.bits import at_least_these, lowest, ones, word_at, zeros_above
 from kcor_engine.kernels.delimit import QUOTE, SPACE
 from kcor_engine.kernels.jit import kernel, step

@@ -1,6 +1,6 @@
 """Find the separators and line ends of delimited text that lie outside quotes, 64 bytes at a time."""
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.bits import matches, ones, zeros_above
 from kcor_engine.kernels.jit import kernel
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.jit import step
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.jit import kernel, step, summing_step
 
 CONVERGED, TOO_FEW_POINTS, NO_EVENTS, NO_OPTIMUM, STALLED = range(5)

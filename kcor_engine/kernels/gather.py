@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.bits import lowest, word_at
 from kcor_engine.kernels.jit import kernel
 

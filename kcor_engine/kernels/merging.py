@@ -1,6 +1,6 @@
 """Choose intervals in which no count is small."""
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.jit import kernel, step
 
 ZERO = 1e-6  # spread counts are fractions, whose running sums are not exact

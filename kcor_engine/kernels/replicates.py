@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.draws import redraw, stream
 from kcor_engine.kernels.frailty import CONVERGED, fit_one
 from kcor_engine.kernels.jit import kernel, step

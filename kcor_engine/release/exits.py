@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.arrays import Array
-from kcor_engine.counts import COVID, DEATH, NON_COVID, Counts
-from kcor_engine.errors import OptionError, listed
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import OptionError, listed
+from kcor_engine.model.counts import COVID, DEATH, NON_COVID, Counts
 
 _ROUNDING = 1e-6
 

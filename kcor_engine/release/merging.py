@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from kcor_engine.arrays import Array
-from kcor_engine.counts import COVID, DEATH, NON_COVID, Counts
-from kcor_engine.errors import OptionError
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import OptionError
 from kcor_engine.kernels.merging import ZERO, merge_weeks
+from kcor_engine.model.counts import COVID, DEATH, NON_COVID, Counts
 
 MOST_OUTCOMES = 6  # every combination of them is checked
 

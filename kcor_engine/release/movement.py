@@ -2,12 +2,13 @@
 
 import polars as pl
 
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OptionError
-from kcor_engine.estimate import analysis, tables, timeline
+from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.pooling import Weights
-from kcor_engine.findings import headline
-from kcor_engine.job import Job
+from kcor_engine.estimate.series import timeline
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.findings import headline
+from kcor_engine.runtime.job import Job
 
 
 def movement(exact: Counts, protected: Counts, job: Job, own: Weights | None) -> tuple[pl.DataFrame | None, list[str]]:

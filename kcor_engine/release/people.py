@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.counts import Counts
-from kcor_engine.errors import InputError, listed
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, listed
+from kcor_engine.base.weeks import week_name
 from kcor_engine.formats.krf import KrfColumns
 from kcor_engine.formats.records import NEVER
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.formats.summaries.frames import sidecar_for
+from kcor_engine.model.counts import Counts
 from kcor_engine.release.exits import split_exits
-from kcor_engine.weeks import week_name
 
 BLOCK_PEOPLE = 500_000
 _ANY_EXIT = "any_exit"

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array, Floats
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OptionError
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.tables import named
-from kcor_engine.job import Job
+from kcor_engine.model.counts import Counts
 from kcor_engine.release.exits import split_exits
 from kcor_engine.release.merging import merged
+from kcor_engine.runtime.job import Job
 
 
 def midpoint6(counts: Array) -> Floats:

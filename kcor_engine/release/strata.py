@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array
-from kcor_engine.counts import ALL, ALL_BIRTHS, UNKNOWN, Counts
+from kcor_engine.base.arrays import Array
 from kcor_engine.estimate.analysis import pooling_weights
-from kcor_engine.estimate.bands import kept_births, source_band_years
-from kcor_engine.estimate.panel import build_panel, cell_sums, series_sums
-from kcor_engine.estimate.plan import Plan, make_plan
 from kcor_engine.estimate.pooling import Weights, weight_settings
-from kcor_engine.estimate.spreading import by_week
+from kcor_engine.estimate.series.bands import kept_births, source_band_years
+from kcor_engine.estimate.series.panel import build_panel, cell_sums, series_sums
+from kcor_engine.estimate.series.plan import Plan, make_plan
+from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.estimate.tables import named
-from kcor_engine.job import Job
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, UNKNOWN, Counts
+from kcor_engine.runtime.job import Job
 
 
 def _from_matrices(

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from kcor_engine.counts import Counts
-from kcor_engine.errors import OutputError
+from kcor_engine.base.errors import OutputError
 from kcor_engine.formats.output.containers import write_parquet
 from kcor_engine.formats.summaries.frames import cmr_frames, sidecar_for
+from kcor_engine.model.counts import Counts
 from kcor_engine.results.stored import PathLike, Stored
 
 if TYPE_CHECKING:

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Self
 
 import polars as pl
 
-from kcor_engine.counts import LEDGER_SCHEMA
-from kcor_engine.errors import InputError
-from kcor_engine.findings import Findings
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 from kcor_engine.formats.output.containers import inert, unguarded, write_delimited, write_parquet
 from kcor_engine.formats.output.folder import Folder
-from kcor_engine.job import Job
+from kcor_engine.model.counts import LEDGER_SCHEMA
+from kcor_engine.model.findings import Findings
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
-from kcor_engine.version import FORMAT_VERSION, PRODUCER
 
 PathLike = str | os.PathLike[str]
 _AS_CSV = ("summary", "ledger")

@@ -10,12 +10,12 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from kcor_engine.errors import OptionError, quoted
+from kcor_engine.base.errors import OptionError, quoted
+from kcor_engine.base.textfiles import check_format_version, read_text
+from kcor_engine.base.version import FORMAT_VERSION
 from kcor_engine.study.presets import PRESET_SETTINGS, PRESETS
 from kcor_engine.study.settings import Study, settings_of
 from kcor_engine.study.thresholds import Thresholds
-from kcor_engine.textfiles import check_format_version, read_text
-from kcor_engine.version import FORMAT_VERSION
 
 StudyFile = str | os.PathLike[str] | None
 _PATH_SETTINGS = ("layout", "weights")

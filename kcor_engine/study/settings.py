@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from kcor_engine import limits
+from kcor_engine.base import limits
 from kcor_engine.study import values as v
 from kcor_engine.study.section import Section, setting
 from kcor_engine.study.thresholds import Thresholds

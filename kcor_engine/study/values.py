@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from kcor_engine import limits
-from kcor_engine.weeks import day_of, parse_week, span_of, week_name
+from kcor_engine.base import limits
+from kcor_engine.base.weeks import day_of, parse_week, span_of, week_name
 
 _UNITS = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 SMALLEST_MEMORY = "500MB"

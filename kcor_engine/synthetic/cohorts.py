@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Floats
-from kcor_engine.counts import DEATH, UNKNOWN, Counts, Origin
-from kcor_engine.weeks import WEEKS_A_YEAR, parse_week
+from kcor_engine.base.arrays import Floats
+from kcor_engine.base.weeks import WEEKS_A_YEAR, parse_week
+from kcor_engine.model.counts import DEATH, UNKNOWN, Counts, Origin
 
 ENROLLMENT = "2021-W24"
 RUN = "run"

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.weeks import WEEKS_A_YEAR, parse_week
 from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
-from kcor_engine.weeks import WEEKS_A_YEAR, parse_week
 
 FIRST_WEEK, LAST_WEEK = parse_week("2020-W10"), parse_week("2024-W41")
 WEEKS = LAST_WEEK - FIRST_WEEK + 1

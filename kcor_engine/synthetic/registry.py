@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array
-from kcor_engine.errors import OptionError
-from kcor_engine.job import Job
-from kcor_engine.parallel import in_order
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.parallel import in_order
+from kcor_engine.base.weeks import UNIX_EPOCH_DAY, week_name
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.settings import Registry, Study
 from kcor_engine.synthetic import people as model
 from kcor_engine.synthetic.people import DOSES, FIRST_WEEK, NO_EVENT, WEEKS, People
-from kcor_engine.weeks import UNIX_EPOCH_DAY, week_name
 
 BLOCK_PEOPLE = 125_000
 BAND_YEARS = 5  # both layouts give births in bands, as the real registries do

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import platformdirs
 
-from kcor_engine.version import PRODUCER
+from kcor_engine.base.version import PRODUCER
 
 
 def _digest(script: str) -> str:

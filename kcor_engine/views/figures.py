@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from kcor_engine.errors import OptionError, listed, quoted
-from kcor_engine.findings import Findings
+from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.formats.output.containers import inert, write_delimited
+from kcor_engine.model.findings import Findings
 from kcor_engine.study.files import checked
 from kcor_engine.views.books.book import Book, View
 from kcor_engine.views.books.library import BOOKS

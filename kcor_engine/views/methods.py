@@ -1,8 +1,8 @@
 """A methods paragraph, written from the settings in force."""
 
-from kcor_engine.findings import Findings
-from kcor_engine.flags import NOT_IDENTIFIED
-from kcor_engine.version import PRODUCER
+from kcor_engine.base.version import PRODUCER
+from kcor_engine.model.findings import Findings
+from kcor_engine.model.flags import NOT_IDENTIFIED
 
 _HAZARDS = {
     "midpoint": "−ln((1 − 1.5m) / (1 − 0.5m))",

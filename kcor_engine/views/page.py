@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from kcor_engine.findings import Findings
-from kcor_engine.version import PRODUCER
+from kcor_engine.base.version import PRODUCER
+from kcor_engine.model.findings import Findings
 from kcor_engine.views import sections
 from kcor_engine.views.blocks import Grid, Heading
 from kcor_engine.views.books.library import BOOKS

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import ramps
-from kcor_engine.flags import FLAGS
+from kcor_engine.base.arrays import ramps
+from kcor_engine.model.flags import FLAGS
 from kcor_engine.views.books.book import Book
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from kcor_engine.flags import CAUTION, NOT_IDENTIFIED, OK
-from kcor_engine.notices import DESCRIPTIVE
+from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, OK
+from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.views.blocks import NOTHING, Block, Grid, number, printable, whole
 from kcor_engine.views.wording import FIX_THE_WINDOW, contrast_name, ledger_grid, spoken
 

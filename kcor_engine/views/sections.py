@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from kcor_engine.findings import Findings
+from kcor_engine.model.findings import Findings
 from kcor_engine.views.blocks import NOTHING, Grid, number, whole
 from kcor_engine.views.books.book import Book
 from kcor_engine.views.books.run import family_keys, section_of

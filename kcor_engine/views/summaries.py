@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from kcor_engine.findings import Findings, headline
-from kcor_engine.flags import NOT_IDENTIFIED, STATUSES
-from kcor_engine.measures import MEASURES
+from kcor_engine.model.findings import Findings, headline
+from kcor_engine.model.flags import NOT_IDENTIFIED, STATUSES
+from kcor_engine.model.measures import MEASURES
 from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, number, printable, whole, with_interval
 from kcor_engine.views.wording import (
     contrast_name,

@@ -1,6 +1,6 @@
 """A result as the terminal shows it."""
 
-from kcor_engine.findings import Findings
+from kcor_engine.model.findings import Findings
 from kcor_engine.views.blocks import Block, as_terminal_text
 from kcor_engine.views.summaries import SUMMARIES, headline_flags
 from kcor_engine.views.wording import flag_legend, ledger_grid

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.findings import Findings
-from kcor_engine.flags import FLAGS, NOT_IDENTIFIED
+from kcor_engine.model.findings import Findings
+from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
 from kcor_engine.views.blocks import NOTHING, Grid, printable, whole, with_interval
 
 FIX_THE_WINDOW = (

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from kcor_engine.counts import ALL, ALL_BIRTHS, POOLED
-from kcor_engine.findings import Findings
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
+from kcor_engine.base.week_columns import monday_of
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, POOLED
+from kcor_engine.model.findings import Findings
 from kcor_engine.study.files import as_keywords
-from kcor_engine.version import FORMAT_VERSION, PRODUCER
 from kcor_engine.views.methods import methods_paragraph
-from kcor_engine.week_columns import monday_of
 
 _YEAR_OF_BIRTH = pl.col("birth_band").replace({POOLED: "0", ALL: str(ALL_BIRTHS)}).cast(pl.Int32)
 _ENROLLMENT, _WEEK = pl.col("enrollment").str.replace("-W", "_"), pl.col("iso_week").str.replace("W", "")

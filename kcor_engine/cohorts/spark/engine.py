@@ -14,7 +14,7 @@ from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.records import RecordReader
 from kcor_engine.formats.tables.base import Recogniser, Table
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 
 
 class Spark(Engine):

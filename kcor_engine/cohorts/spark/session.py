@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from kcor_engine.errors import InputError, OptionError
-from kcor_engine.job import Job
+from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.runtime.job import Job
 
 APP_NAME = "kcor-engine"
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from kcor_engine import limits
+from kcor_engine.base import limits
+from kcor_engine.base.errors import InputError
 from kcor_engine.cohorts.spark.session import failures_reported, session
-from kcor_engine.errors import InputError
 from kcor_engine.formats.tables.base import Batch, Recogniser, Table
 from kcor_engine.formats.tables.delimited import DelimitedTable
 from kcor_engine.formats.tables.dialect import Dialect, cut_off, find_dialect
 from kcor_engine.formats.tables.sources import is_spark_frame, open_tables
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 
 TABLE_PREFIX = "table:"
 _PATTERN_MARKS = re.compile(r"([\\*?\[\]{}])")

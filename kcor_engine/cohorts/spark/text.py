@@ -8,8 +8,8 @@ from typing import Any
 
 from pyspark.sql import functions as f
 
-from kcor_engine import limits
-from kcor_engine.errors import InputError
+from kcor_engine.base import limits
+from kcor_engine.base.errors import InputError
 from kcor_engine.formats.tables.dialect import Dialect, broken_quotes, too_long
 
 _MOST_IRREGULAR_LINES = 1_000_000

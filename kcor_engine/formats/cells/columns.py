@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date
 
-from kcor_engine.errors import InputError, listed
+from kcor_engine.base.errors import InputError, listed
 from kcor_engine.formats.cells import dates
 from kcor_engine.formats.cells.decoder import BAD, Decoder, Vocabulary
 from kcor_engine.formats.cells.faults import BadValue
 from kcor_engine.formats.cells.parsers import BAND
 from kcor_engine.formats.cells.spelling import tidy
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 
 _LIKE_A_MONTH = re.compile(r"\d{4}-\d\d?")
 _PROOF = 3  # different values; fewer may be chance

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 
+from kcor_engine.base.weeks import WEEK_PATTERN, day_of, parse_week
 from kcor_engine.formats.cells.faults import BadValue
-from kcor_engine.weeks import WEEK_PATTERN, day_of, parse_week
 
 _TIME = r"(?:(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?))?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})([-/.]?)(\d\d?)\2(\d\d?){_TIME}", re.ASCII | re.IGNORECASE)

@@ -7,14 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from kcor_engine.arrays import Array
-from kcor_engine.errors import quoted
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import quoted
+from kcor_engine.base.parallel import in_order
 from kcor_engine.formats.cells.faults import EXAMPLES, BadValue, Fault, FaultLog
 from kcor_engine.formats.cells.parsers import Column, Parser
 from kcor_engine.formats.cells.spelling import Spelling, tidy
 from kcor_engine.formats.tables.base import Batch, Cells, Table
-from kcor_engine.job import Job
-from kcor_engine.parallel import in_order
+from kcor_engine.runtime.job import Job
 from kcor_engine.study.settings import Study
 
 BAD = -(2**15)  # stands for a value that could not be read; no real value is this low

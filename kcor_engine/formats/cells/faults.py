@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from kcor_engine.arrays import Array
-from kcor_engine.errors import InputError
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
 
 EXAMPLES = 3
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
-from kcor_engine import limits
-from kcor_engine.counts import ALL_BIRTHS, UNKNOWN
-from kcor_engine.errors import InputError
+from kcor_engine.base import limits
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.weeks import UNIX_EPOCH_DAY, day_of
 from kcor_engine.formats.cells import dates, numbers
 from kcor_engine.formats.cells.faults import BadValue
 from kcor_engine.formats.cells.spelling import Spelling, tidy
-from kcor_engine.weeks import UNIX_EPOCH_DAY, day_of
+from kcor_engine.model.counts import ALL_BIRTHS, UNKNOWN
 
 UNKNOWN_LABEL = "unknown"
 TOTAL_BIRTH_YEARS = (ALL_BIRTHS, -60)

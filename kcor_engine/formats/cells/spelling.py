@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from kcor_engine.errors import InputError, quoted
+from kcor_engine.base.errors import InputError, quoted
 from kcor_engine.formats.cells.dates import day_first_shown
 from kcor_engine.formats.cells.numbers import Mark, decimal_mark_shown, other_mark
 from kcor_engine.formats.tables.base import Exact, Table

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from isal import igzip
 
-from kcor_engine.errors import OptionError
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 from kcor_engine.formats.tables.sources import COMPRESSED
-from kcor_engine.version import FORMAT_VERSION, PRODUCER
 
 Container = Literal["csv", "tsv", "parquet", "xlsx"]
 _CONTAINERS: dict[str, Container] = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".xlsx": "xlsx"}

@@ -8,13 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.errors import KcorError, OutputError
+from kcor_engine.base.errors import KcorError, OutputError
+from kcor_engine.base.version import PRODUCER
 from kcor_engine.formats.documents import read_yaml
 from kcor_engine.formats.output import staging
 from kcor_engine.formats.output.containers import container_of, inert, write_delimited, write_parquet
 from kcor_engine.formats.sidecar import Sidecar, fingerprint, sidecar_paths
 from kcor_engine.formats.tables.columnar import parquet_metadata
-from kcor_engine.version import PRODUCER
 
 
 def _own_entries(sidecar: Path) -> dict[str, Any]:
@@ -94,7 +94,7 @@ class Export:
 
 
 def _write_workbook(frame: pl.DataFrame, path: Path, sidecar: Sidecar) -> int:
-    from kcor_engine import limits
+    from kcor_engine.base import limits
     from kcor_engine.formats.output.sheets import SHEET_ROWS, write_sheets
 
     if len(frame) * frame.width > limits.WORKBOOK_CELLS or (

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from kcor_engine.errors import InputError, OutputError
+from kcor_engine.base.errors import InputError, OutputError
+from kcor_engine.base.textfiles import check_format_version
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 from kcor_engine.formats.output import staging
-from kcor_engine.textfiles import check_format_version
-from kcor_engine.version import FORMAT_VERSION, PRODUCER
 
 # A whole set of new files waits here while they are moved in. If that is cut short, the next use finishes it.
 _READY = ".kcor-ready"

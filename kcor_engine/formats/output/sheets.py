@@ -7,7 +7,7 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from kcor_engine.version import FORMAT_VERSION, PRODUCER
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _LONGEST_TEXT = 32_767

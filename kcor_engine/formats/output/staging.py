@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
-from kcor_engine.errors import OutputError
+from kcor_engine.base.errors import OutputError
 
 _PARTIAL = re.compile(r"\.kcor-partial-(\d+)-\w+")
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.counts import ALL_BIRTHS, COVID, DEATH, Counts, LedgerEntry
-from kcor_engine.errors import InputError
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.weeks import parse_week, week_name
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.schema import SchemaColumn
@@ -23,8 +23,8 @@ from kcor_engine.formats.summaries.rows import (
     stratum_column,
 )
 from kcor_engine.formats.tables.base import Table
-from kcor_engine.job import Job
-from kcor_engine.weeks import parse_week, week_name
+from kcor_engine.model.counts import ALL_BIRTHS, COVID, DEATH, Counts, LedgerEntry
+from kcor_engine.runtime.job import Job
 
 
 def _further_columns(source: Source, job: Job) -> list[SchemaColumn]:

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from kcor_engine.counts import ALL, Counts, stratum_name
-from kcor_engine.errors import InputError, listed, quoted
+from kcor_engine.base.errors import InputError, listed, quoted
+from kcor_engine.base.version import PRODUCER
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.summaries import risk_sets
-from kcor_engine.job import Job
-from kcor_engine.version import PRODUCER
+from kcor_engine.model.counts import ALL, Counts, stratum_name
+from kcor_engine.runtime.job import Job
 
 # True strata seldom hand their people on to one another: so many times exactly, or so many without ever growing.
 _EXACT_HANDOVERS, _HANDOVERS = 2, 5

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcor_engine.arrays import Array
-from kcor_engine.counts import ALL, ALL_BIRTHS, BRAND, DEATH, UNKNOWN, Counts
-from kcor_engine.errors import InputError, quoted
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.base.week_columns import week_names
+from kcor_engine.base.weeks import UNIX_EPOCH_DAY, week_name
 from kcor_engine.formats.schema import columns_of
 from kcor_engine.formats.sidecar import Disclosure, LedgerRow, Representation, Rules, Sidecar
-from kcor_engine.notices import NOT_PROTECTED
-from kcor_engine.week_columns import week_names
-from kcor_engine.weeks import UNIX_EPOCH_DAY, week_name
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, DEATH, UNKNOWN, Counts
+from kcor_engine.model.notices import NOT_PROTECTED
 
 BLOCK_ROWS = 500_000
 _CMR_STRATA = {"sex": "Sex", "dcci": "DCCI", BRAND: "Brand"}

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.counts import ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name
-from kcor_engine.errors import InputError, OptionError, listed, quoted
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, OptionError, listed, quoted
+from kcor_engine.base.weeks import interval_of, parse_week
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.summaries import double_counting, risk_sets
@@ -19,8 +19,8 @@ from kcor_engine.formats.summaries.rows import (
     read_rows,
     stratum_column,
 )
-from kcor_engine.job import Job
-from kcor_engine.weeks import interval_of, parse_week
+from kcor_engine.model.counts import ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name
+from kcor_engine.runtime.job import Job
 
 
 def _give_calendar(rows: Rows, job: Job) -> None:

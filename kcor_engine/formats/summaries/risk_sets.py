@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array, ramps
-from kcor_engine.counts import Counts, enrollment_places
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.formats.summaries.rows import Rows
-from kcor_engine.job import Job
+from kcor_engine.model.counts import Counts, enrollment_places
+from kcor_engine.runtime.job import Job
 
 _ROUNDING = 1e-9
 

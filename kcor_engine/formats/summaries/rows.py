@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.counts import UNKNOWN, Origin, index_series, stratum_name
-from kcor_engine.errors import InputError, listed
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, listed
 from kcor_engine.formats.cells import parsers
 from kcor_engine.formats.cells.columns import check_dates, stated_band_years
 from kcor_engine.formats.cells.decoder import Decoder, Field, Kind
@@ -20,7 +19,8 @@ from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL, Labels, Parser
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.schema import SchemaColumn, columns_of
 from kcor_engine.formats.tables.base import Table, column_key
-from kcor_engine.job import Job
+from kcor_engine.model.counts import UNKNOWN, Origin, index_series, stratum_name
+from kcor_engine.runtime.job import Job
 
 ABSENT = -1  # an enrollment or a t_end that is not given
 STRATUM, EVENT = "stratum:", "event:"

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from kcor_engine.errors import InputError, listed
+from kcor_engine.base.errors import InputError, listed
+from kcor_engine.base.weeks import week_name
 from kcor_engine.formats.cells import parsers
 from kcor_engine.formats.cells.decoder import Decoder, Field
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.cells.parsers import Labels
 from kcor_engine.formats.summaries.rows import stratum_column
 from kcor_engine.formats.tables.sources import open_tables
-from kcor_engine.job import Job
-from kcor_engine.weeks import week_name
+from kcor_engine.runtime.job import Job
 
 
 def read_weights(path: str, job: Job) -> list[dict[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kcor_engine.arrays import Array
+from kcor_engine.base.arrays import Array
 from kcor_engine.formats.arrow import as_arrow
 from kcor_engine.formats.tables.base import Cells
 from kcor_engine.kernels.gather import gather_present

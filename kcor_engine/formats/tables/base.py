@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.errors import InputError
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
 from kcor_engine.kernels.gather import gather
 
 # Says whether a row of cells is a header that the caller can read.

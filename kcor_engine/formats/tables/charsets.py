@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from kcor_engine.errors import InputError
-from kcor_engine.textfiles import likeliest_code_page
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.textfiles import likeliest_code_page
 
 
 def _is_mostly_utf8(data: bytes) -> bool:

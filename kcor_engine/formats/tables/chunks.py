@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.errors import InputError
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
 from kcor_engine.formats.tables.base import Batch, Cells
 from kcor_engine.formats.tables.dialect import broken_quotes, too_long
 from kcor_engine.kernels.cells import code_cells, join_cells

@@ -13,10 +13,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcor_engine.errors import InputError
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.version import PRODUCER
 from kcor_engine.formats.tables.arrow_cells import arrow_cells
 from kcor_engine.formats.tables.base import Batch, Table
-from kcor_engine.version import PRODUCER
 
 BATCH_ROWS = 125_000
 # Display formats of Stata and SAS that pyreadstat knows only in their plainest forms.

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.textfiles import wide_encoding
 from kcor_engine.formats.tables.base import Batch, Recogniser, Table
 from kcor_engine.formats.tables.charsets import Transcoded
 from kcor_engine.formats.tables.chunks import Chunk, ChunkReader, fill
 from kcor_engine.formats.tables.dialect import Dialect, cut_off, find_dialect
 from kcor_engine.formats.tables.streams import Stream
-from kcor_engine.job import Job
-from kcor_engine.textfiles import wide_encoding
+from kcor_engine.runtime.job import Job
 
 
 @dataclass(kw_only=True)

@@ -5,11 +5,11 @@ import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from kcor_engine import limits
-from kcor_engine.errors import InputError
+from kcor_engine.base import limits
+from kcor_engine.base.errors import InputError
 from kcor_engine.formats.tables.base import Recogniser, pick_header
 from kcor_engine.formats.tables.charsets import Charset
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 
 _SEPARATORS = ",;\t|"
 

@@ -6,11 +6,11 @@ import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from kcor_engine.errors import InputError, quoted
+from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.base.weeks import WEEK_PATTERN
 from kcor_engine.formats.tables.base import Recogniser, Table
 from kcor_engine.formats.tables.streams import ZIP, Stream, damage_reported
-from kcor_engine.job import Job
-from kcor_engine.weeks import WEEK_PATTERN
+from kcor_engine.runtime.job import Job
 
 COMPRESSED = (".gz", ".xz", ".zst", ".bz2", ".zip")
 _STATISTICAL_READERS = {

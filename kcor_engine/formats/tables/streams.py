@@ -12,7 +12,7 @@ from typing import Any
 
 from isal import igzip, isal_zlib
 
-from kcor_engine.errors import InputError
+from kcor_engine.base.errors import InputError
 
 GZIP, XZ, ZSTD, BZIP2, ZIP = b"\x1f\x8b", b"\xfd7zXZ\x00", b"\x28\xb5\x2f\xfd", b"BZh", b"PK\x03\x04"
 _ZSTD_PADDING = b"\x50\x2a\x4d\x18"  # pzstd starts with a skippable frame

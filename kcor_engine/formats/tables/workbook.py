@@ -12,13 +12,13 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from kcor_engine import limits
-from kcor_engine.arrays import Array
-from kcor_engine.errors import InputError, listed, quoted
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, listed, quoted
 from kcor_engine.formats.tables.arrow_cells import arrow_cells
 from kcor_engine.formats.tables.base import Batch, Exact, Recogniser, Table, pick_header
 from kcor_engine.formats.tables.streams import damage_reported
-from kcor_engine.job import Job
+from kcor_engine.runtime.job import Job
 
 # `2021_24`, or `2021_24 (2)` where an enrollment goes on past Excel's last row.
 ENROLLMENT_SHEET = re.compile(r"(\d{4}[-_]W?\d{1,2})( \(\d+\))?")

@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.errors import OptionError, listed, quoted
-from kcor_engine.findings import Findings
+from kcor_engine.base.errors import OptionError, listed, quoted
+from kcor_engine.base.weeks import UNIX_EPOCH_DAY, parse_week
+from kcor_engine.model.findings import Findings
 from kcor_engine.views.charts.style import Chart
 from kcor_engine.views.wording import Row, contrast_name
-from kcor_engine.weeks import UNIX_EPOCH_DAY, parse_week
 
 # What a page may hold, which keeps it under 8 MB.
 MOST_VIEWS, MOST_VALUES = 1000, 900_000

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import polars as pl
 
-from kcor_engine.findings import Findings, is_headline
-from kcor_engine.measures import MEASURES
+from kcor_engine.model.findings import Findings, is_headline
+from kcor_engine.model.measures import MEASURES
 from kcor_engine.views.books import book
 from kcor_engine.views.books.book import Book, Slice, View
 from kcor_engine.views.charts import controls, crosscheck, sensitivity

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from kcor_engine.findings import Findings
+from kcor_engine.model.findings import Findings
 from kcor_engine.views.books.book import Book
 from kcor_engine.views.books.checks import controls_book, crosscheck_book, sensitivity_book
 from kcor_engine.views.books.run import run_book

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from kcor_engine.counts import POOLED
-from kcor_engine.findings import Findings, is_headline
+from kcor_engine.model.counts import POOLED
+from kcor_engine.model.findings import Findings, is_headline
 from kcor_engine.views.books import book
 from kcor_engine.views.books.book import Book, Slice, View
 from kcor_engine.views.charts import run as charts

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from kcor_engine.flags import NOT_IDENTIFIED
+from kcor_engine.model.flags import NOT_IDENTIFIED
 
 Spec = dict[str, Any]
 BLUE, ORANGE, GREEN, PURPLE, INK, GREY, SHADE = (

@@ -1,0 +1,1 @@
+"""Flags, and the statuses that follow from them."""

@@ -1,0 +1,1 @@
+"""From counts to series: who is analysed, in which bands and cohorts, over which weeks."""

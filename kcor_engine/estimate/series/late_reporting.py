@@ -1,0 +1,33 @@
+"""Late reporting leaves the last weeks with too few events, which would pass for a fall in risk."""
+
+import numpy as np
+
+from kcor_engine.base.weeks import week_or_interval
+from kcor_engine.model.counts import Counts
+from kcor_engine.runtime.job import Job
+
+_THIN, _SHORTEST_FOLLOW_UP = 0.5, 12
+
+
+def warn_of_thin_tail(counts: Counts, job: Job) -> None:
+    if not counts.origin.has_sizes or counts.t_end is not None:
+        return
+    week = counts.series[0, "enrollment"]
+    rows = counts.series["enrollment"].eq_missing(week).to_numpy()[counts.row_series]
+    events, at_risk = (
+        np.bincount(counts.t[rows], own[rows]) for own in (counts.events[counts.origin.outcome], counts.at_risk)
+    )
+    if len(events) <= _SHORTEST_FOLLOW_UP:
+        return
+    # The usual level is that of the year before nearly all events are in, so a long empty tail does not set it.
+    latest = int(np.searchsorted(np.cumsum(events), 0.98 * events.sum()))
+    expected = at_risk * (events / np.maximum(at_risk, 1))[max(0, latest - 51) : latest + 1].mean()
+    # The tail is the run of last weeks that falls furthest below half of what is expected.
+    seen, due = np.cumsum(events[::-1]), np.cumsum(expected[::-1])
+    tail = int(np.argmax(_THIN * due - seen))
+    if seen[tail] < _THIN * due[tail] and due[tail] - seen[tail] > 4 * np.sqrt(due[tail]):
+        job.warn(
+            f"Events after {week_or_interval(week, len(events) - tail - 2)} number {seen[tail]:,.0f} where about "
+            f"{due[tail]:,.0f} are usual, as with late reporting or a mistyped year. Consider that week, or an "
+            "earlier one, for --end."
+        )

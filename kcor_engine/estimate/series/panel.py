@@ -1,0 +1,127 @@
+"""The numbers at risk and the events of every series, as matrices of series × weeks."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate.series.plan import Plan
+from kcor_engine.estimate.series.spreading import Intervals, intervals_of
+from kcor_engine.model.counts import Counts, Origin, enrollment_places
+
+
+@dataclass
+class Panel:
+    plan: Plan
+    origin: Origin
+    outcome: str
+    enrollments: dict[int | None, int]  # each enrollment week, and its last t
+    at_risk: Floats
+    events: Floats
+    merged: Intervals | None = None  # set where the weeks were spread from longer intervals
+
+    @cached_property
+    def enrollment(self) -> Array:
+        """Each series' place in `enrollments`."""
+        return enrollment_places(self.plan.series)
+
+    @cached_property
+    def last_t(self) -> Array:
+        return np.array(list(self.enrollments.values()))[self.enrollment]
+
+    @property
+    def t(self) -> Array:
+        return np.arange(self.at_risk.shape[1])
+
+    @cached_property
+    def followed(self) -> Array:
+        """Enrollments differ in length, and the matrices are as wide as the longest."""
+        return self.t <= self.last_t[:, None]
+
+    def observed(self, series: Array) -> Intervals:
+        """The intervals of some series, which are numbered from 0 in the order given (which is sorted)."""
+        if self.merged is None:
+            row, t = np.nonzero(self.followed[series])
+            at_risk, events = self.at_risk[series[row], t], self.events[series[row], t]
+            lost = np.where(t < self.last_t[series[row]], at_risk - np.roll(at_risk, -1), 0)
+            return Intervals(row, t, np.ones_like(t), at_risk, events, np.maximum(lost, events))
+        own = np.isin(self.merged.series, series)
+        chosen = Intervals(*(values[own] for values in vars(self.merged).values()))
+        return replace(chosen, series=np.searchsorted(series, chosen.series))
+
+    def binned(self, weeks: int) -> "Panel":
+        """The panel with its weeks merged into bins, and spread again."""
+        if weeks == 1:
+            return self
+        if self.origin.design == "as-treated":
+            raise OptionError(
+                "--bin-weeks would count people who enter a cohort during a bin as there from its start.",
+                "Leave it out with the as-treated design.",
+            )
+        starts = self.t[::weeks]
+        lengths = np.add.reduceat(self.followed & (self.at_risk > 0), starts, axis=1, dtype=np.int64)
+        events, at_risk = (
+            np.add.reduceat(self.events, starts, axis=1),
+            np.maximum.reduceat(self.at_risk, starts, axis=1),
+        )
+        if self.origin.has_sizes:
+            following = np.pad(self.at_risk[:, 1:], ((0, 0), (0, 1)))
+            lost = np.where(following > 0, self.at_risk - following, 0)  # the last to be censored leave at the end
+            at_risk = np.maximum(at_risk, events)
+            exits = np.minimum(np.add.reduceat(np.maximum(lost, self.events), starts, axis=1), at_risk)
+        else:  # risks compound
+            risk = np.divide(self.events, self.at_risk, out=np.zeros_like(self.events), where=self.at_risk > 0)
+            exits = events = at_risk * (1 - np.multiply.reduceat(1 - risk, starts, axis=1))
+        rows = np.nonzero(lengths)
+        bins = Intervals(rows[0], starts[rows[1]], *(values[rows] for values in (lengths, at_risk, events, exits)))
+        at_risk, events = _spread(bins, self.at_risk.shape)
+        return replace(self, at_risk=at_risk, events=events, merged=bins)
+
+
+def _summed(series: Array, t: Array, values: Array, shape: tuple[int, ...]) -> Floats:
+    return np.bincount(series * shape[1] + t, values, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
+
+
+def _spread(intervals: Intervals, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    row, t, at_risk, share = intervals.weekly()
+    series = intervals.series[row]
+    return _summed(series, t, at_risk, shape), _summed(series, t, intervals.events[row] * share, shape)
+
+
+def cell_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
+    """Weekly values summed into the plan's cells."""
+    shape = (len(plan.cells) + 1, int(counts.t.max()) + 1)  # the first row takes those left out
+    return _summed((plan.cell_of_source + 1)[counts.row_series], counts.t, values, shape)[1:]
+
+
+def series_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
+    cells = cell_sums(counts, plan, values)
+    sums = np.zeros((len(plan.series), cells.shape[1]))
+    filled, starts = np.unique(plan.link_series, return_index=True)
+    if len(filled):
+        sums[filled] = np.add.reduceat(cells[plan.link_cell], starts, axis=0)
+    return sums
+
+
+def _merged_intervals(counts: Counts, plan: Plan, events: Array) -> Intervals:
+    """Each series as the runs of the source series in it, whose intervals need not line up."""
+    sources = pl.DataFrame({"cell": plan.cell_of_source}).with_row_index("source")
+    links = pl.DataFrame({"cell": plan.link_cell.astype(np.int64), "series": plan.link_series})
+    parts = links.join(sources, on="cell").sort("series", "source")
+    runs = replace(counts, events=counts.events | {"": events}).reindexed(parts["source"].to_numpy(), parts)
+    return replace(intervals_of(runs, runs.events[""]), series=parts["series"].to_numpy()[runs.row_series])
+
+
+def build_panel(counts: Counts, plan: Plan, outcome: str | None) -> Panel:
+    events, weeks = counts.outcome(outcome), set(plan.series["enrollment"].unique())
+    enrollments = {week: last for week, last in counts.enrollments().items() if week in weeks}
+    merged = None
+    if counts.t_end is None:
+        at_risk, events = series_sums(counts, plan, counts.at_risk), series_sums(counts, plan, events)
+    else:
+        merged = _merged_intervals(counts, plan, events)
+        at_risk, events = _spread(merged, (len(plan.series), int(counts.t_end.max()) + 1))
+    return Panel(plan, counts.origin, counts.outcome_name(outcome), enrollments, at_risk, events, merged)

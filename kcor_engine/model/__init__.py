@@ -1,0 +1,1 @@
+"""What passes between the steps: counts going into the analysis, and findings coming out."""

@@ -1,0 +1,186 @@
+"""Counts by series and week: the one form that records, cohort tables, events and hazards all become."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.base.arrays import Array, ramps
+from kcor_engine.base.errors import OptionError, listed, quoted
+
+UNKNOWN, ALL_BIRTHS = -1, -2  # birth years; the second only where hazards come already summed
+DEATH, COVID, NON_COVID = "Dead", "Dead_COVID", "Dead_nonCOVID"
+ALL, POOLED = "all", "pooled"
+BRAND, NO_BRAND = "brand", "none"
+LEDGER_SCHEMA = pl.Schema({"enrollment": pl.String, "reason": pl.String, "rows": pl.Int64})
+LedgerEntry = tuple[str | None, str, int]
+
+# Columns of the engine's own tables, which a stratifier must not shadow.
+_RESERVED = re.compile(
+    "enrollment|birth_(year|band|range)|cohort(_id)?|real_cohort|(numerator|denominator|kcor|unanchored|theta|slope)(_.*)?"
+    "|t|t_end|first_t|iso_week|at_report_week|at_risk|events|n_(at_risk|events|obs|admin_censored|entered)|outcome"
+    "|(adjusted_|fitted_)?(cum_)?hazard|pearson_residual|in_quiet_window|k|rmse|converged|weight|status|flags|reasons"
+    "|lower|upper|event_ratio|defined_share|method|measure|estimate|p_value|verdict|exact|protected(_status)?|change|contrast"
+    "|band|cells|identified|lowest|highest|axis(_change)?|(anchor|skip|bin)_weeks|band_years|window_(start|end)|clock"
+    "|baseline(_rate)?|alive|dead(_covid)?|dose(_num|_den)?|censored|entered|yearofbirth|isoweek(died)?|date(died)?"
+    "|enrollmentdate|ci_(lower|upper)|(ch|hazard)_(num|den|adj)|mr",
+    re.IGNORECASE,
+)
+
+
+def stratum_name(name: str) -> str:
+    """A stratifier's name, changed only if it would be taken for another column or for a pattern."""
+    name = re.sub(r"^[_^*=+@-]+", "", name) or "stratum"
+    return f"stratum_{name}" if _RESERVED.fullmatch(name) else name
+
+
+@dataclass
+class Origin:
+    """What is known of where counts came from."""
+
+    name: str
+    outcome: str = DEATH  # the primary one
+    has_sizes: bool = True  # if not, `at_risk` is 1 and events are risks
+    czech: bool = False
+    synthetic: bool = False
+    birth_band_years: int | None = None
+    layout: str | None = None
+    brands: str | None = None
+    design: str = "fixed"
+    min_count: int | None = None
+    rounded: str | None = None
+    withheld: list[dict[str, str]] = field(default_factory=list)  # the keys of series that protection left out
+    birth_years: str | None = None  # the births that were kept when the bands were summed
+    pool_over: tuple[str, ...] = ()
+    weights: list[dict[str, str]] = field(default_factory=list)
+    weight_settings: str | None = None
+    weights_are_own: bool = False  # chosen by a user, so they hold even where there are counts
+    ledger: list[LedgerEntry] = field(default_factory=list)
+
+    @property
+    def protected(self) -> bool:
+        return bool(self.min_count or self.rounded)
+
+
+@dataclass
+class Counts:
+    """Rows are sorted by series and `t`, and each series runs from `t = 0` without a gap."""
+
+    # enrollment (a week, or null with no calendar), birth_year, any stratifiers as text, cohort as text
+    series: pl.DataFrame
+    origin: Origin
+    row_series: Array
+    t: Array
+    at_risk: Array
+    events: dict[str, Array]
+    t_end: Array | None = None  # set where rows cover several weeks
+    censored: Array | None = None
+    entered: Array | None = None
+
+    @property
+    def strata(self) -> list[str]:
+        return self.series.columns[2:-1]
+
+    @property
+    def last_t(self) -> Array:
+        return self.t if self.t_end is None else self.t_end
+
+    @property
+    def first_rows(self) -> Array:
+        return np.flatnonzero(self.t == 0)
+
+    @property
+    def last_rows(self) -> Array:
+        return np.append(self.first_rows[1:], len(self.t))[: len(self.series)] - 1
+
+    def enrollments(self) -> dict[int | None, int]:
+        """Each enrollment week, and its last `t`."""
+        ends = self.series.select("enrollment", last=pl.Series(self.last_t[self.last_rows]))
+        return dict(ends.group_by("enrollment").max().sort("enrollment").iter_rows())
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The event columns, and what can be derived from them."""
+        return list(dict.fromkeys([*self.events, *([NON_COVID] if {DEATH, COVID} <= set(self.events) else [])]))
+
+    def outcome_name(self, wanted: str | None) -> str:
+        return find_name(wanted or self.origin.outcome, self.outcomes, "--outcome", self.origin.name)
+
+    def outcome(self, wanted: str | None) -> Array:
+        name = self.outcome_name(wanted)
+        if name in self.events:
+            return self.events[name]
+        others = self.events[DEATH] - self.events[COVID]
+        if (others < -1e-9).any():
+            raise OptionError(f"{self.origin.name}: {COVID} exceeds {DEATH}.", f"{NON_COVID} cannot be derived.")
+        return np.maximum(others, 0)
+
+    def stratum(self, wanted: str, option: str) -> str:
+        renamed = stratum_name(wanted).casefold() in map(str.casefold, self.strata)
+        if not renamed and wanted.casefold().startswith(("birth_", "yearofbirth")):
+            raise OptionError(f"{option}: births are not a stratifier.", "Use --birth-years and --band-years.")
+        return find_name(stratum_name(wanted) if renamed else wanted, self.strata, option, self.origin.name)
+
+    def take(self, rows: Array) -> "Counts":
+        """Some rows, in order. Series that lose all of theirs are dropped."""
+        kept = np.zeros(len(self.series), bool)
+        kept[self.row_series[rows]] = True
+        return self._rows(rows, self.series.filter(kept), (np.cumsum(kept) - 1)[self.row_series[rows]])
+
+    def reindexed(self, sources: Array, series: pl.DataFrame) -> "Counts":
+        """New series, each with the rows of one of these."""
+        first = self.first_rows[sources]
+        lengths = self.last_rows[sources] - first + 1
+        rows = np.repeat(first, lengths) + ramps(lengths)
+        return self._rows(rows, series, np.repeat(np.arange(len(series)), lengths))
+
+    def _rows(self, rows: Array, series: pl.DataFrame, row_series: Array) -> "Counts":
+        optional = {name: getattr(self, name) for name in ("t_end", "censored", "entered")}
+        return replace(
+            self,
+            series=series,
+            row_series=row_series,
+            t=self.t[rows],
+            at_risk=self.at_risk[rows],
+            events={name: values[rows] for name, values in self.events.items()},
+            **{name: values[rows] for name, values in optional.items() if values is not None},
+        )
+
+
+def enrollment_places(series: pl.DataFrame) -> Array:
+    """Each series' place among the sorted enrollments."""
+    return np.unique(series["enrollment"].fill_null(0).to_numpy(), return_inverse=True)[1]
+
+
+def find_name(wanted: str, names: list[str], option: str, place: str) -> str:
+    matches = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
+    if not matches:
+        raise OptionError(f"{option}: {place} has no {quoted(wanted)}.", f"It has: {listed(names)}.")
+    return matches[0]
+
+
+def in_natural_order(frame: pl.DataFrame, keys: Iterable[str]) -> pl.DataFrame:
+    """Sorted with labels that are numbers in the order of numbers, before the others."""
+    order = []
+    for key in keys:
+        if frame.schema[key] == pl.String:
+            order.append(pl.col(key).cast(pl.Float64, strict=False))
+        order.append(pl.col(key))
+    return frame.sort(order, nulls_last=True, maintain_order=True)
+
+
+def index_series(keys: Mapping[str, Any], labels: Mapping[str, list[str]]) -> tuple[pl.DataFrame, Array]:
+    """The sorted series among rows of integer keys, and each row's series. `labels` name the codes."""
+    rows = pl.DataFrame(dict(keys)).cast(pl.Int32)
+    runs = rows.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift(1))).alias("starts")).to_series()
+    starts = runs.scatter(0, True) if len(rows) else runs
+    heads = rows.filter(starts)  # rows mostly come in runs of one series, which spares most of the hashing
+    coded = heads.unique()
+    series = coded.with_columns(pl.Series(name, names, pl.String).gather(coded[name]) for name, names in labels.items())
+    series = in_natural_order(series.with_row_index("_coded"), rows.columns)
+    coded = coded[series["_coded"]].with_row_index("_series")
+    found = heads.join(coded, on=rows.columns, how="left", maintain_order="left", nulls_equal=True)["_series"]
+    return series.drop("_coded"), found.to_numpy().astype(np.int64)[np.cumsum(starts.to_numpy()) - 1]

@@ -1,0 +1,1 @@
+"""A command at work: its settings, its share of the machine, and where it reports."""

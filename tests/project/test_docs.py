@@ -1,0 +1,87 @@
+"""The README and the tutorial run as printed, and the generated pages are current."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from support.tables import one
+
+import kcor_engine as kcor
+from kcor_engine.base import limits
+from kcor_engine.formats.layout import load_layout
+from kcor_engine.study.files import resolve
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_commands_and_code_run(page, tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    for language, code in blocks(ROOT / page):
+        if language == "toml":
+            Path("study.toml").write_text(code)
+        elif language == "python":
+            exec(code, {})
+        for words in [shlex.split(line, comments=True) for line in code.splitlines()] * (language == "sh"):
+            if words[0] == "kcor":
+                done = cli(*words[1:])
+                assert done.status == 0, done.err
+            elif words[0] == "make":  # these are running now, or are the install test's subject
+                subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT, check=True, capture_output=True)
+            else:
+                assert words == ["pip", "install", "."]
+    assert (tmp_path / "out/report.html").exists()
+    if "tutorial" in page:
+        pooled = one(kcor.load("out").summary, birth_band="pooled")
+        assert pooled["lower"] < 1 < pooled["upper"]
+        assert (pooled["status"], pooled["flags"]) == (
+            "caution",
+            "high_theta",
+        )
+
+
+def test_the_manuals_layouts_and_study_files_load(write):
+    layouts = [code for language, code in blocks(ROOT / "docs/own-registry.md") if language == "yaml"]
+    assert all(load_layout(str(write("layout.yaml", code))).death for code in layouts)
+    assert yaml.safe_load(layouts[0]) == yaml.safe_load((ROOT / "docs/examples/makinohara.yaml").read_text("utf-8"))
+    assert resolve("run", write("s.toml", blocks(ROOT / "docs/commands.md")[0][1]), {}).diagnostics.high_theta == 10
+
+
+def test_generated_files_are_current():
+    generated = runpy.run_path(str(ROOT / "docs/generate.py"))["generated"]()
+    stale = [path.name for path, text in generated.items() if path.read_text(encoding="utf-8") != text]
+    assert stale == [], "run: make generated"
+
+
+def test_the_stated_limits_are_those_in_force():
+    text = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
+    for limit in (limits.COLUMNS, limits.DOSES, limits.LABELS, limits.ENROLLMENTS, limits.FOLLOW_UP_WEEKS):
+        assert f"| {limit:,} " in text
+    assert all(f"{limit // 10**6} million" in text for limit in (limits.OUTPUT_ROWS, limits.WORKBOOK_CELLS))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the benchmark reads peak memory from wait4")
+def test_the_benchmark_runs_and_its_pandas_pipeline_agrees(tmp_path):
+    command = [sys.executable, "-m", "bench", "--rows", "400000", "--only", "pandas", "--work", tmp_path]
+    printed = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    assert re.search(r"Its KCOR against ours.*\| met \|", printed)
