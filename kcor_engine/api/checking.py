@@ -21,10 +21,10 @@ from kcor_engine.study.files import flag
 Kind = TypeVar("Kind", bound=Stored)
 
 
-def _load(source: Any, output: PathLike | None, kind: str, job: Job) -> tuple[Source, Counts]:
+def _load(source: Any, output: PathLike | None, kind: str, job: Job) -> tuple[Source, Counts, Job]:
     opened = inputs.open_source(source, job)
     check_folder(output, kind, [f"{kind}.parquet", f"{kind}.toml"], job)
-    return opened, inputs.load_counts(opened, job)
+    return opened, *inputs.load_counts(opened, job)
 
 
 def _finish(kind: type[Kind], tables: dict[str, Any], about: dict[str, Any], output: PathLike | None, job: Job) -> Kind:
@@ -37,9 +37,9 @@ def _finish(kind: type[Kind], tables: dict[str, Any], about: dict[str, Any], out
 def sensitivity(source: Any, output: PathLike | None, job: Job) -> Sensitivity:
     from kcor_engine.checks.sensitivity import grid_axes, ranges_table, sensitivity_table
 
-    opened, counts = _load(source, output, "sensitivity", job)
+    opened, counts, job = _load(source, output, "sensitivity", job)
     with job.stage("grid"):
-        table, panel = sensitivity_table(counts, job, inputs.own_weights(job))
+        table, panel = sensitivity_table(counts, job, inputs.given_weights(job))
         axes = list(grid_axes(job.study))
         ranges = ranges_table(table, axes, panel.plan.keys[2:], panel.plan.pool_over)
     about = describe(job, opened, panel) | {"axes": axes}
@@ -49,11 +49,11 @@ def sensitivity(source: Any, output: PathLike | None, job: Job) -> Sensitivity:
 def crosscheck(source: Any, output: PathLike | None, job: Job) -> Crosscheck:
     from kcor_engine.checks.crosscheck import crosscheck_table, require_counts
 
-    opened, counts = _load(source, output, "crosscheck", job)
+    opened, counts, job = _load(source, output, "crosscheck", job)
     with job.stage("cross-checks"):
         panel = analysis.prepare(counts, job)
         require_counts(panel)
-        fitted = analysis.fit(panel, job, analysis.pooling_weights(panel, job, inputs.own_weights(job)))
+        fitted = analysis.fit_as_asked(panel, job, inputs.given_weights(job))
         table = crosscheck_table(fitted, timeline.report_weeks(panel, job), job)
     return _finish(Crosscheck, {"crosscheck": table}, describe(job, opened, panel), output, job)
 
@@ -61,7 +61,7 @@ def crosscheck(source: Any, output: PathLike | None, job: Job) -> Crosscheck:
 def _age_shift(source: Any, output: PathLike | None, job: Job) -> Controls:
     from kcor_engine.checks.age_shift import age_shift
 
-    opened, counts = _load(source, output, "controls", job)
+    opened, counts, job = _load(source, output, "controls", job)
     with job.stage("age-shift control"):
         tables, panel = age_shift(counts, job)
     return _finish(Controls, tables, describe(job, opened, panel), output, job)
@@ -92,6 +92,6 @@ def controls(source: Any, output: PathLike | None, job: Job) -> Controls:
 def windows(source: Any, job: Job) -> Windows:
     from kcor_engine.checks.windows import rank_windows
 
-    counts = inputs.load_counts(inputs.open_source(source, job), job)
+    counts, job = inputs.load_counts(inputs.open_source(source, job), job)
     with job.stage("scan windows"):
-        return Windows(rank_windows(counts, job), job.warnings)
+        return Windows(rank_windows(counts, job), job.reporter.warnings)

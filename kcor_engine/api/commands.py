@@ -28,7 +28,7 @@ def demo(output: Output | None = None, *, study: StudyFile = None, **options: An
 
 def run(source: Any, output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Result":
     """Estimate KCOR from records, a cohort table, events or hazards."""
-    job = start("run", study, options)
+    job = start("run", study, options, source)
     from kcor_engine.api import running
 
     return running.run(source, output, job)
@@ -36,7 +36,7 @@ def run(source: Any, output: Output | None = None, *, study: StudyFile = None, *
 
 def aggregate(source: Any, output: Output, *, study: StudyFile = None, **options: Any) -> "Written":
     """Turn records into a cohort table."""
-    job = start("aggregate", study, options)
+    job = start("aggregate", study, options, source)
     from kcor_engine.api import converting
 
     return converting.aggregate(source, output, job)
@@ -44,7 +44,7 @@ def aggregate(source: Any, output: Output, *, study: StudyFile = None, **options
 
 def convert(source: Any, output: Output, *, study: StudyFile = None, **options: Any) -> "Written":
     """Convert among records, events, hazards and cohort tables, with disclosure control if asked."""
-    job = start("convert", study, options)
+    job = start("convert", study, options, source)
     from kcor_engine.api import converting
 
     return converting.convert(source, output, job)
@@ -52,7 +52,7 @@ def convert(source: Any, output: Output, *, study: StudyFile = None, **options: 
 
 def validate(source: Any, *, study: StudyFile = None, **options: Any) -> "Validation":
     """Count every fault in a file by kind, with examples, and give its ledger."""
-    job = start("validate", study, options)
+    job = start("validate", study, options, source)
     from kcor_engine.api import validating
 
     return validating.validate(source, job)
@@ -70,7 +70,7 @@ def controls(
     source: Any = None, output: Output | None = None, *, study: StudyFile = None, **options: Any
 ) -> "Controls":
     """Run the synthetic controls and the coverage study, or the age-shift control of an input."""
-    job = start("controls", study, options)
+    job = start("controls", study, options, source)
     from kcor_engine.api import checking
 
     return checking.controls(source, output, job)
@@ -78,7 +78,7 @@ def controls(
 
 def sensitivity(source: Any, output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Sensitivity":
     """Estimate KCOR over a grid of alternative settings."""
-    job = start("sensitivity", study, options)
+    job = start("sensitivity", study, options, source)
     from kcor_engine.api import checking
 
     return checking.sensitivity(source, output, job)
@@ -86,7 +86,7 @@ def sensitivity(source: Any, output: Output | None = None, *, study: StudyFile =
 
 def windows(source: Any, *, study: StudyFile = None, **options: Any) -> "Windows":
     """Rank candidate quiet windows by their diagnostics, without looking at KCOR."""
-    job = start("windows", study, options)
+    job = start("windows", study, options, source)
     from kcor_engine.api import checking
 
     return checking.windows(source, job)
@@ -94,7 +94,7 @@ def windows(source: Any, *, study: StudyFile = None, **options: Any) -> "Windows
 
 def crosscheck(source: Any, output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Crosscheck":
     """Set Kaplan–Meier, RMST, Cox, DS-CMRR and a Poisson GLM beside KCOR."""
-    job = start("crosscheck", study, options)
+    job = start("crosscheck", study, options, source)
     from kcor_engine.api import checking
 
     return checking.crosscheck(source, output, job)

@@ -41,7 +41,7 @@ def aggregate(source: Any, output: PathLike, job: Job) -> Written:
     export = Export.to(output, job.inputs)
     if opened.representation != "records":
         raise InputError(f"{opened.name} holds counts or hazards, not records.", "Use kcor convert --to cmr.")
-    counts = inputs.load_counts(opened, job)
+    counts, job = inputs.load_counts(opened, job)
     for name in job.study.by:
         counts.stratum(name, "--by")
     with job.stage("write"):
@@ -49,7 +49,7 @@ def aggregate(source: Any, output: PathLike, job: Job) -> Written:
     sizes = counts.series.select("enrollment", people=counts.at_risk[counts.first_rows]).group_by("enrollment").sum()
     enrolled = [(week, "enrolled", count) for week, count in named(sizes).iter_rows()]
     ledger = ledger_table(counts.origin.ledger + enrolled)
-    return Written(export.path, rows, job.warnings, [notices.NOT_PROTECTED], ledger)
+    return Written(export.path, rows, job.reporter.warnings, [notices.NOT_PROTECTED], ledger)
 
 
 def _check_direction(counts: Counts, job: Job) -> None:
@@ -88,7 +88,7 @@ def _frames(counts: Counts, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     # With sizes, a reader sums the rows again, so none may hold another's people or spread counts.
     shares_people = counts.t_end is not None or study.pool_over or BRAND in map(str.casefold, study.by)
     if not study.with_sizes or not shares_people:
-        counts = strata.as_hazards(counts, job, inputs.own_weights(job))
+        counts = strata.as_hazards(counts, job, inputs.given_weights(job))
     elif counts.t_end is None:
         counts = strata.at_study_strata(counts, job)
     return interval_frames(counts, as_hazard=True, with_sizes=study.with_sizes), sidecar_for(counts, "hazard")
@@ -98,7 +98,7 @@ def _protected(exact: Counts, job: Job) -> tuple[Counts, pl.DataFrame | None, li
     """The counts to release, how far that moves KCOR, and what the custodian should know."""
     with job.stage("protect"):
         counts = protect(exact, job)
-        moved, notes = movement(exact, counts, Job(job.study, listener=None), inputs.own_weights(job))
+        moved, notes = movement(exact, counts, job.unheard(), inputs.given_weights(job))
     if withheld := len(exact.series) - len(counts.series):
         notes.append(f"{withheld:,} of {len(exact.series):,} series are withheld, and listed in the sidecar.")
     if job.study.min_count and len(counts.events) > 1:
@@ -138,20 +138,21 @@ def convert(source: Any, output: PathLike, job: Job) -> Written:
     if opened.representation == study.to == "records":
         with job.stage("write"):
             frames, about = records_as_krf(opened, job)
-            return Written(export.path, export.write(frames, about), job.warnings, [str(about.notice)])
+            return Written(export.path, export.write(frames, about), job.reporter.warnings, [str(about.notice)])
 
-    counts = _with_outcomes(inputs.load_counts(opened, job), job)
+    counts, job = inputs.load_counts(opened, job)
+    counts = _with_outcomes(counts, job)
     _check_direction(counts, job)
     coarser = any(getattr(study, name) for name in _COARSENING) or any(map(study.was_given, _BANDING))
     if protecting or (coarser and study.to != "hazard"):
         counts = strata.at_study_strata(counts, job)
-        job.study = job.study.with_(where={})
+        job = job.under(job.study.with_(where={}))  # the subgroup is all that is left
     counts, moved, notes = _protected(counts, job) if protecting else (counts, None, [])
     with job.stage("write"):
         frames, sidecar = _frames(counts, job)
         rows = export.write(frames, sidecar)
     notes += [sidecar.notice] if sidecar.notice else []
-    return Written(export.path, rows, job.warnings, notes, movement=moved)
+    return Written(export.path, rows, job.reporter.warnings, notes, movement=moved)
 
 
 def write_registry(output: PathLike, job: Job, births: tuple[int, int] = people.ALL_BIRTHS) -> Written:
@@ -166,4 +167,4 @@ def write_registry(output: PathLike, job: Job, births: tuple[int, int] = people.
     sidecar.observation_end_date = str(monday(people.LAST_WEEK))
     with job.stage("simulate"):
         rows = export.write(registry.registry_blocks(job, births), sidecar, quote_text=layout == "czech")
-    return Written(export.path, rows, job.warnings, [f"The truth is in {export.sidecar_path}."])
+    return Written(export.path, rows, job.reporter.warnings, [f"The truth is in {export.sidecar_path}."])

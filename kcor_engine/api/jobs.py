@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kcor_engine.base.version import PRODUCER, __version__
 from kcor_engine.model import notices
 from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.libraries import is_spark_frame, limit_libraries
 from kcor_engine.study.files import StudyFile, resolve
 
 if TYPE_CHECKING:
@@ -17,9 +18,10 @@ if TYPE_CHECKING:
 _LIBRARIES = ("duckdb", "numba", "numpy", "polars", "pyarrow", "pyspark", "scipy")
 
 
-def start(command: str, study: StudyFile, options: Mapping[str, Any]) -> Job:
-    job = Job(resolve(command, study, options))
-    job.limit_libraries()
+def start(command: str, study: StudyFile, options: Mapping[str, Any], source: Any = None) -> Job:
+    settings = resolve(command, study, options)
+    job = Job(settings.with_(engine="spark") if is_spark_frame(source) else settings)
+    limit_libraries(job)
     return job
 
 
@@ -30,8 +32,8 @@ def describe(job: Job, source: "Source | None" = None, panel: "Panel | None" = N
         "versions": {PRODUCER: __version__, "python": platform.python_version(), **versions},
         "inputs": [{"name": path.name, "bytes": path.stat().st_size} for path in job.inputs],
         "notices": [notices.DESCRIPTIVE],
-        "warnings": job.warnings,
-        "seconds": job.seconds,
+        "warnings": job.reporter.warnings,
+        "seconds": job.reporter.seconds,
     }
     if source is not None and panel is not None:
         origin = panel.origin

@@ -39,7 +39,7 @@ def check_folder(output: PathLike | None, kind: str, names: list[str], job: Job)
 def analyse(source: "Source", counts: Counts, job: Job) -> Findings:
     with job.stage("fit"):
         panel = analysis.prepare(counts, job)
-        fitted = analysis.fit(panel, job, analysis.pooling_weights(panel, job, inputs.own_weights(job)))
+        fitted = analysis.fit_as_asked(panel, job, inputs.given_weights(job))
         report = timeline.report_weeks(panel, job)
     with job.stage("intervals"):
         values = analysis.contrast(fitted, job)
@@ -59,7 +59,7 @@ def run(source: Any, output: PathLike | None, job: Job) -> Result:
     opened = inputs.open_source(source, job)
     from_records = opened.representation == "records"
     check_folder(output, "run", ["summary.csv", "kcor.parquet", "study.toml", *[COHORTS] * from_records], job)
-    counts = inputs.load_counts(opened, job)
+    counts, job = inputs.load_counts(opened, job)
     result = Result(analyse(opened, counts, job), job.inputs, counts if from_records else None)
     if output is not None:
         result.save(output)
@@ -70,7 +70,7 @@ def demo(output: PathLike | None, job: Job) -> Result:
     from kcor_engine.api.converting import write_registry
 
     check_folder(output, "run", ["summary.csv", "kcor.parquet", "study.toml", COHORTS], job)
-    job.study = job.study.with_(**DEMO_REGISTRY, **DEMO_STUDY)
+    job = job.under(job.study.with_(**DEMO_REGISTRY, **DEMO_STUDY))
     with tempfile.TemporaryDirectory(prefix="kcor-demo-") as folder:
         result = run(write_registry(Path(folder) / "simulated-registry.parquet", job, DEMO_BIRTHS), None, job)
     result._findings.about["truth"] = job.study.effect

@@ -47,5 +47,5 @@ def validate(source: Any, job: Job) -> Validation:
         f"{opened.name}: {kind}",
         pl.DataFrame(faults, _FAULTS, orient="row"),
         ledger_table(ledger),
-        job.warnings,
+        job.reporter.warnings,
     )

@@ -13,25 +13,25 @@ from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.selection import choose_cohorts, select
 from kcor_engine.model.counts import UNKNOWN, Counts
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
 REAL_COHORT, EVERYONE = "real_cohort", "everyone"
 
 
-def _shifted(counts: Counts, job: Job) -> Counts:
-    spans = [bounds(band) for band in job.study.shift_bands]
+def _shifted(counts: Counts, context: Context) -> Counts:
+    spans = [bounds(band) for band in context.study.shift_bands]
     if len(spans) < 2 or any(earlier[1] >= later[0] for earlier, later in pairwise(sorted(spans))):
         raise OptionError("--shift-bands needs two or more ranges that do not overlap.", "Write 1930:1939,1940:1949.")
-    selection = select(counts, job.quietly(job.study.with_(birth_years="0:9999")))
-    chosen, _ = choose_cohorts(select(counts, job), counts, job, compare=False)
+    selection = select(counts, context.under(context.study.with_(birth_years="0:9999")).unheard())
+    chosen, _ = choose_cohorts(select(counts, context), counts, context, compare=False)
     band = pl.coalesce(
         pl.when(pl.col("birth_year").is_between(*span)).then(pl.lit(str(number))) for number, span in enumerate(spans)
     )
     born = selection.sources.rename({"cohort": REAL_COHORT}).with_columns(cohort=band).drop_nulls("cohort")
     if born["cohort"].n_unique() < 2:
         raise OptionError(
-            f"{counts.origin.name} has no people in two of the birth ranges {', '.join(job.study.shift_bands)}.",
+            f"{counts.origin.name} has no people in two of the birth ranges {', '.join(context.study.shift_bands)}.",
             "Choose others with --shift-bands.",
         )
     parts = [born.join(chosen.rename({"cohort": REAL_COHORT}), on=["enrollment", REAL_COHORT], nulls_equal=True)]
@@ -44,16 +44,16 @@ def _shifted(counts: Counts, job: Job) -> Counts:
     )
 
 
-def age_shift(counts: Counts, job: Job) -> tuple[dict[str, pl.DataFrame], Panel]:
-    shifted = _shifted(counts, job)
+def age_shift(counts: Counts, context: Context) -> tuple[dict[str, pl.DataFrame], Panel]:
+    shifted = _shifted(counts, context)
     shifted.origin = replace(counts.origin, weights=[], weights_are_own=False)
-    study = job.study.with_(
-        by=(*job.study.by, REAL_COHORT), pairs=(), reference=None, merge={}, where={}, min_cohort_share=0.0
+    study = context.study.with_(
+        by=(*context.study.by, REAL_COHORT), pairs=(), reference=None, merge={}, where={}, min_cohort_share=0.0
     )
-    own = replace(job, study=study)
+    own = context.under(study)
     panel = analysis.prepare(shifted, own)
     fitted, report = (
-        analysis.fit(panel, own, analysis.pooling_weights(panel, own)),
+        analysis.fit_as_asked(panel, own),
         timeline.report_weeks(panel, own),
     )
     summary = tables.summary_table(fitted, analysis.contrast(fitted, own, np.unique(report[report >= 0])), report)

@@ -12,7 +12,7 @@ from kcor_engine.estimate import analysis
 from kcor_engine.estimate.contrasts import normal_quantile
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import STATUSES
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.files import flag, resolve
 from kcor_engine.study.settings import Intervals, Machine, Seed
 from kcor_engine.synthetic.cohorts import cohort_counts
@@ -24,16 +24,18 @@ _COX_BREAKS = "Cox takes no account of depletion"
 Estimate = tuple[float, float, float, str | None]
 
 
-def control_job(job: Job, **options: Any) -> Job:
+def control_context(context: Context, **options: Any) -> Context:
     """A control's own settings, with the user's seed, kind of interval and share of the machine."""
-    kept = {name: getattr(job.study, name) for section in (Intervals, Seed, Machine) for name in section.model_fields}
-    return job.quietly(resolve("run", None, kept | options))
+    kept = {
+        name: getattr(context.study, name) for section in (Intervals, Seed, Machine) for name in section.model_fields
+    }
+    return context.under(resolve("run", None, kept | options)).unheard()
 
 
-def _estimates(counts: Counts, scenario: Scenario, job: Job) -> dict[str, Estimate]:
-    panel, t, z = analysis.prepare(counts, job), scenario.t, normal_quantile(job.study.level)
-    fitted = analysis.fit(panel, job, analysis.pooling_weights(panel, job))
-    values = analysis.contrast(fitted, job, np.array([t]))
+def _estimates(counts: Counts, scenario: Scenario, context: Context) -> dict[str, Estimate]:
+    panel, t, z = analysis.prepare(counts, context), scenario.t, normal_quantile(context.study.level)
+    fitted = analysis.fit(panel, context, analysis.pooling_weights(panel, context))
+    values = analysis.contrast(fitted, context, np.array([t]))
     kcor, lower, upper, plain = (values[name][0, t] for name in ("kcor", "lower", "upper", "kcor_unadjusted"))
     found: dict[str, Estimate] = {"KCOR": (kcor, lower, upper, STATUSES[fitted.verdicts.status[0]])}
     found["unadjusted"] = (plain, np.nan, np.nan, None)
@@ -47,9 +49,9 @@ def _estimates(counts: Counts, scenario: Scenario, job: Job) -> dict[str, Estima
     return found
 
 
-def _truths(scenario: Scenario, job: Job) -> Iterator[tuple[str, float, str]]:
+def _truths(scenario: Scenario, context: Context) -> Iterator[tuple[str, float, str]]:
     """Each quantity that is judged, its true value, and the assumption that its estimator breaks here."""
-    study = job.study
+    study = context.study
     first, second = (np.cumsum(arm.baseline(scenario.weeks)[study.skip_weeks :]) for arm in scenario.arms)
     ratio = first / second
     anchor = 1.0 if scenario.unanchored_truth else ratio[study.anchor_weeks - 1]
@@ -66,12 +68,12 @@ def verdict(truth: float, noise_free: float, breaks: str) -> str:
     return KNOWN_BIAS if breaks and np.isfinite(noise_free) else FAIL
 
 
-def synthetic_controls(job: Job) -> pl.DataFrame:
+def synthetic_controls(context: Context) -> pl.DataFrame:
     rows = []
     for number, scenario in enumerate(SCENARIOS):
-        job.progress(number / len(SCENARIOS))
-        own = control_job(job, **scenario.options)
-        random = np.random.default_rng([job.study.seed, *scenario.name.encode()])
+        context.progress(number / len(SCENARIOS))
+        own = control_context(context, **scenario.options)
+        random = np.random.default_rng([context.study.seed, *scenario.name.encode()])
         exact, drawn = (
             _estimates(cohort_counts([scenario.arms], scenario.people, scenario.weeks, source), scenario, own)
             for source in (None, random)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcor_engine.checks.controls import FAIL, KNOWN_BIAS, PASS, control_job
+from kcor_engine.checks.controls import FAIL, KNOWN_BIAS, PASS, control_context
 from kcor_engine.checks.scenarios import AGEING, CLOCK, gammas
 from kcor_engine.estimate import analysis
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.settings import Controls
 from kcor_engine.synthetic.cohorts import RUN, Arm, cohort_counts, gamma
 
@@ -60,24 +60,24 @@ def _floor(level: float, runs: int) -> float:
     return level - SHORTFALL - 3 * np.sqrt(level * (1 - level)) * max(runs**-0.5 - standard**-0.5, 0)
 
 
-def _bounds(case: Case, people: int, preset: str, runs: int, job: Job) -> dict[tuple[str, str], list[Any]]:
+def _bounds(case: Case, people: int, preset: str, runs: int, context: Context) -> dict[tuple[str, str], list[Any]]:
     """For each kind of interval and estimand, the bounds of every run."""
     found: dict[tuple[str, str], list[Any]] = {}
-    random = np.random.default_rng([job.study.seed, people, *case.name.encode()])
-    kinds = ["delta", "bootstrap", *(["reference"] if preset != "v4.4" and job.study.level == 0.95 else [])]
+    random = np.random.default_rng([context.study.seed, people, *case.name.encode()])
+    kinds = ["delta", "bootstrap", *(["reference"] if preset != "v4.4" and context.study.level == 0.95 else [])]
     for done in range(0, runs, _RUNS_AT_ONCE):
         options = {
             "preset": preset,
             "by": RUN,
-            "replicates": job.study.coverage_replicates,
+            "replicates": context.study.coverage_replicates,
             "interval": "delta",
         }
-        own = control_job(job, **options, seed=(job.study.seed + done) % 2**63)
+        own = control_context(context, **options, seed=(context.study.seed + done) % 2**63)
         panel = analysis.prepare(cohort_counts(case.bands, people, WEEKS, random, min(_RUNS_AT_ONCE, runs - done)), own)
         fitted = analysis.fit(panel, own, analysis.pooling_weights(panel, own))
         rows = panel.plan.pairing.pooled if len(case.bands) > 1 else slice(None)
         for kind in kinds:
-            values = analysis.contrast(fitted, job.quietly(own.study.with_(interval=kind)), np.array([T]))
+            values = analysis.contrast(fitted, own.under(own.study.with_(interval=kind)), np.array([T]))
             for estimand, prefix in (("anchored", ""), ("unanchored", "unanchored_")):
                 if f"{prefix}lower" in values:
                     pair = np.array([values[f"{prefix}{side}"][rows, T] for side in ("lower", "upper")])
@@ -85,25 +85,25 @@ def _bounds(case: Case, people: int, preset: str, runs: int, job: Job) -> dict[t
     return found
 
 
-def _unanchored_truth(case: Case, preset: str, job: Job) -> float:
+def _unanchored_truth(case: Case, preset: str, context: Context) -> float:
     """The ratio of baselines among those who survive the skipped weeks, pooled with the expected weights."""
-    own = control_job(job, preset=preset)
+    own = control_context(context, preset=preset)
     weights = analysis.pooling_weights(analysis.prepare(cohort_counts(case.bands, 1, WEEKS), own), own)
     k, skip = np.array([arms[0].k for arms in case.bands]), own.study.skip_weeks
     logs = np.log1p(case.thetas[1] * k * skip) - np.log1p(case.thetas[0] * k * skip)
     return float(np.exp(np.average(logs, weights=weights[: 2 * len(k) : 2] if len(k) > 1 else None)))
 
 
-def case_rows(case: Case, people: int, preset: str, job: Job) -> Iterator[dict[str, Any]]:
-    runs = job.study.coverage_runs
-    truths = {"anchored": 1.0, "unanchored": _unanchored_truth(case, preset, job)}
-    for (kind, estimand), parts in _bounds(case, people, preset, runs, job).items():
+def case_rows(case: Case, people: int, preset: str, context: Context) -> Iterator[dict[str, Any]]:
+    runs = context.study.coverage_runs
+    truths = {"anchored": 1.0, "unanchored": _unanchored_truth(case, preset, context)}
+    for (kind, estimand), parts in _bounds(case, people, preset, runs, context).items():
         lower, upper = np.concatenate(parts, axis=1)
         defined = int((~np.isnan(lower)).sum())
         coverage = ((lower <= truths[estimand]) & (truths[estimand] <= upper)).sum() / max(defined, 1)
         breaks = "the reference interval leaves out most of the noise" if kind == "reference" else case.breaks
         breaks = breaks or (CLOCK if preset == "v6" else "")
-        enough = coverage >= _floor(job.study.level, runs) - 1e-12
+        enough = coverage >= _floor(context.study.level, runs) - 1e-12
         yield (
             {
                 "scenario": case.name,
@@ -117,10 +117,10 @@ def case_rows(case: Case, people: int, preset: str, job: Job) -> Iterator[dict[s
         )
 
 
-def coverage_study(job: Job) -> pl.DataFrame:
+def coverage_study(context: Context) -> pl.DataFrame:
     cells = [(case, people, preset) for case in CASES for people in case.sizes for preset in case.presets]
     rows: list[dict[str, Any]] = []
     for number, cell in enumerate(cells):
-        job.progress(number / len(cells))
-        rows += case_rows(*cell, job)
+        context.progress(number / len(cells))
+        rows += case_rows(*cell, context)
     return pl.DataFrame(rows)

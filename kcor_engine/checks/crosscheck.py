@@ -20,7 +20,7 @@ from kcor_engine.estimate.methods.adjustment import at
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import POOLED, in_natural_order
 from kcor_engine.model.measures import MEASURES
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 EXPOSED = "exposed"
 _VALUES = ("estimate", "lower", "upper", "p_value")
@@ -28,9 +28,9 @@ Frames = Iterator[pl.DataFrame]
 
 
 class Crosscheck:
-    def __init__(self, fitted: Fitted, report: Array, job: Job) -> None:
-        self.fitted, self.report, self.job, self.panel = fitted, report, job, fitted.panel
-        self.z, plan = normal_quantile(job.study.level), self.panel.plan
+    def __init__(self, fitted: Fitted, report: Array, context: Context) -> None:
+        self.fitted, self.report, self.context, self.panel = fitted, report, context, fitted.panel
+        self.z, plan = normal_quantile(context.study.level), self.panel.plan
         self.contrasts, self.pairing = plan.contrasts, plan.pairing
         self.enrollment = self.panel.enrollment[self.pairing.numerator]  # of each contrast
 
@@ -64,7 +64,7 @@ class Crosscheck:
         }
 
     def kcor(self) -> Frames:
-        values = analysis.contrast(self.fitted, self.job)
+        values = analysis.contrast(self.fitted, self.context)
         bounds = {side: values[side] for side in ("lower", "upper")}
         followed = self.panel.followed[self.pairing.numerator]
         table = self._weekly("kcor", "kcor", followed, self.contrasts, estimate=values["kcor"], **bounds)
@@ -112,20 +112,20 @@ class Crosscheck:
         panel, start = self.panel, np.zeros(len(self.report), int)
         yield self._reported("cox", "hazard_ratio", **self._ratio(*cox_by_contrast(panel, start, self.report)))
         followed_to = np.array(list(panel.enrollments.values()))
-        for first in range(0, len(panel.t), self.job.study.period_weeks):
-            last = np.minimum(first + self.job.study.period_weeks - 1, followed_to)
+        for first in range(0, len(panel.t), self.context.study.period_weeks):
+            last = np.minimum(first + self.context.study.period_weeks - 1, followed_to)
             values = self._ratio(*cox_by_contrast(panel, start + first, last))
             t = np.where(last >= first, last, -1)[self.enrollment]
             yield self._at("cox", "period_hazard_ratio", t, self.contrasts, **values).with_columns(first_t=first)
 
     def ds_cmrr(self) -> Frames:
         log, variance = ds_cmrr(self.panel)
-        values = self._ratio(log, np.sqrt(variance), REFERENCE_Z if self.job.study.level == 0.95 else None)
+        values = self._ratio(log, np.sqrt(variance), REFERENCE_Z if self.context.study.level == 0.95 else None)
         yield self._weekly("ds_cmrr", "ratio", self.panel.followed[self.pairing.numerator], self.contrasts, **values)
 
     def _unexposed(self) -> str | None:
-        if self.job.study.reference is not None:
-            return self.job.study.reference
+        if self.context.study.reference is not None:
+            return self.context.study.reference
         if "0" in self.panel.plan.series["cohort"]:
             return "0"
         denominators = self.contrasts["denominator"].unique()
@@ -134,14 +134,14 @@ class Crosscheck:
     def glm(self) -> Frames:
         plan, unexposed = self.panel.plan, self._unexposed()
         if unexposed is None:
-            self.job.warn("The GLM is left out, as no cohort is the unexposed one. Name it with --reference.")
+            self.context.warn("The GLM is left out, as no cohort is the unexposed one. Name it with --reference.")
             return
         series = plan.series.with_row_index("_series").filter(
             pl.col("_pools") == pl.col("_pools").any().over("_family")
         )
         for family in series.partition_by("_family"):
             rows = family["_series"].to_numpy().astype(np.int64)
-            found = fit_glm(self.panel, rows, (family["cohort"] != unexposed).to_numpy(), self.job)
+            found = fit_glm(self.panel, rows, (family["cohort"] != unexposed).to_numpy(), self.context)
             keys = family.head(1).select(*plan.keys, numerator=pl.lit(EXPOSED), denominator=pl.lit(unexposed))
             if family[0, "_pools"]:
                 keys = keys.with_columns(pl.lit(POOLED).alias(name) for name in ("birth_band", *plan.pool_over))
@@ -158,8 +158,8 @@ def require_counts(panel: Panel) -> None:
         )
 
 
-def crosscheck_table(fitted: Fitted, report: Array, job: Job) -> pl.DataFrame:
-    work, keys = Crosscheck(fitted, report, job), [*fitted.panel.plan.keys, "numerator", "denominator"]
+def crosscheck_table(fitted: Fitted, report: Array, context: Context) -> pl.DataFrame:
+    work, keys = Crosscheck(fitted, report, context), [*fitted.panel.plan.keys, "numerator", "denominator"]
     with np.errstate(all="ignore"):
         parts = [*work.kcor(), *work.survival(), *work.cox(), *work.ds_cmrr(), *work.glm()]
     names = tables.named(pl.DataFrame({"enrollment": list(fitted.panel.enrollments)}, {"enrollment": pl.Int32}))

@@ -9,7 +9,7 @@ from kcor_engine.base.parallel import in_order
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.uncertainty.bootstrap import kernel_tables, percentiles
 from kcor_engine.kernels.replicates import replicate_counts
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 BASE_WEEK = 10
 _MOST_STEPS, _BATCH_CELLS = 2000, 1 << 20
@@ -48,9 +48,9 @@ def rate_ratios(at_risk: Floats, events: Floats) -> Floats:
         return np.array([ratio, ratio / (ratio[BASE_WEEK] if weeks > BASE_WEEK else np.nan)])
 
 
-def fit_glm(panel: Panel, series: Array, exposed: Array, job: Job) -> RateRatios:
+def fit_glm(panel: Panel, series: Array, exposed: Array, context: Context) -> RateRatios:
     """One family's model. Cumulative rows are not independent, so the intervals come from the bootstrap."""
-    weeks, study = panel.last_t[series[0]] + 1, job.study
+    weeks, study = panel.last_t[series[0]] + 1, context.study
     band = np.unique(panel.plan.series["_group"].to_numpy()[series], return_inverse=True)[1]
     joining = np.zeros((2 * (band.max() + 1), len(series)))
     joining[2 * band + exposed, np.arange(len(series))] = 1
@@ -67,6 +67,6 @@ def fit_glm(panel: Panel, series: Array, exposed: Array, job: Job) -> RateRatios
         return ratios(drawn[0], drawn[1]).astype(np.float32)
 
     estimate = ratios(panel.at_risk[None, series, :weeks], panel.events[None, series, :weeks])[..., 0]
-    drawn = np.concatenate(list(in_order(replicates, range(0, study.replicates, step), job.threads)), axis=2)
+    drawn = np.concatenate(list(in_order(replicates, range(0, study.replicates, step), context.threads)), axis=2)
     lower, upper, _ = percentiles(drawn, study.level)
     return RateRatios(estimate, lower, upper)

@@ -19,7 +19,7 @@ from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import headline
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.files import check_together, checked
 from kcor_engine.study.settings import Study
 
@@ -69,11 +69,11 @@ def grid_axes(study: Study) -> dict[str, list[Any]]:
     return axes
 
 
-def sensitivity_table(counts: Counts, job: Job, own_weights: Weights | None) -> tuple[pl.DataFrame, Panel]:
-    axes, base = grid_axes(job.study), analysis.prepare(counts, job)
-    report = dict(zip(base.enrollments, timeline.report_weeks(base, job), strict=True))
+def sensitivity_table(counts: Counts, context: Context, own_weights: Weights | None) -> tuple[pl.DataFrame, Panel]:
+    axes, base = grid_axes(context.study), analysis.prepare(counts, context)
+    report = dict(zip(base.enrollments, timeline.report_weeks(base, context), strict=True))
     # The study as it stands raises its own errors and warnings.
-    analysis.contrast(analysis.fit(base, job, analysis.pooling_weights(base, job, own_weights)), job, np.array([0]))
+    analysis.contrast(analysis.fit_as_asked(base, context, own_weights), context, np.array([0]))
     cells = [dict(zip(axes, levels, strict=True)) for levels in product(*axes.values())]
     limits.check_output_rows(len(cells) * len(base.plan.contrasts), "The grid")
 
@@ -83,14 +83,16 @@ def sensitivity_table(counts: Counts, job: Job, own_weights: Weights | None) -> 
     def hazard_key(study: Study) -> tuple[Any, ...]:
         return *panel_key(study), study.hazard, study.skip_weeks
 
-    studies = [job.study.with_(**{axis: level for axis, level in cell.items() if axis not in SHIFTS}) for cell in cells]
-    panel, held_panel, held_hazards = base, panel_key(job.study), None
+    studies = [
+        context.study.with_(**{axis: level for axis, level in cell.items() if axis not in SHIFTS}) for cell in cells
+    ]
+    panel, held_panel, held_hazards = base, panel_key(context.study), None
     hazards: Hazards | None = None
     frames = {}
     # Cells that share their series and hazards run one after another, so that each is worked out once.
     for number in sorted(range(len(cells)), key=lambda number: hazard_key(studies[number])):
         check_together(studies[number])
-        own = job.quietly(studies[number])
+        own = context.under(studies[number]).unheard()
         if panel_key(own.study) != held_panel:
             panel, held_panel = analysis.prepare(counts, own), panel_key(own.study)
         if hazard_key(own.study) != held_hazards:
@@ -102,7 +104,7 @@ def sensitivity_table(counts: Counts, job: Job, own_weights: Weights | None) -> 
         values = analysis.contrast(fitted, own, np.unique(weeks[weeks >= 0]))
         frame = tables.values_at(fitted, values, weeks, ("kcor", "lower", "upper"))
         frames[number] = frame.hstack([status_names(fitted.verdicts.status), flag_names(fitted.verdicts.flags)])
-        job.progress(len(frames) / len(cells))
+        context.progress(len(frames) / len(cells))
     ordered = [frames[number] for number in range(len(cells))]
     settings = pl.DataFrame(cells)[np.repeat(np.arange(len(cells)), [len(frame) for frame in ordered])]
     return settings.hstack(pl.concat(ordered)).filter(pl.col("t") >= 0), base

@@ -14,11 +14,11 @@ from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 
-def _candidates(panel: Panel, job: Job) -> list[tuple[str, int]]:
-    study, windows = job.study, []
+def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
+    study, windows = context.study, []
     if wrong := [text for text in study.window_weeks if not text.isdecimal() or int(text) < 3]:
         raise OptionError(f"--window-weeks: {quoted(wrong[0])} is not a length of 3 weeks or more.", "Write 52,104.")
     first = min(week or 0 for week in panel.enrollments) + study.skip_weeks
@@ -40,18 +40,18 @@ def _candidates(panel: Panel, job: Job) -> list[tuple[str, int]]:
     return windows
 
 
-def rank_windows(counts: Counts, job: Job) -> pl.DataFrame:
-    if job.study.normalize != "frailty":
+def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
+    if context.study.normalize != "frailty":
         raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
-    panel = analysis.prepare(counts, job, compare=False)
-    pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, job)
+    panel = analysis.prepare(counts, context, compare=False)
+    pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, context)
     judged = (pools if pools.any() else ~pools) & (panel.at_risk[:, 0] > 0)
     hazards: Hazards | None = None
     rows = []
     for number, (window, length) in enumerate(candidates):
-        job.progress(number / len(candidates))
+        context.progress(number / len(candidates))
         # Without an anchor, only the flags that depend on the window are raised.
-        own = job.quietly(job.study.with_(quiet_window=window, anchor_weeks=0))
+        own = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
         fitted = analysis.fit(panel, own, np.ones(len(pools)), hazards)
         hazards, status = fitted.hazards, fitted.verdicts.series_status[judged]
         with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from kcor_engine.runtime.job import progress_listener
+from kcor_engine.runtime.reporter import progress_listener
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from kcor_engine.estimate.series.panel import Panel, build_panel
 from kcor_engine.estimate.series.plan import make_plan
 from kcor_engine.estimate.uncertainty import variance
 from kcor_engine.model.counts import Counts
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 # Measured: the peak of a run, for each week of each series and contrast.
 _BYTES_A_CELL = 330
@@ -38,47 +38,54 @@ class Fitted:
     verdicts: Verdicts
 
 
-def prepare(counts: Counts, job: Job, compare: bool = True) -> Panel:
-    plan = make_plan(counts, job, compare)
+def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
+    plan = make_plan(counts, context, compare)
     needed = _BYTES_A_CELL * (len(plan.series) + len(plan.contrasts)) * (int(counts.last_t.max()) + 1)
-    if job.memory and needed > job.memory:
+    if context.memory and needed > context.memory:
         raise OptionError(
             f"{len(plan.series):,} series need about {needed / 1e9:.1f} GB, more than --memory-limit allows.",
             "Raise the limit, or use fewer enrollments, stratifiers or bands.",
         )
-    panel = build_panel(counts, plan, job.study.outcome)
-    warn_of_thin_tail(counts, job)
-    return panel.binned(job.study.bin_weeks)
+    panel = build_panel(counts, plan, context.study.outcome)
+    warn_of_thin_tail(counts, context)
+    return panel.binned(context.study.bin_weeks)
 
 
-def pooling_weights(panel: Panel, job: Job, own: Weights | None = None) -> Floats:
+def pooling_weights(panel: Panel, context: Context, given: Weights | None = None) -> Floats:
     with np.errstate(all="ignore"):
         risk = panel.events[:, :16] / panel.at_risk[:, :16]  # the weights look no further, even when smoothed
-        return band_weights(panel, smoothed(risk)[0] if job.study.normalize == "slope" else risk, job, own)
+        return band_weights(panel, smoothed(risk)[0] if context.study.normalize == "slope" else risk, context, given)
 
 
 def fit(
-    panel: Panel, job: Job, weights: Floats, hazards: Hazards | None = None, shifts: tuple[int, int] = (0, 0)
+    panel: Panel, context: Context, weights: Floats, hazards: Hazards | None = None, shifts: tuple[int, int] = (0, 0)
 ) -> Fitted:
     """For callers that try many settings: `hazards` spares their work, and `shifts` moves the window's two edges."""
-    study = job.study
+    study = context.study
     # Undefined values travel as NaN, and become nulls in the tables.
     with np.errstate(all="ignore"):
         hazards = hazards or hazards_of(panel, study.hazard, study.skip_weeks)
         if study.normalize == "none":
             adjustment = unadjusted(hazards.cumulative)
         elif study.normalize == "slope":
-            adjustment = normalize_slope(panel, hazards, *timeline.slope_anchors(panel, job, shifts), study)
+            adjustment = normalize_slope(panel, hazards, *timeline.slope_anchors(panel, context, shifts), study)
         else:
-            adjustment = normalize_frailty(panel, hazards, *timeline.quiet_window(panel, job, shifts), job)
+            adjustment = normalize_frailty(panel, hazards, *timeline.quiet_window(panel, context, shifts), context)
         noise = variance.hazard_variance(panel, hazards, study)
         error = np.sqrt(variance.parameter_variance(adjustment, noise))
         error = np.where(adjustment.estimates.get("converged", False) & panel.origin.has_sizes, error, np.nan)
-        raised = raise_flags(panel, hazards, adjustment, error, job)
+        raised = raise_flags(panel, hazards, adjustment, error, context)
         verdicts = judge(raised, panel.plan.pairing, weights, study.diagnostics.pooled_share)
     return Fitted(panel, hazards, adjustment, error, weights, verdicts)
 
 
-def contrast(fitted: Fitted, job: Job, weeks: Array | None = None) -> Columns:
+def fit_as_asked(panel: Panel, context: Context, given_weights: Weights | None = None) -> Fitted:
+    """The user's own analysis. Settings that leave nothing to fit are an error here; to `fit` they are a status."""
+    weights = pooling_weights(panel, context, given_weights)
+    timeline.check_fit_weeks(panel, context)
+    return fit(panel, context, weights)
+
+
+def contrast(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:
     with np.errstate(all="ignore"):
-        return compare(fitted.panel, fitted.hazards, fitted.adjustment, fitted.weights, job, weeks)
+        return compare(fitted.panel, fitted.hazards, fitted.adjustment, fitted.weights, context, weeks)

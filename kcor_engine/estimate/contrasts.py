@@ -11,7 +11,7 @@ from kcor_engine.estimate.pooling import log_ratios, log_variances
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.uncertainty import variance
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 REFERENCE_Z = 1.96
 _REFERENCE_FLOOR, _REFERENCE_CEILING = 1e-6, 10.0
@@ -27,9 +27,9 @@ def _logs(cumulative: Floats, anchor: int | None) -> Floats:
     return logs if anchor is None else logs - at(logs, anchor)[:, None]
 
 
-def _enough_events(panel: Panel, values: Floats, job: Job) -> Array:
+def _enough_events(panel: Panel, values: Floats, context: Context) -> Array:
     """An anchored interval needs some events after the anchor in each cohort."""
-    pairing, anchor = panel.plan.pairing, job.study.anchor
+    pairing, anchor = panel.plan.pairing, context.study.anchor
     if anchor is None:
         return np.ones(values.shape, bool)
     since = np.cumsum(panel.events * (panel.t > anchor), axis=1)
@@ -37,7 +37,7 @@ def _enough_events(panel: Panel, values: Floats, job: Job) -> Array:
     for side in (pairing.numerator, pairing.denominator):
         events = np.where(np.isnan(values), 0, since[side])
         events[pairing.pooled] = pairing.sum_members(events[pairing.members])
-        enough = enough & (events >= job.study.diagnostics.min_interval_events - 1e-9)
+        enough = enough & (events >= context.study.diagnostics.min_interval_events - 1e-9)
     return enough
 
 
@@ -61,25 +61,25 @@ def _log_bounds(
     adjustment: Adjustment,
     weights: Floats,
     logs: Columns,
-    job: Job,
+    context: Context,
     weeks: Array | None,
 ) -> tuple[Columns, Floats | None]:
     """The bounds that the kind of interval gives, and for the bootstrap the share of defined replicates."""
-    study, pairing, share = job.study, panel.plan.pairing, None
+    study, pairing, share = context.study, panel.plan.pairing, None
     if not panel.origin.has_sizes:
-        job.warn(f"{panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
+        context.warn(f"{panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
         return {}, None
     if study.interval == "reference" and study.anchor is not None:
-        job.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
+        context.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
         return _reference_bounds(panel, hazards, adjustment, weights, logs["kcor"], study.anchor), None
     if study.interval == "bootstrap":
         from kcor_engine.estimate.uncertainty.bootstrap import bootstrap
 
-        found = bootstrap(panel, adjustment, weights, job, weeks)
+        found = bootstrap(panel, adjustment, weights, context, weeks)
         lower, upper, share = list(found.lower), list(found.upper), found.defined[0]
     else:
         if panel.merged is not None:
-            job.warn(
+            context.warn(
                 "The delta interval takes the weeks of a merged interval as independent, which makes it too wide. "
                 "--interval bootstrap does not."
             )
@@ -91,7 +91,7 @@ def _log_bounds(
             lower.append(values - margin)
             upper.append(values + margin)
     shown = (
-        _enough_events(panel, logs["kcor"], job) & ~np.isnan(logs["kcor"]),
+        _enough_events(panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]),
         ~np.isnan(logs["kcor_unanchored"]),
     )
     bounds = {}
@@ -101,17 +101,17 @@ def _log_bounds(
     return bounds, share
 
 
-def _force_final_value(panel: Panel, logs: Columns, job: Job) -> None:
-    study, pairing = job.study, panel.plan.pairing
+def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
+    study, pairing = context.study, panel.plan.pairing
     if study.final_min is None or study.final_week is None:
         return
-    week = timeline.named_week("--final-week", study.final_week, panel, job)[panel.enrollment[pairing.numerator]]
+    week = timeline.named_week("--final-week", study.final_week, panel, context)[panel.enrollment[pairing.numerator]]
     final = at(logs["kcor"], week)
     shift = np.where(final < np.log(study.final_min), final, 0)
     shift[pairing.pooled] = 0
     for name in {"kcor", "lower", "upper"} & set(logs):
         logs[name] = logs[name] - shift[:, None]
-    job.warn(
+    context.warn(
         f"--final-min forces the answer: a band whose KCOR is under {study.final_min:g} in {study.final_week} is "
         "rescaled to 1 there. Pooled values are not."
     )
@@ -122,11 +122,11 @@ def compare(
     hazards: Hazards,
     adjustment: Adjustment,
     weights: Floats,
-    job: Job,
+    context: Context,
     weeks: Array | None = None,
 ) -> Columns:
     """The value columns of the KCOR table. A bootstrap is worked out only at `weeks`, if they are given."""
-    study, anchor = job.study, job.study.anchor
+    study, anchor = context.study, context.study.anchor
     curves = {
         "kcor": _logs(adjustment.cumulative, anchor),
         "kcor_unanchored": _logs(adjustment.cumulative, None),
@@ -138,9 +138,9 @@ def compare(
         curves["event_ratio"] = _logs(np.where(np.isnan(hazards.cumulative), np.nan, events), anchor)
     logs = {name: log_ratios(panel.plan.pairing, weights, curve) for name, curve in curves.items()}
     del curves
-    bounds, share = _log_bounds(panel, hazards, adjustment, weights, logs, job, weeks)
+    bounds, share = _log_bounds(panel, hazards, adjustment, weights, logs, context, weeks)
     logs |= bounds
-    _force_final_value(panel, logs, job)
+    _force_final_value(panel, logs, context)
     for values in logs.values():
         np.exp(values, out=values)
         values[(values == 0) | np.isinf(values)] = np.nan

@@ -8,7 +8,7 @@ from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Pairing
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.settings import Study
 
 WEIGHT_WEEKS = 4
@@ -65,14 +65,14 @@ def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
     return weight.to_numpy()
 
 
-def band_weights(panel: Panel, risk: Floats, job: Job, own: Weights | None) -> Floats:
+def band_weights(panel: Panel, risk: Floats, context: Context, own: Weights | None) -> Floats:
     """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
     series, origin = panel.plan.series, panel.origin
     pools = series["_pools"].to_numpy()
     if not pools.any():
         return np.full(len(series), np.nan)
     if own:
-        weights = _given_weights(panel, own, str(job.study.weights))
+        weights = _given_weights(panel, own, str(context.study.weights))
     elif origin.has_sizes and not origin.weights_are_own:
         weights = expected_event_weights(panel, risk)
     elif apart := [name for name in panel.plan.pool_over if name not in origin.pool_over and not origin.has_sizes]:
@@ -84,8 +84,8 @@ def band_weights(panel: Panel, risk: Floats, job: Job, own: Weights | None) -> F
         rows = [row for row in origin.weights if row.get("outcome", panel.outcome) == panel.outcome]
         rows = [{key: value for key, value in row.items() if key != "outcome"} for row in rows]
         weights = _given_weights(panel, rows, f"The sidecar of {origin.name}")
-        if not origin.weights_are_own and origin.weight_settings != weight_settings(job.study):
-            job.warn(
+        if not origin.weights_are_own and origin.weight_settings != weight_settings(context.study):
+            context.warn(
                 "Without counts, the pooling weights stay those of the study that wrote the hazard file "
                 f"({origin.weight_settings or 'the default settings'})."
             )

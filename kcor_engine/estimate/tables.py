@@ -16,7 +16,7 @@ from kcor_engine.estimate.methods.adjustment import at
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 KCOR_VALUES = (
     "kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper", "kcor_unadjusted",
@@ -55,7 +55,7 @@ def _series_keys(panel: Panel) -> pl.DataFrame:
     return panel.plan.series.select(*panel.plan.keys, "cohort")
 
 
-def curves_table(fitted: Fitted, job: Job) -> pl.DataFrame:
+def curves_table(fitted: Fitted, context: Context) -> pl.DataFrame:
     panel, hazards, adjustment = fitted.panel, fitted.hazards, fitted.adjustment
     with np.errstate(all="ignore"):
         values = {
@@ -66,16 +66,16 @@ def curves_table(fitted: Fitted, job: Job) -> pl.DataFrame:
             "adjusted_hazard": adjustment.weekly,
             "adjusted_cum_hazard": adjustment.cumulative,
             "fitted_cum_hazard": adjustment.fitted,
-            "pearson_residual": pearson_residuals(panel, adjustment, job),
+            "pearson_residual": pearson_residuals(panel, adjustment, context),
         }
     table = over_time(_series_keys(panel), panel.followed, values)
     return table.with_columns(in_quiet_window=adjustment.in_window[panel.followed])
 
 
-def fits_table(fitted: Fitted, job: Job) -> pl.DataFrame:
+def fits_table(fitted: Fitted, context: Context) -> pl.DataFrame:
     estimates, count = dict(fitted.adjustment.estimates), len(fitted.weights)
-    estimates["slope_se" if job.study.normalize == "slope" else "theta_se"] = fitted.parameter_se
-    if job.study.normalize == "none":
+    estimates["slope_se" if context.study.normalize == "slope" else "theta_se"] = fitted.parameter_se
+    if context.study.normalize == "none":
         estimates["theta"] = np.zeros(count)
     return named(_series_keys(fitted.panel)).with_columns(
         *(

@@ -8,17 +8,21 @@ from kcor_engine.estimate.pooling import Weights
 from kcor_engine.estimate.series import timeline
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import headline
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 
-def movement(exact: Counts, protected: Counts, job: Job, own: Weights | None) -> tuple[pl.DataFrame | None, list[str]]:
+def movement(
+    exact: Counts, protected: Counts, context: Context, own: Weights | None
+) -> tuple[pl.DataFrame | None, list[str]]:
     """The headline contrasts before and after, or a remark on why they cannot be compared."""
     found = []
     try:
         for counts in (exact, protected):
-            panel = analysis.prepare(counts, job)
-            fitted = analysis.fit(panel, job, analysis.pooling_weights(panel, job, own))
-            summary = tables.summary_table(fitted, analysis.contrast(fitted, job), timeline.report_weeks(panel, job))
+            panel = analysis.prepare(counts, context)
+            fitted = analysis.fit_as_asked(panel, context, own)
+            summary = tables.summary_table(
+                fitted, analysis.contrast(fitted, context), timeline.report_weeks(panel, context)
+            )
             found.append(headline(summary, panel.plan.keys[2:], panel.plan.pool_over))
     except OptionError as error:
         return None, [f"How far the protection moved KCOR is not known. {error}".replace("\n", " ")]

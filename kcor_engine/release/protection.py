@@ -11,7 +11,7 @@ from kcor_engine.estimate.tables import named
 from kcor_engine.model.counts import Counts
 from kcor_engine.release.exits import split_exits
 from kcor_engine.release.merging import merged
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 
 def midpoint6(counts: Array) -> Floats:
@@ -49,9 +49,9 @@ def rounded(counts: Counts) -> Counts:
     return released.take(np.flatnonzero(released.at_risk > 0))
 
 
-def protect(counts: Counts, job: Job) -> Counts:
+def protect(counts: Counts, context: Context) -> Counts:
     """Weekly counts as they may be released."""
-    study, origin = job.study, counts.origin
+    study, origin = context.study, counts.origin
     if counts.entered is not None:
         raise OptionError("Disclosure control needs risk sets that only shrink.", "Use the fixed or censored design.")
     safe: Counts | None = rounded(counts) if study.round else counts

@@ -14,11 +14,11 @@ from kcor_engine.estimate.series.plan import Plan, make_plan
 from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.estimate.tables import named
 from kcor_engine.model.counts import ALL, ALL_BIRTHS, UNKNOWN, Counts
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 
 def _from_matrices(
-    keys: pl.DataFrame, plan: Plan, counts: Counts, job: Job, **matrices: Array
+    keys: pl.DataFrame, plan: Plan, counts: Counts, context: Context, **matrices: Array
 ) -> tuple[Counts, tuple[Array, ...]]:
     """Counts with the rows in which someone is at risk, and the index of those rows."""
     followed = np.logical_or.accumulate(matrices["at_risk"][:, ::-1] > 0, axis=1)[:, ::-1]
@@ -31,11 +31,11 @@ def _from_matrices(
         "cohort",
     )
     width = (
-        max(job.study.band_years, source_band_years(counts))
+        max(context.study.band_years, source_band_years(counts))
         if counts.origin.has_sizes
         else counts.origin.birth_band_years
     )
-    origin = replace(counts.origin, birth_band_years=width, birth_years=kept_births(counts, job), ledger=[])
+    origin = replace(counts.origin, birth_band_years=width, birth_years=kept_births(counts, context), ledger=[])
     own = {name: values[rows] for name, values in matrices.items()}
     counts = Counts(
         series, origin, rows[0], rows[1], own.pop("at_risk"), {}, None, own.get("censored"), own.get("entered")
@@ -43,9 +43,9 @@ def _from_matrices(
     return counts, rows
 
 
-def at_study_strata(counts: Counts, job: Job) -> Counts:
+def at_study_strata(counts: Counts, context: Context) -> Counts:
     """Weekly counts summed to birth bands and the study's stratifiers, with no totals."""
-    counts, plan = by_week(counts), make_plan(counts, job, compare=False, every_cohort=True)
+    counts, plan = by_week(counts), make_plan(counts, context, compare=False, every_cohort=True)
     extras = {
         name: values for name in ("at_risk", "censored", "entered") if (values := getattr(counts, name)) is not None
     }
@@ -53,21 +53,21 @@ def at_study_strata(counts: Counts, job: Job) -> Counts:
         plan.cells,
         plan,
         counts,
-        job,
+        context,
         **{name: cell_sums(counts, plan, values) for name, values in extras.items()},
     )
     summed.events = {name: cell_sums(counts, plan, values)[rows] for name, values in counts.events.items()}
     return summed.take(np.arange(len(summed.t)))
 
 
-def as_hazards(counts: Counts, job: Job, own_weights: Weights | None) -> Counts:
+def as_hazards(counts: Counts, context: Context, own_weights: Weights | None) -> Counts:
     """The analysis series, `all` among them, with the pooling weights that a reader without counts cannot work out."""
-    plan = make_plan(counts, job, compare=False, every_cohort=job.study.with_sizes)
+    plan = make_plan(counts, context, compare=False, every_cohort=context.study.with_sizes)
     panels = {name: build_panel(counts, plan, name) for name in counts.outcomes}
     sizes = {"at_risk": panels[counts.origin.outcome].at_risk}
     if counts.entered is not None and (weekly := by_week(counts)).entered is not None:
         sizes["entered"] = series_sums(weekly, plan, weekly.entered)
-    series, rows = _from_matrices(plan.series, plan, counts, job, **sizes)
+    series, rows = _from_matrices(plan.series, plan, counts, context, **sizes)
     for name in counts.events:
         # Merged hazards without counts give each outcome a course of its own at risk. Its risk is what counts.
         series.events[name] = np.where(
@@ -80,9 +80,11 @@ def as_hazards(counts: Counts, job: Job, own_weights: Weights | None) -> Counts:
     keys = keys.drop("enrollment") if keys["enrollment"].has_nulls() else keys
     series.origin.weights_are_own = bool(own_weights) or counts.origin.weights_are_own
     if counts.origin.has_sizes:
-        series.origin.weight_settings = weight_settings(job.study)
+        series.origin.weight_settings = weight_settings(context.study)
     series.origin.pool_over, series.origin.weights = tuple(plan.pool_over), []
     for name, panel in panels.items() if bands.any() else ():
-        weights = pl.Series(pooling_weights(panel.binned(job.study.bin_weeks), job, own_weights)[bands]).cast(pl.String)
+        weights = pl.Series(pooling_weights(panel.binned(context.study.bin_weeks), context, own_weights)[bands]).cast(
+            pl.String
+        )
         series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()
     return series.take(np.arange(len(series.t)))

@@ -14,7 +14,7 @@ from kcor_engine.formats.output.containers import inert, unguarded, write_delimi
 from kcor_engine.formats.output.folder import Folder
 from kcor_engine.model.counts import LEDGER_SCHEMA
 from kcor_engine.model.findings import Findings
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.reporter import Reporter
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
 
 PathLike = str | os.PathLike[str]
@@ -92,16 +92,16 @@ class Stored:
     def save(self, folder: PathLike) -> Path:
         """Write the results folder. Earlier results there stay whole until the new ones are."""
         findings, target = self._findings, Path(folder).expanduser()
-        job = Job(findings.study, seconds=findings.about["seconds"])
+        reporter = Reporter(seconds=findings.about["seconds"])
         manifest = findings.about | {"tables": list(findings.tables)}
         with Folder(target, self._KIND).replacing(manifest, self._inputs, self._kept(target)) as stage:
-            with job.stage("write results"):
+            with reporter.stage("write results"):
                 self._write_tables(stage)
                 study = as_toml(findings.study, self._KIND)
                 (stage / self._file("study")).write_text(study, encoding="utf-8", errors="backslashreplace")
                 self._write_more(stage, target)
             if not findings.study.no_report:
-                with job.stage("report"):
+                with reporter.stage("report"):
                     self._write_page(stage)
         return target
 

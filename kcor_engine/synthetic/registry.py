@@ -10,7 +10,7 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.parallel import in_order
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, week_name
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.settings import Registry, Study
 from kcor_engine.synthetic import people as model
 from kcor_engine.synthetic.people import DOSES, FIRST_WEEK, NO_EVENT, WEEKS, People
@@ -119,18 +119,18 @@ def layout_of(study: Study) -> str:
     return study.layout or "czech"
 
 
-def registry_blocks(job: Job, births: tuple[int, int] = model.ALL_BIRTHS) -> Iterator[pl.DataFrame]:
+def registry_blocks(context: Context, births: tuple[int, int] = model.ALL_BIRTHS) -> Iterator[pl.DataFrame]:
     """The registry's rows. Each block has a seed of its own, so threads do not change them."""
-    study = job.study
+    study = context.study
     rows_of = _czech if layout_of(study) == "czech" else _krf
 
     def block(start: int) -> pl.DataFrame:
         random = np.random.default_rng([study.seed, start])
         people = model.draw_people(random, min(BLOCK_PEOPLE, study.people - start), study, births)
-        job.progress(start / study.people)
+        context.progress(start / study.people)
         return rows_of(random, people, start + 1)
 
-    return in_order(block, range(0, study.people, BLOCK_PEOPLE), job.threads)
+    return in_order(block, range(0, study.people, BLOCK_PEOPLE), context.threads)
 
 
 def truth(study: Study) -> dict[str, Any]:

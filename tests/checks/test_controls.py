@@ -5,7 +5,7 @@ from support.tables import one
 import kcor_engine as kcor
 from kcor_engine.checks import controls, coverage
 from kcor_engine.checks.scenarios import Scenario, gammas
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.files import resolve
 
 
@@ -70,7 +70,7 @@ def test_an_unexplained_bias_fails_with_exit_status_1(cli, monkeypatch):
 
 @pytest.mark.parametrize(("case", "preset"), [(0, "aligned"), (-1, "v4.4")])
 def test_coverage_of_one_scenario(case, preset):
-    rows = pl.DataFrame(coverage.case_rows(coverage.CASES[case], 5000, preset, Job(resolve("controls", None, {}))))
+    rows = pl.DataFrame(coverage.case_rows(coverage.CASES[case], 5000, preset, Context(resolve("controls", None, {}))))
     assert rows.filter(pl.col("interval") != "reference")["coverage"].is_between(0.93, 0.97).all()
     assert rows.filter(interval="reference")["coverage"].is_between(0.2, 0.4).all()
     assert len(rows) == (5 if preset == "aligned" else 4)

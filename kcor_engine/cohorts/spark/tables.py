@@ -13,8 +13,9 @@ from kcor_engine.cohorts.spark.session import failures_reported, session
 from kcor_engine.formats.tables.base import Batch, Recogniser, Table
 from kcor_engine.formats.tables.delimited import DelimitedTable
 from kcor_engine.formats.tables.dialect import Dialect, cut_off, find_dialect
-from kcor_engine.formats.tables.sources import is_spark_frame, open_tables
+from kcor_engine.formats.tables.sources import open_tables
 from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.libraries import is_spark_frame
 
 TABLE_PREFIX = "table:"
 _PATTERN_MARKS = re.compile(r"([\\*?\[\]{}])")

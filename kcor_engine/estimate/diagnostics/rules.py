@@ -11,7 +11,7 @@ from kcor_engine.estimate.methods.adjustment import Adjustment, at
 from kcor_engine.estimate.methods.frailty import invert, model_time
 from kcor_engine.estimate.methods.solver import fit_windows
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.thresholds import Thresholds
 
 Raised = dict[str, Array]  # for each flag, the series that have it
@@ -52,12 +52,14 @@ def _nonlinear(panel: Panel, adjustment: Adjustment, steps: Floats, rules: Thres
     return (change > np.log1p(rules.nonlinear_change)) & (change > rules.nonlinear_se * error), np.isfinite(error)
 
 
-def _shock(panel: Panel, hazards: Hazards, adjustment: Adjustment, steps: Floats, job: Job) -> Array:
-    rules, inside, theta = job.study.diagnostics, adjustment.in_window, adjustment.estimates["theta"][:, None]
+def _shock(panel: Panel, hazards: Hazards, adjustment: Adjustment, steps: Floats, context: Context) -> Array:
+    rules, inside, theta = context.study.diagnostics, adjustment.in_window, adjustment.estimates["theta"][:, None]
     level = (_sum_in(adjustment.weekly, inside) / _sum_in(steps, inside))[:, None]
     # The hazard that would raise H0 by its mean weekly amount, given the depletion so far.
     gained = level * steps * np.exp(-theta * (hazards.cumulative - hazards.weekly))
-    expected = panel.at_risk * risk_of(np.where(theta == 0, gained, np.log1p(theta * gained) / theta), job.study.hazard)
+    expected = panel.at_risk * risk_of(
+        np.where(theta == 0, gained, np.log1p(theta * gained) / theta), context.study.hazard
+    )
 
     def runs(values: Array) -> Floats:
         running = np.cumsum(np.pad(np.where(inside, values, 0), ((0, 0), (1, 0))), axis=1)
@@ -70,12 +72,12 @@ def _shock(panel: Panel, hazards: Hazards, adjustment: Adjustment, steps: Floats
     )
 
 
-def pearson_residuals(panel: Panel, adjustment: Adjustment, job: Job) -> Floats:
+def pearson_residuals(panel: Panel, adjustment: Adjustment, context: Context) -> Floats:
     """Weekly events against the fitted model, inside the window."""
     if adjustment.fitted is None or not panel.origin.has_sizes:
         return np.full_like(panel.events, np.nan)
     weekly = np.diff(adjustment.fitted, axis=1, prepend=0)
-    risk = risk_of(np.where(weekly > 0, weekly, np.nan), job.study.hazard)
+    risk = risk_of(np.where(weekly > 0, weekly, np.nan), context.study.hazard)
     expected = panel.at_risk * risk
     return np.where(adjustment.in_window, (panel.events - expected) / np.sqrt(expected * (1 - risk)), np.nan)
 
@@ -98,14 +100,14 @@ def _autocorrelated(residuals: Floats, rules: Thresholds) -> Array:
     return (statistic > critical) & (count > rules.lags + 1) & (spread > _NO_NOISE * count)
 
 
-def _moved_edges(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, job: Job) -> Raised:
-    study, rules, estimates = job.study, job.study.diagnostics, adjustment.estimates
+def _moved_edges(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, context: Context) -> Raised:
+    study, rules, estimates = context.study, context.study.diagnostics, adjustment.estimates
     k, theta, x = estimates["k"], estimates["theta"], np.maximum(model_time(panel.t, study), 0)
     end = at(hazards.cumulative, adjustment.first + estimates["n_obs"] - 1)
     raised = {name: np.zeros(len(k), bool) for name in ("unstable_curve", "unstable_fit", "unchecked")}
     for start_by, end_by in rules.shift_weeks * np.array([(-1, 0), (1, 0), (0, -1), (0, 1)]):
         first = np.maximum(adjustment.first + start_by, study.skip_weeks)
-        moved = fit_windows(x, hazards.cumulative, first, adjustment.last + end_by, job.threads)
+        moved = fit_windows(x, hazards.cumulative, first, adjustment.last + end_by, context.threads)
         tested = estimates["converged"] & (moved.status != "too_few_points")
         steady = np.abs(invert(end, moved.theta) / invert(end, theta) - 1) <= rules.curve_change
         shift = np.abs(moved.theta - theta)
@@ -116,10 +118,12 @@ def _moved_edges(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_s
     return raised
 
 
-def _frailty_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, job: Job) -> Raised:
-    rules, estimates = job.study.diagnostics, adjustment.estimates
+def _frailty_flags(
+    panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, context: Context
+) -> Raised:
+    rules, estimates = context.study.diagnostics, adjustment.estimates
     theta, weeks, converged = estimates["theta"], estimates["n_obs"], estimates["converged"]
-    raised = _moved_edges(panel, hazards, adjustment, theta_se, job) | {
+    raised = _moved_edges(panel, hazards, adjustment, theta_se, context) | {
         "too_few_weeks": weeks < rules.min_weeks,
         "no_convergence": ~converged,
         "poor_fit": estimates["rmse"] > rules.max_rmse,
@@ -129,23 +133,23 @@ def _frailty_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta
     if not panel.origin.has_sizes:
         return raised
     assert adjustment.fitted is not None and adjustment.theta_weights is not None
-    steps = model_time(panel.t, job.study) - model_time(panel.t - 1, job.study)
+    steps = model_time(panel.t, context.study) - model_time(panel.t - 1, context.study)
     raised["nonlinear"], testable = _nonlinear(panel, adjustment, steps, rules)
-    raised["shock"] = _shock(panel, hazards, adjustment, steps, job)
+    raised["shock"] = _shock(panel, hazards, adjustment, steps, context)
     # From the boundary, one Gauss–Newton step gives the estimate that θ would have without its bound.
     free_theta = _sum_in(adjustment.theta_weights * (hazards.cumulative - adjustment.fitted), adjustment.in_window)
     raised["rising_hazard"] = (theta == 0) & (free_theta < -rules.rising_se * theta_se)
     if panel.merged is None:  # spread weeks are smooth by construction
-        raised["autocorrelated"] = _autocorrelated(pearson_residuals(panel, adjustment, job), rules)
+        raised["autocorrelated"] = _autocorrelated(pearson_residuals(panel, adjustment, context), rules)
     too_short = weeks < max(rules.shock_weeks, rules.lags + 2)
     raised["unchecked"] |= converged & (~testable | too_short | (panel.merged is not None))
     return raised
 
 
-def _slope_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, job: Job) -> Raised:
-    rules, first, second = job.study.diagnostics, adjustment.first, adjustment.last
+def _slope_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, context: Context) -> Raised:
+    rules, first, second = context.study.diagnostics, adjustment.first, adjustment.last
     smooth, own = slope.smoothed(hazards.risk)[0], adjustment.estimates["slope"]
-    counted = np.nan_to_num(hazards.risk) * ((panel.t >= job.study.skip_weeks) & (panel.t <= second[:, None]))
+    counted = np.nan_to_num(hazards.risk) * ((panel.t >= context.study.skip_weeks) & (panel.t <= second[:, None]))
 
     def total(rate: Floats) -> Floats:
         return (counted * np.exp(-rate[:, None] * panel.t)).sum(axis=1)
@@ -157,14 +161,14 @@ def _slope_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, job: Jo
     return {"no_slope": np.isnan(own), "unstable_fit": unstable}
 
 
-def raise_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, job: Job) -> Raised:
-    study, rules = job.study, job.study.diagnostics
+def raise_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, context: Context) -> Raised:
+    study, rules = context.study, context.study.diagnostics
     raised: Raised = {"exhausted": _sum_in(np.isnan(hazards.cumulative), panel.followed) > 0}
     raised["withheld_part"] = panel.plan.series["_incomplete"].to_numpy()
     if study.normalize == "frailty":
-        raised |= _frailty_flags(panel, hazards, adjustment, theta_se, job)
+        raised |= _frailty_flags(panel, hazards, adjustment, theta_se, context)
     elif study.normalize == "slope":
-        raised |= _slope_flags(panel, hazards, adjustment, job)
+        raised |= _slope_flags(panel, hazards, adjustment, context)
     if study.anchor is not None:
         raised["no_anchor_events"] = ~(at(hazards.cumulative, study.anchor) > 0)
     if not panel.origin.has_sizes:

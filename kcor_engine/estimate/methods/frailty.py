@@ -8,7 +8,7 @@ from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.methods.adjustment import Adjustment
 from kcor_engine.estimate.methods.solver import fit_windows
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.settings import Study
 
 _SMALL = 1e-4  # below this, a series replaces a difference that would cancel
@@ -37,10 +37,10 @@ def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Array) -> Flo
     return by_theta / (by_theta * by_theta).sum(axis=1)[:, None]
 
 
-def normalize_frailty(panel: Panel, hazards: Hazards, first: Array, last: Array, job: Job) -> Adjustment:
+def normalize_frailty(panel: Panel, hazards: Hazards, first: Array, last: Array, context: Context) -> Adjustment:
     first, last = first[panel.enrollment], last[panel.enrollment]
-    x, observed = np.maximum(model_time(panel.t, job.study), 0), hazards.cumulative
-    fit = fit_windows(x, observed, first, last, job.threads)
+    x, observed = np.maximum(model_time(panel.t, context.study), 0), hazards.cumulative
+    fit = fit_windows(x, observed, first, last, context.threads)
     k, theta = fit.k[:, None], fit.theta[:, None]
     in_window = (panel.t >= first[:, None]) & (panel.t <= last[:, None]) & ~np.isnan(observed)
     weights = _theta_weights(x, k, theta, in_window)

@@ -9,11 +9,11 @@ from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import interval_of, parse_week, week_name, week_or_interval
 from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.model.counts import Counts, enrollment_places
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 
-def chosen_enrollments(counts: Counts, job: Job) -> Counts:
-    wanted, present = [parse_week(week) for week in job.study.enroll], counts.enrollments()
+def chosen_enrollments(counts: Counts, context: Context) -> Counts:
+    wanted, present = [parse_week(week) for week in context.study.enroll], counts.enrollments()
     if absent := [week for week in wanted if week not in present]:
         has = "no calendar" if None in present else listed(week_or_interval(week, 0) for week in present)
         raise OptionError(

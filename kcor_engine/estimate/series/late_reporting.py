@@ -4,12 +4,12 @@ import numpy as np
 
 from kcor_engine.base.weeks import week_or_interval
 from kcor_engine.model.counts import Counts
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 _THIN, _SHORTEST_FOLLOW_UP = 0.5, 12
 
 
-def warn_of_thin_tail(counts: Counts, job: Job) -> None:
+def warn_of_thin_tail(counts: Counts, context: Context) -> None:
     if not counts.origin.has_sizes or counts.t_end is not None:
         return
     week = counts.series[0, "enrollment"]
@@ -26,7 +26,7 @@ def warn_of_thin_tail(counts: Counts, job: Job) -> None:
     seen, due = np.cumsum(events[::-1]), np.cumsum(expected[::-1])
     tail = int(np.argmax(_THIN * due - seen))
     if seen[tail] < _THIN * due[tail] and due[tail] - seen[tail] > 4 * np.sqrt(due[tail]):
-        job.warn(
+        context.warn(
             f"Events after {week_or_interval(week, len(events) - tail - 2)} number {seen[tail]:,.0f} where about "
             f"{due[tail]:,.0f} are usual, as with late reporting or a mistyped year. Consider that week, or an "
             "earlier one, for --end."

@@ -12,7 +12,7 @@ from kcor_engine.base.week_columns import week_names
 from kcor_engine.estimate.series.bands import birth_ranges
 from kcor_engine.estimate.series.selection import Selection, choose_cohorts, people_ledger, select
 from kcor_engine.model.counts import ALL, BRAND, NO_BRAND, POOLED, Counts, LedgerEntry, in_natural_order
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
 
@@ -102,9 +102,9 @@ def _contrasts(
     return contrasts.select(*keys, *labels), Pairing(top, bottom, parent, members["_contrast"].to_numpy(), starts)
 
 
-def _lacks_withheld(series: pl.DataFrame, counts: Counts, job: Job) -> pl.Series:
+def _lacks_withheld(series: pl.DataFrame, counts: Counts, context: Context) -> pl.Series:
     """The totals from which protection left out some band, so that they hold other ages than their counterparts."""
-    (first, last), merged = bounds(job.study.birth_years), job.study.merge
+    (first, last), merged = bounds(context.study.birth_years), context.study.merge
     renamed, width = (
         {member: name for name, members in merged.items() for member in members},
         counts.origin.birth_band_years or 1,
@@ -116,7 +116,7 @@ def _lacks_withheld(series: pl.DataFrame, counts: Counts, job: Job) -> pl.Series
     }
     if not lacking:
         return pl.repeat(False, len(series), eager=True)
-    job.warn(
+    context.warn(
         f"Disclosure control withheld {len(counts.origin.withheld):,} series of {counts.origin.name}. Their bands are "
         "missing from pooled values, and merged weeks can hide what the diagnostics look for."
     )
@@ -126,10 +126,10 @@ def _lacks_withheld(series: pl.DataFrame, counts: Counts, job: Job) -> pl.Series
     return own.is_in([f"{week or ''} {cohort}" for week, cohort in lacking]) & (series["birth_band"] == ALL)
 
 
-def make_plan(counts: Counts, job: Job, compare: bool = True, every_cohort: bool = False) -> Plan:
-    selection, origin = select(counts, job), counts.origin
-    kept, pairs = choose_cohorts(selection, counts, job, compare)
-    ledger = people_ledger(selection, kept, job) if origin.has_sizes else []
+def make_plan(counts: Counts, context: Context, compare: bool = True, every_cohort: bool = False) -> Plan:
+    selection, origin = select(counts, context), counts.origin
+    kept, pairs = choose_cohorts(selection, counts, context, compare)
+    ledger = people_ledger(selection, kept, context) if origin.has_sizes else []
     if every_cohort:
         kept = selection.sources.select("enrollment", "cohort").unique()
     keys = ["enrollment", "birth_band", *selection.by, *selection.pool_over]
@@ -156,22 +156,24 @@ def make_plan(counts: Counts, job: Job, compare: bool = True, every_cohort: bool
         .with_row_index("_group")
         .with_columns(
             _family=pl.struct("enrollment", *selection.by).rank("dense") - 1,
-            _pools=~is_total & (origin.has_sizes or bool(origin.weights or job.study.weights)),
+            _pools=~is_total & (origin.has_sizes or bool(origin.weights or context.study.weights)),
         )
     )
     weeks = int(counts.last_t.max()) + 1
     for what, each in (("The curves", kept), ("The contrasts", pairs)):
         sizes = _join(groups.group_by("enrollment").len(), each.group_by("enrollment").len(), ["enrollment"])
         limits.check_output_rows(weeks * sum(one * other for _, one, other in sizes.iter_rows()), what)
-    groups = groups.join(birth_ranges(selection.sources, counts, job), on="birth_band", how="left")
+    groups = groups.join(birth_ranges(selection.sources, counts, context), on="birth_band", how="left")
     series = in_natural_order(_join(groups, kept, ["enrollment"]), ["_group", "cohort"]).with_row_index("_series")
     links = _join(links, series, [*keys, "cohort"]).sort("_series", "_cell")
-    series = series.with_columns(_incomplete=_lacks_withheld(series, counts, job))
+    series = series.with_columns(_incomplete=_lacks_withheld(series, counts, context))
     contrasts, pairing = _contrasts(series, pairs, keys, selection.pool_over)
     if compare and contrasts.is_empty():
-        job.warn("There is only one cohort, so nothing is compared.")
+        context.warn("There is only one cohort, so nothing is compared.")
     if compare and not origin.has_sizes and not groups["_pools"].any() and groups["birth_band"].n_unique() > 1:
-        job.warn(f"{origin.name} has no counts or weights, so its bands are not pooled. Give weights with --weights.")
+        context.warn(
+            f"{origin.name} has no counts or weights, so its bands are not pooled. Give weights with --weights."
+        )
     return Plan(
         keys, selection.pool_over, series.drop("_series"), contrasts, pairing, cells.drop("_cell"), cell_of_source,
         links["_cell"].to_numpy(), links["_series"].to_numpy().astype(np.int64), ledger,

@@ -9,7 +9,7 @@ from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.series.bands import earliest_birth
 from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, NO_BRAND, UNKNOWN, Counts, LedgerEntry
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
@@ -28,9 +28,9 @@ def _is_number(label: str) -> bool:
     return bool(_NUMBER.fullmatch(label))
 
 
-def _subgroup(counts: Counts, job: Job) -> pl.Expr:
+def _subgroup(counts: Counts, context: Context) -> pl.Expr:
     inside = pl.lit(True)
-    for wanted, values in job.study.where.items():
+    for wanted, values in context.study.where.items():
         name = counts.stratum(wanted, "--where")
         present = counts.series[name].unique().sort().to_list()
         chosen = []
@@ -43,9 +43,9 @@ def _subgroup(counts: Counts, job: Job) -> pl.Expr:
     return inside
 
 
-def _merged_cohorts(counts: Counts, job: Job) -> pl.Expr:
+def _merged_cohorts(counts: Counts, context: Context) -> pl.Expr:
     present, renamed = counts.series["cohort"].unique().sort().to_list(), {}
-    for name, members in job.study.merge.items():
+    for name, members in context.study.merge.items():
         if name in present and not set(members) & set(present):
             continue  # these counts are merged already
         if name in present and name not in members:
@@ -53,23 +53,23 @@ def _merged_cohorts(counts: Counts, job: Job) -> pl.Expr:
         for member in members:
             if member in renamed:
                 raise OptionError(f"--merge names {quoted(member)} twice.", "Put each cohort in one group.")
-            _check_label(member, present, "--merge", job)
+            _check_label(member, present, "--merge", context)
             renamed[member] = name
     return pl.col("cohort").replace(renamed) if renamed else pl.col("cohort")
 
 
-def _check_label(label: str, present: list[str], option: str, job: Job) -> None:
+def _check_label(label: str, present: list[str], option: str, context: Context) -> None:
     """A dose that nobody had yet is an empty cohort; any other unknown label is a slip."""
     if label in present:
         return
-    if not (label.isdecimal() and all(map(_is_number, set(present) - set(job.study.merge)))):
+    if not (label.isdecimal() and all(map(_is_number, set(present) - set(context.study.merge)))):
         raise OptionError(f"{option}: there is no cohort {quoted(label)}.", f"The cohorts are: {listed(present)}.")
-    job.warn(f"{option}: nobody is in cohort {label}.")
+    context.warn(f"{option}: nobody is in cohort {label}.")
 
 
-def _strata(counts: Counts, job: Job) -> tuple[list[str], list[str]]:
-    by = [counts.stratum(name, "--by") for name in job.study.by]
-    pool_over = [counts.stratum(name, "--pool-over") for name in job.study.pool_over]
+def _strata(counts: Counts, context: Context) -> tuple[list[str], list[str]]:
+    by = [counts.stratum(name, "--by") for name in context.study.by]
+    pool_over = [counts.stratum(name, "--pool-over") for name in context.study.pool_over]
     if BRAND in pool_over and NO_BRAND in counts.series[BRAND]:
         raise OptionError("--pool-over brand would count dose 0 once for each brand.", "Use --by brand.")
     if not counts.origin.has_sizes:  # hazards cannot be summed, so each stratifier stays apart
@@ -78,27 +78,27 @@ def _strata(counts: Counts, job: Job) -> tuple[list[str], list[str]]:
     return [name for name in dict.fromkeys(by) if name not in pool_over], pool_over
 
 
-def select(counts: Counts, job: Job) -> Selection:
-    study, year = job.study, pl.col("birth_year")
+def select(counts: Counts, context: Context) -> Selection:
+    study, year = context.study, pl.col("birth_year")
     first, last = bounds(study.birth_years)
     has_births = (counts.series["birth_year"] >= 0).any()
     reason = (
         pl.when((year == UNKNOWN) & has_births).then(pl.lit("unknown_birth_year"))
         .when((year >= 0) & ~earliest_birth(counts).is_between(first, last)).then(pl.lit("outside_birth_years"))
-        .when(~_subgroup(counts, job)).then(pl.lit("outside_subgroup"))
+        .when(~_subgroup(counts, context)).then(pl.lit("outside_subgroup"))
     )  # fmt: skip
     width = study.band_years
     sources = counts.series.with_row_index("_source").with_columns(
         _people=pl.Series(counts.at_risk[counts.first_rows], dtype=pl.Float64),
         _reason=reason,
-        cohort=_merged_cohorts(counts, job),
+        cohort=_merged_cohorts(counts, context),
         birth_band=pl.when(year.is_in([UNKNOWN, ALL_BIRTHS]))
         .then(pl.lit(ALL))
         .otherwise((year // width * width).cast(pl.String)),
     )
     kept = sources.filter(pl.col("_reason").is_null())
     if not counts.origin.has_sizes and "outside_birth_years" in sources["_reason"].fill_null(""):
-        job.warn(
+        context.warn(
             f"{counts.origin.name} has bands outside {study.birth_years}. They are left out, and so is `all`, which "
             "holds them."
         )
@@ -110,25 +110,27 @@ def select(counts: Counts, job: Job) -> Selection:
             "Widen --birth-years" + (" or --where." if study.where else "."),
         )
     left_out = sources.filter(pl.col("_reason").is_not_null()).select("enrollment", "_reason", "_people")
-    return Selection(kept, *_strata(counts, job), left_out)
+    return Selection(kept, *_strata(counts, context), left_out)
 
 
-def _order(label: str, job: Job) -> float | None:
+def _order(label: str, context: Context) -> float | None:
     """A merged cohort stands where its lowest member would."""
-    members = job.study.merge.get(label, (label,))
+    members = context.study.merge.get(label, (label,))
     return min(map(float, members)) if all(map(_is_number, members)) else None
 
 
-def choose_cohorts(selection: Selection, counts: Counts, job: Job, compare: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+def choose_cohorts(
+    selection: Selection, counts: Counts, context: Context, compare: bool
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each enrollment's kept cohorts, and its pairs. Without `compare`, labels need no order."""
-    study = job.study
+    study = context.study
     sizes = selection.sources.group_by("enrollment", "cohort").agg(pl.sum("_people"))
     present, enrollments = sizes["cohort"].unique().sort().to_list(), sizes.select("enrollment").unique()
     pair_columns = {"numerator": pl.String, "denominator": pl.String}
     if study.pairs:
         labels = list(dict.fromkeys(label for pair in study.pairs for label in pair))
         for label in labels:
-            _check_label(label, present, "--pairs", job)
+            _check_label(label, present, "--pairs", context)
         pairs = pl.DataFrame(study.pairs, pair_columns, orient="row")
         return enrollments.join(pl.DataFrame({"cohort": labels}), how="cross"), enrollments.join(pairs, how="cross")
 
@@ -146,7 +148,7 @@ def choose_cohorts(selection: Selection, counts: Counts, job: Job, compare: bool
         pairs = others.select("enrollment", numerator="cohort", denominator=pl.lit(study.reference))
         return pl.concat([others, enrollments.with_columns(cohort=pl.lit(study.reference))]), pairs
 
-    order = {label: _order(label, job) for label in kept["cohort"].unique()}
+    order = {label: _order(label, context) for label in kept["cohort"].unique()}
     if compare and len(order) > 1 and None in order.values():
         raise OptionError(
             f"The cohorts {listed(sorted(order))} are not all numbers, and a guess could invert their ratio.",
@@ -157,9 +159,9 @@ def choose_cohorts(selection: Selection, counts: Counts, job: Job, compare: bool
     return kept, pairs.select("enrollment", numerator="cohort", denominator="cohort_right")
 
 
-def people_ledger(selection: Selection, kept: pl.DataFrame, job: Job) -> list[LedgerEntry]:
+def people_ledger(selection: Selection, kept: pl.DataFrame, context: Context) -> list[LedgerEntry]:
     """What became of each enrollment's people."""
-    dropped = "not_in_pairs" if job.study.pairs else "cohort_too_small"
+    dropped = "not_in_pairs" if context.study.pairs else "cohort_too_small"
     marked = kept.with_columns(_kept=pl.lit("analysed"))
     rest = selection.sources.join(marked, on=["enrollment", "cohort"], how="left", nulls_equal=True)
     rest = rest.select("enrollment", _reason=pl.col("_kept").fill_null(dropped), _people="_people")

@@ -6,7 +6,7 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import interval_of, parse_week, span_of, week_or_interval
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 NONE = -1
 SLOPE_CANDIDATES = ("2022-W25", "2023-W28", "2024-W15")
@@ -30,9 +30,9 @@ def _names(weeks: list[int | None]) -> str:
     return ", ".join(week_or_interval(week, 0) for week in weeks[:8]) + (" and others" if len(weeks) > 8 else "")
 
 
-def quiet_window(panel: Panel, job: Job, shifts: tuple[int, int] = (0, 0)) -> tuple[Array, Array]:
+def quiet_window(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)) -> tuple[Array, Array]:
     """Each enrollment's first and last fit week. The first is after the last where there is none."""
-    study, spans, partial, missed = job.study, [], [], []
+    study, spans, partial, missed = context.study, [], [], []
     for week, last_t in panel.enrollments.items():
         if (span := span_of(study.quiet_window, week)) is None:
             raise _no_calendar("--quiet-window", study.quiet_window, "t52:148", panel)
@@ -42,18 +42,12 @@ def quiet_window(panel: Panel, job: Job, shifts: tuple[int, int] = (0, 0)) -> tu
             missed.append(week)
         elif span[0] < 0 or span[1] > last_t:
             partial.append(week)
-    if len(missed) == len(spans) and not job.is_side_job:
-        raise OptionError(
-            f"The quiet window {study.quiet_window} misses the data, which covers {coverage(panel)} "
-            f"(less {study.skip_weeks} skipped weeks).",
-            "Choose weeks in that span with --quiet-window.",
-        )
     if missed:
-        job.warn(f"The quiet window {study.quiet_window} misses the follow-up of {_names(missed)}.")
+        context.warn(f"The quiet window {study.quiet_window} misses the follow-up of {_names(missed)}.")
     if partial:
-        job.warn(f"The follow-up of {_names(partial)} covers only part of the quiet window {study.quiet_window}.")
+        context.warn(f"The follow-up of {_names(partial)} covers only part of the quiet window {study.quiet_window}.")
     if not study.was_given("quiet_window") and not panel.origin.czech:
-        job.warn(
+        context.warn(
             f"The preset's quiet window {study.quiet_window} was chosen for Czech data, and this input is not known "
             "to be Czech. Set --quiet-window; kcor windows ranks the candidates."
         )
@@ -67,9 +61,9 @@ def _default_anchors(week: int) -> tuple[int, int]:
     return (NONE, NONE) if first is None or second is None else (first, second)
 
 
-def slope_anchors(panel: Panel, job: Job, shifts: tuple[int, int] = (0, 0)) -> tuple[Array, Array]:
+def slope_anchors(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)) -> tuple[Array, Array]:
     """Each enrollment's two anchors, or NONE where its follow-up does not hold both."""
-    given, anchors = job.study.slope_anchors, []
+    given, anchors = context.study.slope_anchors, []
     for week, last_t in panel.enrollments.items():
         if given:
             first, second = (interval_of(anchor, week) for anchor in given)
@@ -79,20 +73,32 @@ def slope_anchors(panel: Panel, job: Job, shifts: tuple[int, int] = (0, 0)) -> t
             raise _no_calendar("--slope-anchors", ",".join(given or ("by default in weeks",)), "t53,t108", panel)
         inside = first != NONE and 0 <= first + shifts[0] < second + shifts[1] <= last_t
         anchors.append((first + shifts[0], second + shifts[1]) if inside else (NONE, NONE))
-    if given and not job.is_side_job and all(first == NONE for first, _ in anchors):
-        raise OptionError(
-            f"The slope anchors {','.join(given)} are not both in the data, which covers {coverage(panel)}.",
-            "Choose weeks in that span with --slope-anchors.",
-        )
     if not given and not panel.origin.czech:
-        job.warn(
+        context.warn(
             "The preset's slope anchors were chosen for Czech data, and this input is not known to be Czech. "
             "Set --slope-anchors."
         )
     return np.array(anchors)[:, 0], np.array(anchors)[:, 1]
 
 
-def named_week(option: str, moment: str, panel: Panel, job: Job) -> Array:
+def check_fit_weeks(panel: Panel, context: Context) -> None:
+    """Refuse settings under which no series has weeks to fit."""
+    study = context.study
+    if study.normalize == "frailty" and np.greater(*quiet_window(panel, context)).all():
+        raise OptionError(
+            f"The quiet window {study.quiet_window} misses the data, which covers {coverage(panel)} "
+            f"(less {study.skip_weeks} skipped weeks).",
+            "Choose weeks in that span with --quiet-window.",
+        )
+    if study.normalize == "slope" and study.slope_anchors and (slope_anchors(panel, context)[0] == NONE).all():
+        raise OptionError(
+            f"The slope anchors {','.join(study.slope_anchors)} are not both in the data, which covers "
+            f"{coverage(panel)}.",
+            "Choose weeks in that span with --slope-anchors.",
+        )
+
+
+def named_week(option: str, moment: str, panel: Panel, context: Context) -> Array:
     """Each enrollment's interval for a week that the user named, or NONE where it is not followed."""
     found = []
     for week, last_t in panel.enrollments.items():
@@ -106,16 +112,16 @@ def named_week(option: str, moment: str, panel: Panel, job: Job) -> Array:
             "Choose a week in that span.",
         )
     if outside:
-        job.warn(f"{option} {moment} is outside the follow-up of {_names(outside)}, for which it is passed over.")
+        context.warn(f"{option} {moment} is outside the follow-up of {_names(outside)}, for which it is passed over.")
     return np.array(found)
 
 
-def report_weeks(panel: Panel, job: Job) -> Array:
-    study, last = job.study, np.array(list(panel.enrollments.values()))
+def report_weeks(panel: Panel, context: Context) -> Array:
+    study, last = context.study, np.array(list(panel.enrollments.values()))
     if study.report_week:
-        return named_week("--report-week", study.report_week, panel, job)
+        return named_week("--report-week", study.report_week, panel, context)
     if study.normalize == "slope":
-        wanted = slope_anchors(panel, job)[1]
+        wanted = slope_anchors(panel, context)[1]
     else:
         wanted = np.array([(span_of(study.quiet_window, week) or (NONE, NONE))[1] for week in panel.enrollments])
     return np.where(wanted < study.skip_weeks, last, np.minimum(wanted, last))

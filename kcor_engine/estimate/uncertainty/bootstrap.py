@@ -14,7 +14,7 @@ from kcor_engine.estimate.pooling import log_ratios
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Pairing
 from kcor_engine.kernels.replicates import HAZARDS, NORMALIZATIONS, replicate_curves
-from kcor_engine.runtime.job import Job
+from kcor_engine.runtime.context import Context
 
 REPLICATE_BYTES = 320 << 20  # replicates held at once; more are drawn again for each stretch of weeks
 _SLICE_VALUES = 1 << 19
@@ -62,14 +62,16 @@ def _batches(panel: Panel, most_series: int) -> Iterator[Array]:
     return (np.flatnonzero(batch == number) for number in range(batch.max() + 1))
 
 
-def bootstrap(panel: Panel, adjustment: Adjustment, weights: Floats, job: Job, weeks: Array | None) -> Percentiles:
+def bootstrap(
+    panel: Panel, adjustment: Adjustment, weights: Floats, context: Context, weeks: Array | None
+) -> Percentiles:
     """Percentiles at `weeks`, or at every week."""
-    study, pairing, weeks = job.study, panel.plan.pairing, panel.t if weeks is None else weeks
+    study, pairing, weeks = context.study, panel.plan.pairing, panel.t if weeks is None else weeks
     found = Percentiles(*np.full((3, 2, len(pairing.numerator), len(panel.t)), np.nan))
     anchor = study.anchor if study.anchor is not None and study.anchor < len(panel.t) else 0
     x = np.maximum(model_time(panel.t, study), 0)
     method = np.array([HAZARDS.index(study.hazard), NORMALIZATIONS.index(study.normalize), study.skip_weeks])
-    room, done = job.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates), 0
+    room, done = context.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates), 0
 
     def summarise(logs: Array, own: Pairing, own_weights: Floats, rows: Array, t: Array, start: int, stop: int) -> None:
         step = max(1, _SLICE_VALUES // (len(rows) * study.replicates))
@@ -92,10 +94,10 @@ def bootstrap(panel: Panel, adjustment: Adjustment, weights: Floats, job: Job, w
             t = np.append(own_weeks[start : start + stretch], anchor).astype(np.int64)
             logs = np.empty((len(series), len(t), study.replicates), np.float32)
             draw = partial(replicate_curves, intervals, index, x, method, study.seed, t, logs=logs)
-            in_slices(draw, len(series) * study.replicates, job.threads)
+            in_slices(draw, len(series) * study.replicates, context.threads)
             own = pairing.within(rows, series)
-            in_slices(partial(summarise, logs, own, weights[series], rows, t), len(t) - 1, job.threads)
+            in_slices(partial(summarise, logs, own, weights[series], rows, t), len(t) - 1, context.threads)
             del logs, draw
         done += len(series)
-        job.progress(done / len(panel.at_risk))
+        context.progress(done / len(panel.at_risk))
     return found

@@ -20,10 +20,6 @@ _PARQUET, _OLD_WORKBOOK = b"PAR1", b"\xd0\xcf\x11\xe0"
 _TABLE_SUFFIXES = {".csv", ".tsv"}
 
 
-def is_spark_frame(item: Any) -> bool:
-    return type(item).__module__.startswith("pyspark.sql")
-
-
 def expand(source: Any) -> list[Any]:
     """Each input as a Path or a frame."""
     items: list[Any] = []

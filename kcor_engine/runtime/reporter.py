@@ -1,0 +1,34 @@
+"""Where a command reports: its warnings, its progress and the time of each stage."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+# Called with a stage's name and the share of it that is done, where that is known.
+Listener = Callable[[str, float | None], None]
+progress_listener: ContextVar[Listener | None] = ContextVar("progress_listener", default=None)
+
+
+@dataclass
+class Reporter:
+    warnings: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    listener: Listener | None = field(default_factory=progress_listener.get)
+    _stage: str = ""
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def progress(self, share: float | None) -> None:
+        if self.listener:
+            self.listener(self._stage, share)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._stage, started = name, time.perf_counter()
+        self.progress(None)
+        yield
+        self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - started
