@@ -7,7 +7,7 @@ from kcor_engine.api.jobs import describe
 from kcor_engine.api.running import check_folder
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import analysis
-from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.formats.detect import Source
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import Findings
@@ -28,7 +28,7 @@ def _load(source: Any, output: PathLike | None, kind: str, job: Job) -> tuple[So
 
 
 def _finish(kind: type[Kind], tables: dict[str, Any], about: dict[str, Any], output: PathLike | None, job: Job) -> Kind:
-    result = kind(Findings(kind._KIND, tables, job.study, about), job.inputs)
+    result = kind(Findings(kind._KIND, tables, job.study, method_of(job.study).describe(), about), job.inputs)
     if output is not None:
         result.save(output)
     return result
@@ -54,7 +54,7 @@ def crosscheck(source: Any, output: PathLike | None, job: Job) -> Crosscheck:
         panel = analysis.prepare(counts, job)
         require_counts(panel)
         fitted = analysis.fit_as_asked(panel, job, inputs.given_weights(job))
-        table = crosscheck_table(fitted, timeline.report_weeks(panel, job), job)
+        table = crosscheck_table(fitted, analysis.report_weeks(panel, job), job)
     return _finish(Crosscheck, {"crosscheck": table}, describe(job, opened, panel), output, job)
 
 

@@ -9,7 +9,6 @@ from kcor_engine.api.jobs import describe
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.baseline import baseline_table
-from kcor_engine.estimate.series import timeline
 from kcor_engine.formats.output.folder import Folder
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import Findings
@@ -40,19 +39,19 @@ def analyse(source: "Source", counts: Counts, job: Job) -> Findings:
     with job.stage("fit"):
         panel = analysis.prepare(counts, job)
         fitted = analysis.fit_as_asked(panel, job, inputs.given_weights(job))
-        report = timeline.report_weeks(panel, job)
+        report = analysis.report_weeks(panel, job)
     with job.stage("intervals"):
         values = analysis.contrast(fitted, job)
     with job.stage("tables"):
         found = {
             "summary": tables.summary_table(fitted, values, report),
             "kcor": tables.kcor_table(fitted, values),
-            "fits": tables.fits_table(fitted, job),
-            "curves": tables.curves_table(fitted, job),
+            "fits": tables.fits_table(fitted),
+            "curves": tables.curves_table(fitted),
             "ledger": tables.ledger_table(counts.origin.ledger + panel.plan.ledger),
             "baseline": baseline_table(counts, panel.plan),
         }
-    return Findings("run", found, job.study, describe(job, source, panel))
+    return Findings("run", found, job.study, fitted.method.describe(), describe(job, source, panel))
 
 
 def run(source: Any, output: PathLike | None, job: Job) -> Result:

@@ -1,4 +1,4 @@
-"""Array types, and two helpers that several layers share."""
+"""Array types, and the helpers that several layers share."""
 
 from typing import Any
 
@@ -18,3 +18,14 @@ def ramps(lengths: Array) -> Array:
 def finite(values: Array) -> Floats:
     """The values, with NaN in place of infinities."""
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def at(values: Array, t: Array | int) -> Floats:
+    """Each row's value in its own week `t`; NaN where there is no such week."""
+    inside = (np.asarray(t) >= 0) & (np.asarray(t) < values.shape[1])
+    return np.where(inside, values[np.arange(len(values)), np.where(inside, t, 0)], np.nan)
+
+
+def sum_in(values: Array, weeks: Array) -> Floats:
+    """Each row's sum over the weeks that are marked."""
+    return np.where(weeks, values, 0).sum(axis=1)

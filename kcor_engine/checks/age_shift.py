@@ -8,7 +8,6 @@ import polars as pl
 
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.selection import choose_cohorts, select
 from kcor_engine.model.counts import UNKNOWN, Counts
@@ -54,7 +53,7 @@ def age_shift(counts: Counts, context: Context) -> tuple[dict[str, pl.DataFrame]
     panel = analysis.prepare(shifted, own)
     fitted, report = (
         analysis.fit_as_asked(panel, own),
-        timeline.report_weeks(panel, own),
+        analysis.report_weeks(panel, own),
     )
     summary = tables.summary_table(fitted, analysis.contrast(fitted, own, np.unique(report[report >= 0])), report)
     verdict = (
@@ -68,5 +67,5 @@ def age_shift(counts: Counts, context: Context) -> tuple[dict[str, pl.DataFrame]
         "age_shift": summary.select(
             *keys, "kcor", "lower", "upper", "kcor_unadjusted", "status", "flags", verdict=verdict
         ),
-        "age_shift_fits": tables.fits_table(fitted, own).drop("weight", "birth_range"),
+        "age_shift_fits": tables.fits_table(fitted).drop("weight", "birth_range"),
     }, panel

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats, at
 from kcor_engine.base.errors import InputError
 from kcor_engine.checks import survival
 from kcor_engine.checks.cox import cox_by_contrast
@@ -16,7 +16,6 @@ from kcor_engine.checks.survival import Estimate
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.analysis import Fitted
 from kcor_engine.estimate.contrasts import REFERENCE_Z, normal_quantile
-from kcor_engine.estimate.methods.adjustment import at
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import POOLED, in_natural_order
 from kcor_engine.model.measures import MEASURES

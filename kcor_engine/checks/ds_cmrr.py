@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from kcor_engine.base.arrays import Floats
+from kcor_engine.base.arrays import Floats, at
 from kcor_engine.estimate.hazards import hazards_of
-from kcor_engine.estimate.methods.adjustment import at
 from kcor_engine.estimate.pooling import expected_event_weights
 from kcor_engine.estimate.series.panel import Panel
 

@@ -7,8 +7,8 @@ import numpy as np
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.parallel import in_order
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.uncertainty.bootstrap import kernel_tables, percentiles
-from kcor_engine.kernels.replicates import replicate_counts
+from kcor_engine.estimate.uncertainty.bootstrap import percentiles
+from kcor_engine.estimate.uncertainty.resampling import Resampler
 from kcor_engine.runtime.context import Context
 
 BASE_WEEK = 10
@@ -58,13 +58,13 @@ def fit_glm(panel: Panel, series: Array, exposed: Array, context: Context) -> Ra
     def ratios(at_risk: Floats, events: Floats) -> Floats:
         return rate_ratios(*((joining @ values).reshape(len(values), -1, 2, weeks) for values in (at_risk, events)))
 
-    intervals, index = kernel_tables(panel, series)
+    resampler = Resampler(panel, series)
     step = max(1, _BATCH_CELLS // (len(series) * weeks))
 
     def replicates(first: int) -> Floats:
-        drawn = np.empty((2, min(step, study.replicates - first), len(series), weeks))
-        replicate_counts(intervals, index.astype(np.int64), study.seed, first, drawn[0], drawn[1])
-        return ratios(drawn[0], drawn[1]).astype(np.float32)
+        rows = np.arange(first * len(series), min(first + step, study.replicates) * len(series))
+        drawn = resampler.draw(rows % len(series), rows // len(series), study.seed)
+        return ratios(*(values[:, :weeks].reshape(-1, len(series), weeks) for values in drawn)).astype(np.float32)
 
     estimate = ratios(panel.at_risk[None, series, :weeks], panel.events[None, series, :weeks])[..., 0]
     drawn = np.concatenate(list(in_order(replicates, range(0, study.replicates, step), context.threads)), axis=2)

@@ -13,8 +13,8 @@ from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.hazards import Hazards
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.pooling import Weights
-from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import headline
@@ -23,30 +23,18 @@ from kcor_engine.runtime.context import Context
 from kcor_engine.study.files import check_together, checked
 from kcor_engine.study.settings import Study
 
-# Each moves the first or the last week of the quiet window, or one of the slope's anchors, by so many weeks.
-SHIFTS = {"window_start": 0, "window_end": 1, "slope_first": 0, "slope_second": 1}
 _SHARED_AXES = ("anchor_weeks", "skip_weeks", "hazard", "band_years", "bin_weeks")
-AXES = {
-    "frailty": (*_SHARED_AXES, "window_start", "window_end", "clock", "baseline", "baseline_rate"),
-    "slope": (*_SHARED_AXES, "slope_first", "slope_second"),
-    "none": _SHARED_AXES,
-}
-_DEFAULT_SHIFT = {
-    "frailty": {"window_start": ("-12:12:4",)},
-    "slope": {"slope_first": ("-12:12:4",)},
-    "none": {},
-}
 _RANGE = re.compile(r"([-+]?\d{1,4}):([-+]?\d{1,4})(?::([1-9]\d{0,3}))?", re.ASCII)
 
 
-def _levels(axis: str, texts: tuple[str, ...]) -> list[Any]:
+def _levels(axis: str, texts: tuple[str, ...], is_shift: bool) -> list[Any]:
     levels: list[Any] = []
     for text in texts:
         span = _RANGE.fullmatch(text)
         levels += range(int(span[1]), int(span[2]) + 1, int(span[3] or 1)) if span else [text]
     if not levels:
         raise OptionError(f"--vary {axis} has no values.", "Give a list such as 2,4,6 or a range such as 2:8:2.")
-    if axis not in SHIFTS:
+    if not is_shift:
         return list(dict.fromkeys(checked({axis: level})[axis] for level in levels))
     if wrong := [level for level in levels if not re.fullmatch(r"[-+]?\d{1,4}", str(level), re.ASCII)]:
         raise OptionError(f"--vary {axis}: {quoted(wrong[0])} is not a number of weeks.", "Write it as in -12:12:4.")
@@ -54,14 +42,16 @@ def _levels(axis: str, texts: tuple[str, ...]) -> list[Any]:
 
 
 def grid_axes(study: Study) -> dict[str, list[Any]]:
-    given = study.vary or {"anchor_weeks": ("2:8",), **_DEFAULT_SHIFT[study.normalize]}
+    method = method_of(study)
+    known = (*_SHARED_AXES, *method.shift_axes, *method.setting_axes)
+    given = study.vary or {"anchor_weeks": ("2:8",), **method.default_grid}
     for axis in given:
-        if axis not in AXES[study.normalize]:
+        if axis not in known:
             raise OptionError(
                 f"--vary: {quoted(axis)} is not an axis under --normalize {study.normalize}.",
-                f"The axes are: {listed(AXES[study.normalize])}.",
+                f"The axes are: {listed(known)}.",
             )
-    axes = {axis: _levels(axis, texts) for axis, texts in given.items()}
+    axes = {axis: _levels(axis, texts, axis in method.shift_axes) for axis, texts in given.items()}
     if (cells := math.prod(map(len, axes.values()))) > limits.GRID_CELLS:
         raise OptionError(
             f"The grid has {cells:,} cells, and the limit is {limits.GRID_CELLS:,}.", "Vary less at once."
@@ -71,9 +61,10 @@ def grid_axes(study: Study) -> dict[str, list[Any]]:
 
 def sensitivity_table(counts: Counts, context: Context, own_weights: Weights | None) -> tuple[pl.DataFrame, Panel]:
     axes, base = grid_axes(context.study), analysis.prepare(counts, context)
-    report = dict(zip(base.enrollments, timeline.report_weeks(base, context), strict=True))
+    report = dict(zip(base.enrollments, analysis.report_weeks(base, context), strict=True))
     # The study as it stands raises its own errors and warnings.
     analysis.contrast(analysis.fit_as_asked(base, context, own_weights), context, np.array([0]))
+    shift_axes = method_of(context.study).shift_axes
     cells = [dict(zip(axes, levels, strict=True)) for levels in product(*axes.values())]
     limits.check_output_rows(len(cells) * len(base.plan.contrasts), "The grid")
 
@@ -84,7 +75,7 @@ def sensitivity_table(counts: Counts, context: Context, own_weights: Weights | N
         return *panel_key(study), study.hazard, study.skip_weeks
 
     studies = [
-        context.study.with_(**{axis: level for axis, level in cell.items() if axis not in SHIFTS}) for cell in cells
+        context.study.with_(**{axis: level for axis, level in cell.items() if axis not in shift_axes}) for cell in cells
     ]
     panel, held_panel, held_hazards = base, panel_key(context.study), None
     hazards: Hazards | None = None
@@ -98,7 +89,7 @@ def sensitivity_table(counts: Counts, context: Context, own_weights: Weights | N
         if hazard_key(own.study) != held_hazards:
             hazards, held_hazards = None, hazard_key(own.study)
             weights = analysis.pooling_weights(panel, own, own_weights)
-        shifts = {SHIFTS[axis]: level for axis, level in cells[number].items() if axis in SHIFTS}
+        shifts = {shift_axes.index(axis): level for axis, level in cells[number].items() if axis in shift_axes}
         fitted = analysis.fit(panel, own, weights, hazards, (shifts.get(0, 0), shifts.get(1, 0)))
         hazards, weeks = fitted.hazards, np.array([report[week] for week in panel.enrollments])
         values = analysis.contrast(fitted, own, np.unique(weeks[weeks >= 0]))

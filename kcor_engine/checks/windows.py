@@ -7,9 +7,9 @@ from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate import analysis
-from kcor_engine.estimate.diagnostics.rules import pearson_residuals
 from kcor_engine.estimate.diagnostics.status import has_flag
 from kcor_engine.estimate.hazards import Hazards
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import Counts
@@ -41,7 +41,7 @@ def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
 
 
 def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
-    if context.study.normalize != "frailty":
+    if not method_of(context.study).has_quiet_window:
         raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
     panel = analysis.prepare(counts, context, compare=False)
     pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, context)
@@ -54,8 +54,7 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
         own = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
         fitted = analysis.fit(panel, own, np.ones(len(pools)), hazards)
         hazards, status = fitted.hazards, fitted.verdicts.series_status[judged]
-        with np.errstate(all="ignore"):
-            squares = pearson_residuals(panel, fitted.adjustment, own)[judged] ** 2
+        squares = fitted.residuals[judged] ** 2
         flagged = {
             name: has_flag(fitted.verdicts.series_flags[judged], name).sum()
             for name, flag in FLAGS.items() if flag.status != OK

@@ -7,12 +7,12 @@ import numpy as np
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.contrasts import Columns, compare
-from kcor_engine.estimate.diagnostics.rules import raise_flags
+from kcor_engine.estimate.diagnostics.rules import data_flags
 from kcor_engine.estimate.diagnostics.status import Verdicts, judge
 from kcor_engine.estimate.hazards import Hazards, hazards_of
-from kcor_engine.estimate.methods.adjustment import Adjustment, unadjusted
-from kcor_engine.estimate.methods.frailty import normalize_frailty
-from kcor_engine.estimate.methods.slope import normalize_slope, smoothed
+from kcor_engine.estimate.methods import method_of
+from kcor_engine.estimate.methods.adjustment import Adjustment
+from kcor_engine.estimate.methods.method import Method, Shifts
 from kcor_engine.estimate.pooling import Weights, band_weights
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.late_reporting import warn_of_thin_tail
@@ -30,12 +30,18 @@ _BYTES_A_CELL = 330
 class Fitted:
     """Each series, normalized and judged."""
 
+    method: Method
     panel: Panel
     hazards: Hazards
     adjustment: Adjustment
     parameter_se: Floats
     weights: Floats
     verdicts: Verdicts
+
+    @property
+    def residuals(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.method.residuals(self.panel, self.adjustment)
 
 
 def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
@@ -54,36 +60,40 @@ def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
 def pooling_weights(panel: Panel, context: Context, given: Weights | None = None) -> Floats:
     with np.errstate(all="ignore"):
         risk = panel.events[:, :16] / panel.at_risk[:, :16]  # the weights look no further, even when smoothed
-        return band_weights(panel, smoothed(risk)[0] if context.study.normalize == "slope" else risk, context, given)
+        return band_weights(panel, method_of(context.study).risk_for_weights(risk), context, given)
 
 
 def fit(
-    panel: Panel, context: Context, weights: Floats, hazards: Hazards | None = None, shifts: tuple[int, int] = (0, 0)
+    panel: Panel, context: Context, weights: Floats, hazards: Hazards | None = None, shifts: Shifts = (0, 0)
 ) -> Fitted:
     """For callers that try many settings: `hazards` spares their work, and `shifts` moves the window's two edges."""
-    study = context.study
+    study, method = context.study, method_of(context.study)
     # Undefined values travel as NaN, and become nulls in the tables.
     with np.errstate(all="ignore"):
         hazards = hazards or hazards_of(panel, study.hazard, study.skip_weeks)
-        if study.normalize == "none":
-            adjustment = unadjusted(hazards.cumulative)
-        elif study.normalize == "slope":
-            adjustment = normalize_slope(panel, hazards, *timeline.slope_anchors(panel, context, shifts), study)
-        else:
-            adjustment = normalize_frailty(panel, hazards, *timeline.quiet_window(panel, context, shifts), context)
-        noise = variance.hazard_variance(panel, hazards, study)
+        adjustment = method.adjust(panel, hazards, context, shifts)
+        noise = variance.hazard_variance(panel, hazards, method.first_noisy_week)
         error = np.sqrt(variance.parameter_variance(adjustment, noise))
         error = np.where(adjustment.estimates.get("converged", False) & panel.origin.has_sizes, error, np.nan)
-        raised = raise_flags(panel, hazards, adjustment, error, context)
+        raised = method.flags(panel, hazards, adjustment, error, context) | data_flags(panel, hazards, study)
         verdicts = judge(raised, panel.plan.pairing, weights, study.diagnostics.pooled_share)
-    return Fitted(panel, hazards, adjustment, error, weights, verdicts)
+    return Fitted(method, panel, hazards, adjustment, error, weights, verdicts)
 
 
 def fit_as_asked(panel: Panel, context: Context, given_weights: Weights | None = None) -> Fitted:
     """The user's own analysis. Settings that leave nothing to fit are an error here; to `fit` they are a status."""
     weights = pooling_weights(panel, context, given_weights)
-    timeline.check_fit_weeks(panel, context)
+    method_of(context.study).check(panel, context)
     return fit(panel, context, weights)
+
+
+def report_weeks(panel: Panel, context: Context) -> Array:
+    """Each enrollment's report week, which is negative for an enrollment that has none."""
+    study, last = context.study, np.array(list(panel.enrollments.values()))
+    if study.report_week:
+        return timeline.named_week("--report-week", study.report_week, panel, context)
+    usual = method_of(study).report_weeks(panel, context)
+    return np.where(usual < study.skip_weeks, last, np.minimum(usual, last))
 
 
 def contrast(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:

@@ -4,9 +4,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats, finite
+from kcor_engine.base.arrays import Array, Floats, at, finite
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods.adjustment import Adjustment, at
+from kcor_engine.estimate.methods import method_of
+from kcor_engine.estimate.methods.adjustment import Adjustment
 from kcor_engine.estimate.pooling import log_ratios, log_variances
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
@@ -83,7 +84,7 @@ def _log_bounds(
                 "The delta interval takes the weeks of a merged interval as independent, which makes it too wide. "
                 "--interval bootstrap does not."
             )
-        noise = variance.hazard_variance(panel, hazards, study)
+        noise = variance.hazard_variance(panel, hazards, method_of(study).first_noisy_week)
         unanchored, anchored = variance.delta_variances(adjustment, noise, study.anchor)
         lower, upper = [], []
         for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):

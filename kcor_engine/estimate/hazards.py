@@ -1,12 +1,16 @@
 """Weekly risks to hazards and cumulative hazards, as a lazy Polars query."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Floats
 from kcor_engine.estimate.series.panel import Panel
+
+Risks = TypeVar("Risks", pl.Expr, Floats)
 
 
 @dataclass(frozen=True)
@@ -18,10 +22,11 @@ class Hazards:
     cumulative: Floats
 
 
-def hazard_of(risk: pl.Expr, kind: str) -> pl.Expr:
+def hazard_of(risk: Risks, kind: str, log1p: Callable[[Risks], Risks]) -> Risks:
+    """One formula for Polars expressions and for arrays, each with its own `log1p`."""
     if kind == "midpoint":
-        return (-0.5 * risk).log1p() - (-1.5 * risk).log1p()
-    return -(-risk).log1p() if kind == "exact" else risk
+        return log1p(-0.5 * risk) - log1p(-1.5 * risk)
+    return -log1p(-risk) if kind == "exact" else risk
 
 
 def risk_of(hazard: Floats, kind: str) -> Floats:
@@ -41,7 +46,7 @@ def hazard_per_risk(risk: Floats, kind: str) -> Floats:
 
 def hazard_query(weeks: pl.LazyFrame, kind: str, skip_weeks: int) -> pl.LazyFrame:
     """From `series`, `t` and `risk`, in that order, to `hazard` and `cum_hazard`."""
-    hazard = hazard_of(pl.col("risk"), kind)
+    hazard = hazard_of(pl.col("risk"), kind, pl.Expr.log1p)
     counted = pl.when(pl.col("t") < skip_weeks).then(pl.col("risk") * 0).otherwise(hazard)
     return (
         # An undefined week becomes NaN, which the running sum then carries to every later week.
@@ -63,6 +68,15 @@ def accumulate(risk: Floats, kind: str, skip_weeks: int) -> Hazards:
     # The in-memory engine keeps the rows in order, and adds them in that order on any number of threads.
     found = hazard_query(rows, kind, skip_weeks).collect(engine="in-memory")
     weekly, cumulative = (column.to_numpy(writable=True).reshape(risk.shape) for column in found.iter_columns())
+    return Hazards(np.where(np.isnan(cumulative), np.nan, risk), weekly, cumulative)
+
+
+def accumulate_replicates(risk: Floats, kind: str, skip_weeks: int) -> Hazards:
+    """`accumulate` for the bootstrap, whose thousands of small blocks would each pay for planning a query."""
+    weekly = np.array(hazard_of(risk, kind, np.log1p))
+    weekly[:, :skip_weeks] = risk[:, :skip_weeks] * 0
+    weekly[np.isinf(weekly)] = np.nan
+    cumulative = np.cumsum(weekly, axis=1)
     return Hazards(np.where(np.isnan(cumulative), np.nan, risk), weekly, cumulative)
 
 

@@ -6,6 +6,7 @@ import polars as pl
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.base.weeks import week_name
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Pairing
 from kcor_engine.runtime.context import Context
@@ -31,9 +32,10 @@ def expected_event_weights(panel: Panel, risk: Floats, positive_only: bool = Tru
 def weight_settings(study: Study) -> str | None:
     """The settings, other than the strata, on which those weights depend. None for the defaults."""
     cohorts = ",".join(sorted({label for pair in study.pairs for label in pair}))
+    remark = method_of(study).weights_remark
     changed = {
         f"only the cohorts {cohorts}": bool(cohorts),
-        "the slope method": study.normalize == "slope",
+        remark: bool(remark),
         f"bins of {study.bin_weeks} weeks": study.bin_weeks > 1,
     }
     return "; ".join(text for text, applies in changed.items() if applies) or None
@@ -65,14 +67,14 @@ def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
     return weight.to_numpy()
 
 
-def band_weights(panel: Panel, risk: Floats, context: Context, own: Weights | None) -> Floats:
+def band_weights(panel: Panel, risk: Floats, context: Context, given: Weights | None) -> Floats:
     """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
     series, origin = panel.plan.series, panel.origin
     pools = series["_pools"].to_numpy()
     if not pools.any():
         return np.full(len(series), np.nan)
-    if own:
-        weights = _given_weights(panel, own, str(context.study.weights))
+    if given:
+        weights = _given_weights(panel, given, str(context.study.weights))
     elif origin.has_sizes and not origin.weights_are_own:
         weights = expected_event_weights(panel, risk)
     elif apart := [name for name in panel.plan.pool_over if name not in origin.pool_over and not origin.has_sizes]:
@@ -97,8 +99,8 @@ def band_weights(panel: Panel, risk: Floats, context: Context, own: Weights | No
 
 def member_shares(pairing: Pairing, weights: Floats, values: Array) -> Array:
     """Each member's weight where its value is defined, rescaled to sum to 1 there."""
-    own = weights[pairing.numerator[pairing.members]].astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
-    shares = own * np.isfinite(values[pairing.members])
+    weight = weights[pairing.numerator[pairing.members]].astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
+    shares = weight * np.isfinite(values[pairing.members])
     sizes = np.diff(pairing.starts, append=len(pairing.members))
     return shares / np.repeat(pairing.sum_members(shares), sizes, axis=0)
 

@@ -5,18 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, finite
+from kcor_engine.base.arrays import Array, at, finite
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.analysis import Fitted
 from kcor_engine.estimate.contrasts import Columns
-from kcor_engine.estimate.diagnostics.rules import pearson_residuals
 from kcor_engine.estimate.diagnostics.status import flag_names, status_names
-from kcor_engine.estimate.methods.adjustment import at
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
-from kcor_engine.runtime.context import Context
 
 KCOR_VALUES = (
     "kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper", "kcor_unadjusted",
@@ -55,7 +52,7 @@ def _series_keys(panel: Panel) -> pl.DataFrame:
     return panel.plan.series.select(*panel.plan.keys, "cohort")
 
 
-def curves_table(fitted: Fitted, context: Context) -> pl.DataFrame:
+def curves_table(fitted: Fitted) -> pl.DataFrame:
     panel, hazards, adjustment = fitted.panel, fitted.hazards, fitted.adjustment
     with np.errstate(all="ignore"):
         values = {
@@ -66,17 +63,15 @@ def curves_table(fitted: Fitted, context: Context) -> pl.DataFrame:
             "adjusted_hazard": adjustment.weekly,
             "adjusted_cum_hazard": adjustment.cumulative,
             "fitted_cum_hazard": adjustment.fitted,
-            "pearson_residual": pearson_residuals(panel, adjustment, context),
+            "pearson_residual": fitted.residuals,
         }
     table = over_time(_series_keys(panel), panel.followed, values)
     return table.with_columns(in_quiet_window=adjustment.in_window[panel.followed])
 
 
-def fits_table(fitted: Fitted, context: Context) -> pl.DataFrame:
+def fits_table(fitted: Fitted) -> pl.DataFrame:
     estimates, count = dict(fitted.adjustment.estimates), len(fitted.weights)
-    estimates["slope_se" if context.study.normalize == "slope" else "theta_se"] = fitted.parameter_se
-    if context.study.normalize == "none":
-        estimates["theta"] = np.zeros(count)
+    estimates[fitted.method.error_column] = fitted.parameter_se
     return named(_series_keys(fitted.panel)).with_columns(
         *(
             numbers(name, estimates.get(name), count)
@@ -124,10 +119,10 @@ def _cohort_totals(panel: Panel, t: Array) -> list[pl.Series]:
         ]
     )
     for side in ("numerator", "denominator"):
-        own = totals[getattr(pairing, side)] * (1 if panel.origin.has_sizes else np.nan)
-        own[pairing.pooled] = pairing.sum_members(own[pairing.members])
+        sums = totals[getattr(pairing, side)] * (1 if panel.origin.has_sizes else np.nan)
+        sums[pairing.pooled] = pairing.sum_members(sums[pairing.members])
         with np.errstate(all="ignore"):
-            values = [*own.T, own[:, 1] / own[:, 2]]
+            values = [*sums.T, sums[:, 1] / sums[:, 2]]
         names = ("people", "events", "person_years", "crude_rate")
         columns += [numbers(f"{side}_{name}", value, 0) for name, value in zip(names, values, strict=True)]
     return columns

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.model.counts import ALL, POOLED
+from kcor_engine.model.method_description import MethodDescription
 from kcor_engine.study.settings import Study
 
 
@@ -14,6 +15,7 @@ class Findings:
     kind: str  # the command: run, sensitivity, controls or crosscheck
     tables: dict[str, pl.DataFrame]
     study: Study
+    method: MethodDescription
     about: dict[str, Any] = field(default_factory=dict)  # stored as the folder's manifest
 
     @property

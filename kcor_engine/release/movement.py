@@ -5,7 +5,6 @@ import polars as pl
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.pooling import Weights
-from kcor_engine.estimate.series import timeline
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import headline
 from kcor_engine.runtime.context import Context
@@ -21,7 +20,7 @@ def movement(
             panel = analysis.prepare(counts, context)
             fitted = analysis.fit_as_asked(panel, context, own)
             summary = tables.summary_table(
-                fitted, analysis.contrast(fitted, context), timeline.report_weeks(panel, context)
+                fitted, analysis.contrast(fitted, context), analysis.report_weeks(panel, context)
             )
             found.append(headline(summary, panel.plan.keys[2:], panel.plan.pool_over))
     except OptionError as error:

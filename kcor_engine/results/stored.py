@@ -10,6 +10,7 @@ import polars as pl
 
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.formats.output.containers import inert, unguarded, write_delimited, write_parquet
 from kcor_engine.formats.output.folder import Folder
 from kcor_engine.model.counts import LEDGER_SCHEMA
@@ -118,7 +119,8 @@ class Stored:
             cause = str(error).partition("\n")[0]
             raise InputError(f"{folder} is incomplete or damaged: {cause}", "Run the command again.") from None
         about = {key: value for key, value in about.items() if key not in ("files", "format_version", "producer")}
-        return cls(Findings(cls._KIND, tables, from_toml(folder / cls._file("study")), about))
+        study = from_toml(folder / cls._file("study"))
+        return cls(Findings(cls._KIND, tables, study, method_of(study).describe(), about))
 
 
 def _blocks(table: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -21,27 +21,6 @@ _INTERVALS = {
 }
 
 
-def _normalization(findings: Findings) -> str:
-    study = findings.study
-    if study.normalize == "none":
-        return "No normalization was applied."
-    if study.normalize == "slope":
-        anchors = " and ".join(study.slope_anchors) if study.slope_anchors else "the preset's two anchor weeks"
-        return f"Each series' exponential trend was estimated from its smoothed risk at {anchors}, and removed."
-    baseline = "constant baseline hazard"
-    if study.baseline != "constant":
-        baseline = (
-            f"{'Gompertz' if study.baseline == 'gompertz' else 'linear'} baseline hazard growing by "
-            f"{100 * study.baseline_rate:g}% a year"
-        )
-    clock = "enrollment" if study.clock == "enrollment" else "the first week that adds hazard"
-    return (
-        f"A gamma-frailty model with a {baseline}, timed from {clock}, was fitted by least squares to each series' "
-        f"cumulative hazard over the quiet window {study.quiet_window.replace(':', ' to ')}, and inverted to give "
-        "adjusted cumulative hazards."
-    )
-
-
 def _population(findings: Findings) -> list[str]:
     study, bands = findings.study, set(findings.tables["fits"]["birth_band"])
     when = f" in {', '.join(study.enroll)}" if study.enroll else ""
@@ -73,13 +52,14 @@ def methods_paragraph(findings: Findings) -> str:
         if study.anchor is not None
         else ", without an anchor"
     )
+    adjusted = "adjusted " if findings.method.adjusts else ""
     sentences = [
         f"We estimated KCOR with {PRODUCER} {findings.about['versions'][PRODUCER]}, starting from its preset "
         f"{study.preset}.",
         *_population(findings),
         f"The hazard of a week with risk m was {_HAZARDS[study.hazard]}{skipped}.",
-        _normalization(findings),
-        f"KCOR is the ratio of two cohorts' {'adjusted ' * (study.normalize != 'none')}cumulative hazards{anchored}.",
+        findings.method.sentence,
+        f"KCOR is the ratio of two cohorts' {adjusted}cumulative hazards{anchored}.",
     ]
     if fits["weight"].count():
         weights = (

@@ -61,7 +61,7 @@ def page(findings: Findings) -> str:
     values = _summary(findings) | {"kind": findings.kind, "title": _TITLES[findings.kind], "book": book}
     values |= {
         "producer": f"{PRODUCER} {findings.about['versions'][PRODUCER]}",
-        "normalize": findings.study.normalize,
+        "adjusts": findings.method.adjusts,
     }
     if findings.kind == "run":
         values |= {

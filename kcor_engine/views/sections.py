@@ -45,9 +45,7 @@ def fit_grids(findings: Findings, book: Book) -> dict[str, Grid]:
         findings.about["pool_over"],
         _shown(findings.tables["fits"], family_keys(findings), book),
     )
-    values = {"frailty": ("k", "theta", "theta_se", "rmse"), "slope": ("slope", "slope_se"), "none": ()}[
-        findings.study.normalize
-    ]
+    values = findings.method.parameters
     names = {"theta": "θ", "theta_se": "SE of θ", "rmse": "RMSE", "slope_se": "SE of slope"}
     grids, most = {}, min(_MOST_FITS, max(4, _MOST_FITS_IN_ALL // max(len(parts), 1)))
     for section, fits in parts.items():

@@ -31,14 +31,9 @@ def _more(rows: int, shown: int, file: str) -> list[Block]:
 
 def _setting(findings: Findings) -> str:
     study = findings.study
-    method = {
-        "frailty": f"quiet window {study.quiet_window}",
-        "slope": "slope method",
-        "none": "no normalization",
-    }
     return (
         f"{source_of(findings)}; outcome {printable(findings.about['outcome'])}, preset {study.preset}, "
-        f"{method[study.normalize]}."
+        f"{findings.method.setting}."
     )
 
 

@@ -29,14 +29,3 @@ class Adjustment:
     @property
     def weekly(self) -> Floats:
         return np.diff(self.cumulative, axis=1, prepend=0)
-
-
-def unadjusted(cumulative: Floats) -> Adjustment:
-    none = np.full(len(cumulative), -1)
-    return Adjustment(cumulative, none, none, np.zeros(cumulative.shape, bool))
-
-
-def at(values: Array, t: Array | int) -> Floats:
-    """Each row's value in its own week `t`; NaN where there is no such week."""
-    inside = (np.asarray(t) >= 0) & (np.asarray(t) < values.shape[1])
-    return np.where(inside, values[np.arange(len(values)), np.where(inside, t, 0)], np.nan)

@@ -1,19 +1,35 @@
 """The slope normalization of version 4.4: remove each series' exponential trend between two anchors."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats
-from kcor_engine.estimate.hazards import Hazards, accumulate, hazard_per_risk
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.weeks import interval_of, parse_week
+from kcor_engine.estimate.diagnostics import misfit
+from kcor_engine.estimate.diagnostics.status import Raised
+from kcor_engine.estimate.hazards import Hazards, accumulate, accumulate_replicates, hazard_per_risk
 from kcor_engine.estimate.methods.adjustment import Adjustment
+from kcor_engine.estimate.methods.method import Method, Replicates, Shifts
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.kernels.replicates import ANCHOR_REACH, HIGHEST_RISK, SMOOTH_AFTER, SMOOTH_BEFORE
-from kcor_engine.study.settings import Study
+from kcor_engine.estimate.series.timeline import NONE, coverage, no_calendar
+from kcor_engine.model.method_description import MethodDescription
+from kcor_engine.runtime.context import Context
+
+# The moving mean, the weeks on each side of an anchor, and the cap on a weekly risk.
+SMOOTH_BEFORE, SMOOTH_AFTER, ANCHOR_REACH, HIGHEST_RISK = 4, 3, 2, 0.999
+_CANDIDATES = ("2022-W25", "2023-W28", "2024-W15")
+_WEEKS_TO_FIRST_ANCHOR, _WEEKS_BETWEEN_ANCHORS = 26, 39
 
 
 def moving_sum(values: Array, before: int, after: int) -> Floats:
     """The sum over weeks t - before to t + after, as far as there are any."""
     padded = np.pad(values.astype(float), ((0, 0), (before, after)))
-    return np.sum([padded[:, shift : shift + values.shape[1]] for shift in range(before + after + 1)], axis=0)
+    total = np.zeros(values.shape)
+    for shift in range(before + after + 1):
+        total += padded[:, shift : shift + values.shape[1]]
+    return total
 
 
 def smoothed(risk: Floats) -> tuple[Floats, Floats]:
@@ -35,26 +51,117 @@ def slope_of(smooth: Floats, weights: Floats) -> Floats:
     return (weights * np.log(np.where(smooth > 0, smooth, 1))).sum(axis=1)
 
 
-def normalize_slope(panel: Panel, hazards: Hazards, first: Array, second: Array, study: Study) -> Adjustment:
-    first, second, t = first[panel.enrollment], second[panel.enrollment], panel.t
-    smooth, weeks = smoothed(hazards.risk)
-    weights = anchor_weights(smooth, first, second)
-    slope = slope_of(smooth, weights)
-    trend = np.exp(-slope[:, None] * t)
-    flat = np.minimum(hazards.risk * trend, HIGHEST_RISK)
+def _without_trend(risk: Floats, slope: Floats) -> tuple[Floats, Floats]:
+    """The flattened risk, and the factor that flattened it."""
+    trend = np.exp(-slope[:, None] * np.arange(risk.shape[1]))
+    return np.minimum(risk * trend, HIGHEST_RISK), trend
 
-    # A week's risk enters the moving means around it, and through them the slope.
-    by_risk = moving_sum(np.where(smooth > 0, weights / (smooth * weeks), 0), SMOOTH_AFTER, SMOOTH_BEFORE)
-    risk_per_hazard = 1 / hazard_per_risk(hazards.risk, study.hazard)
-    steepness = hazard_per_risk(flat, study.hazard) * (flat < HIGHEST_RISK) * (t >= study.skip_weeks)
-    used = (moving_sum(np.nan_to_num(weights) != 0, SMOOTH_AFTER, SMOOTH_BEFORE) > 0) & ~np.isnan(smooth)
-    return Adjustment(
-        accumulate(flat, study.hazard, study.skip_weeks).cumulative,
-        first,
-        second,
-        used,
-        gain=steepness * trend * risk_per_hazard,
-        influence=np.nan_to_num(by_risk * risk_per_hazard),
-        response=np.cumsum(-t * flat * steepness, axis=1),
-        estimates={"slope": slope, "n_obs": used.sum(axis=1), "converged": np.isfinite(slope)},
-    )
+
+def _default_anchors(week: int) -> tuple[int, int]:
+    candidates = [parse_week(candidate) - week for candidate in _CANDIDATES]
+    first = next((t for t in candidates if t >= _WEEKS_TO_FIRST_ANCHOR), None)
+    second = None if first is None else next((t for t in candidates if t >= first + _WEEKS_BETWEEN_ANCHORS), None)
+    return (NONE, NONE) if first is None or second is None else (first, second)
+
+
+class Slope(Method):
+    shift_axes = ("slope_first", "slope_second")
+    default_grid: ClassVar = {"slope_first": ("-12:12:4",)}
+    error_column = "slope_se"
+    weights_remark = "the slope method"
+
+    def _anchors(self, panel: Panel, context: Context, shifts: Shifts = (0, 0)) -> tuple[Array, Array]:
+        """Each enrollment's two anchors, or NONE where its follow-up does not hold both."""
+        given, anchors = self.study.slope_anchors, []
+        for week, last_t in panel.enrollments.items():
+            if given:
+                first, second = (interval_of(anchor, week) for anchor in given)
+            else:
+                first, second = (None, None) if week is None else _default_anchors(week)
+            if first is None or second is None:
+                raise no_calendar("--slope-anchors", ",".join(given or ("by default in weeks",)), "t53,t108", panel)
+            inside = first != NONE and 0 <= first + shifts[0] < second + shifts[1] <= last_t
+            anchors.append((first + shifts[0], second + shifts[1]) if inside else (NONE, NONE))
+        if not given and not panel.origin.czech:
+            context.warn(
+                "The preset's slope anchors were chosen for Czech data, and this input is not known to be Czech. "
+                "Set --slope-anchors."
+            )
+        return np.array(anchors)[:, 0], np.array(anchors)[:, 1]
+
+    def check(self, panel: Panel, context: Context) -> None:
+        if (given := self.study.slope_anchors) and (self._anchors(panel, context)[0] == NONE).all():
+            raise OptionError(
+                f"The slope anchors {','.join(given)} are not both in the data, which covers {coverage(panel)}.",
+                "Choose weeks in that span with --slope-anchors.",
+            )
+
+    def report_weeks(self, panel: Panel, context: Context) -> Array:
+        return self._anchors(panel, context)[1]
+
+    def risk_for_weights(self, risk: Floats) -> Floats:
+        return smoothed(risk)[0]
+
+    @property
+    def first_noisy_week(self) -> int:
+        return 0  # skipped weeks still feed the slope
+
+    def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
+        study, t = self.study, panel.t
+        first, second = (anchor[panel.enrollment] for anchor in self._anchors(panel, context, shifts))
+        smooth, weeks = smoothed(hazards.risk)
+        weights = anchor_weights(smooth, first, second)
+        slope = slope_of(smooth, weights)
+        flat, trend = _without_trend(hazards.risk, slope)
+
+        # A week's risk enters the moving means around it, and through them the slope.
+        by_risk = moving_sum(np.where(smooth > 0, weights / (smooth * weeks), 0), SMOOTH_AFTER, SMOOTH_BEFORE)
+        risk_per_hazard = 1 / hazard_per_risk(hazards.risk, study.hazard)
+        steepness = hazard_per_risk(flat, study.hazard) * (flat < HIGHEST_RISK) * (t >= study.skip_weeks)
+        used = (moving_sum(np.nan_to_num(weights) != 0, SMOOTH_AFTER, SMOOTH_BEFORE) > 0) & ~np.isnan(smooth)
+        return Adjustment(
+            accumulate(flat, study.hazard, study.skip_weeks).cumulative,
+            first,
+            second,
+            used,
+            gain=steepness * trend * risk_per_hazard,
+            influence=np.nan_to_num(by_risk * risk_per_hazard),
+            response=np.cumsum(-t * flat * steepness, axis=1),
+            estimates={"slope": slope, "n_obs": used.sum(axis=1), "converged": np.isfinite(slope)},
+        )
+
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
+        risk = drawn.hazards.risk
+        smooth = smoothed(risk)[0]
+        slope = slope_of(smooth, anchor_weights(smooth, observed.first[drawn.series], observed.last[drawn.series]))
+        flat = _without_trend(risk, slope)[0]
+        return accumulate_replicates(flat, self.study.hazard, self.study.skip_weeks).cumulative[:, weeks]
+
+    def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
+        rules, first, second = self.study.diagnostics, adjustment.first, adjustment.last
+        smooth, slope = smoothed(hazards.risk)[0], adjustment.estimates["slope"]
+        counted = np.nan_to_num(hazards.risk) * ((panel.t >= self.study.skip_weeks) & (panel.t <= second[:, None]))
+
+        def total(rate: Floats) -> Floats:
+            return (counted * np.exp(-rate[:, None] * panel.t)).sum(axis=1)
+
+        raised = {"no_slope": np.isnan(slope), "unstable_fit": np.zeros(len(slope), bool)}
+        for first_by, second_by in misfit.edge_moves(rules):
+            moved = slope_of(smooth, anchor_weights(smooth, first + first_by, second + second_by))
+            raised["unstable_fit"] |= np.abs(total(moved) / total(slope) - 1) > rules.curve_change
+        if panel.origin.has_sizes:
+            raised["too_few_events"] = misfit.too_few_events(panel.events, adjustment.in_window, rules)
+        return raised
+
+    def describe(self) -> MethodDescription:
+        given = self.study.slope_anchors
+        anchors = " and ".join(given) if given else "the preset's two anchor weeks"
+        return MethodDescription(
+            "slope method",
+            f"Each series' exponential trend was estimated from its smoothed risk at {anchors}, and removed.",
+            shading="The shade marks the slope's anchors.",
+            parameters=("slope", "slope_se"),
+        )
+
+
+METHOD = Slope

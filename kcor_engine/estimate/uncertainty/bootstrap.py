@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.parallel import in_slices
+from kcor_engine.estimate.hazards import accumulate_replicates
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.methods.adjustment import Adjustment
-from kcor_engine.estimate.methods.frailty import model_time
+from kcor_engine.estimate.methods.method import Replicates
 from kcor_engine.estimate.pooling import log_ratios
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.series.plan import Pairing
-from kcor_engine.kernels.replicates import HAZARDS, NORMALIZATIONS, replicate_curves
+from kcor_engine.estimate.uncertainty.resampling import Resampler
 from kcor_engine.runtime.context import Context
 
 REPLICATE_BYTES = 320 << 20  # replicates held at once; more are drawn again for each stretch of weeks
-_SLICE_VALUES = 1 << 19
+_SUMMARISED_AT_ONCE, _REFITTED_AT_ONCE = 1 << 19, 1 << 16  # values; the second keeps a block in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,6 @@ class Percentiles:
     lower: Floats
     upper: Floats
     defined: Floats
-
-
-def kernel_tables(panel: Panel, series: Array) -> tuple[Floats, Array]:
-    """The observed intervals of some series and their index, laid out as `draws.redraw` wants them."""
-    seen = panel.observed(series)
-    opens = (seen.t == 0) | (np.diff(seen.series, prepend=-1) != 0)
-    joining = np.where(opens, seen.at_risk, np.maximum(seen.at_risk - np.roll(seen.at_risk - seen.exits, 1), 0))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        risks = np.nan_to_num([seen.events / seen.at_risk, (seen.exits - seen.events) / (seen.at_risk - seen.events)])
-    edges = np.searchsorted(seen.series, np.arange(len(series) + 1))
-    intervals = np.column_stack([seen.t, seen.weeks, opens, np.round(joining), *np.where(risks < 1e-12, 0, risks)])
-    return np.ascontiguousarray(intervals), np.column_stack([series, edges[:-1], edges[1:]])
 
 
 def percentiles(values: Array, level: float) -> tuple[Floats, Floats, Floats]:
@@ -62,6 +50,48 @@ def _batches(panel: Panel, most_series: int) -> Iterator[Array]:
     return (np.flatnonzero(batch == number) for number in range(batch.max() + 1))
 
 
+def _replicate_logs(resampler: Resampler, adjustment: Adjustment, weeks: Array, context: Context) -> Array:
+    """ln H0 as series × weeks × replicates."""
+    study, method = context.study, method_of(context.study)
+    logs = np.empty((len(resampler.series), len(weeks), study.replicates), np.float32)
+    step = max(1, _REFITTED_AT_ONCE // resampler.weeks)
+
+    def refit(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            place, replicate = np.divmod(np.arange(first, min(first + step, stop)), study.replicates)
+            at_risk, events = resampler.draw(place, replicate, study.seed)
+            with np.errstate(all="ignore"):
+                hazards = accumulate_replicates(events / at_risk, study.hazard, study.skip_weeks)
+                drawn = Replicates(resampler.series[place], at_risk, events, hazards)
+                values = np.log(method.replicate(drawn, adjustment, weeks))
+            values[np.isinf(values)] = np.nan
+            logs[place, :, replicate] = values
+
+    in_slices(refit, len(resampler.series) * study.replicates, context.threads)
+    return logs
+
+
+def _summarise(
+    logs: Array, weeks: Array, series: Array, panel: Panel, weights: Floats, context: Context, found: Percentiles
+) -> None:
+    """Fill in `found` for the contrasts among `series`. The last week of `logs` is the anchor."""
+    study, contrasts = context.study, np.flatnonzero(np.isin(panel.plan.pairing.numerator, series))
+    pairing = panel.plan.pairing.within(contrasts, series)
+    step = max(1, _SUMMARISED_AT_ONCE // (len(contrasts) * study.replicates))
+
+    def summarise_weeks(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            chosen = slice(first, min(first + step, stop))
+            curves = logs[:, chosen]
+            for kind, values in enumerate([curves if study.anchor is None else curves - logs[:, -1:], curves]):
+                with np.errstate(all="ignore"):
+                    summary = percentiles(log_ratios(pairing, weights[series], values), study.level)
+                for target, part in zip((found.lower, found.upper, found.defined), summary, strict=True):
+                    target[kind][np.ix_(contrasts, weeks[chosen])] = part
+
+    in_slices(summarise_weeks, len(weeks), context.threads)
+
+
 def bootstrap(
     panel: Panel, adjustment: Adjustment, weights: Floats, context: Context, weeks: Array | None
 ) -> Percentiles:
@@ -69,35 +99,16 @@ def bootstrap(
     study, pairing, weeks = context.study, panel.plan.pairing, panel.t if weeks is None else weeks
     found = Percentiles(*np.full((3, 2, len(pairing.numerator), len(panel.t)), np.nan))
     anchor = study.anchor if study.anchor is not None and study.anchor < len(panel.t) else 0
-    x = np.maximum(model_time(panel.t, study), 0)
-    method = np.array([HAZARDS.index(study.hazard), NORMALIZATIONS.index(study.normalize), study.skip_weeks])
-    room, done = context.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates), 0
-
-    def summarise(logs: Array, own: Pairing, own_weights: Floats, rows: Array, t: Array, start: int, stop: int) -> None:
-        step = max(1, _SLICE_VALUES // (len(rows) * study.replicates))
-        for first in range(start, stop, step):
-            chosen = slice(first, min(first + step, stop))
-            curves = logs[:, chosen]
-            for kind, values in enumerate([curves if study.anchor is None else curves - logs[:, -1:], curves]):
-                with np.errstate(all="ignore"):
-                    summary = percentiles(log_ratios(own, own_weights, values), study.level)
-                for target, part in zip((found.lower, found.upper, found.defined), summary, strict=True):
-                    target[kind][np.ix_(rows, t[chosen])] = part
-
+    room = context.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates)  # in series × weeks
+    done = 0
     for series in _batches(panel, room // (len(weeks) + 1)):
-        rows = np.flatnonzero(np.isin(pairing.numerator, series))
-        own_weeks = weeks[weeks <= panel.last_t[series].max()]
-        intervals, index = kernel_tables(panel, series)
-        index = np.column_stack([index, adjustment.first[series], adjustment.last[series]]).astype(np.int64, "C")
-        stretch = max(1, room // len(series) - 1)
-        for start in range(0, len(own_weeks) if len(rows) else 0, stretch):
-            t = np.append(own_weeks[start : start + stretch], anchor).astype(np.int64)
-            logs = np.empty((len(series), len(t), study.replicates), np.float32)
-            draw = partial(replicate_curves, intervals, index, x, method, study.seed, t, logs=logs)
-            in_slices(draw, len(series) * study.replicates, context.threads)
-            own = pairing.within(rows, series)
-            in_slices(partial(summarise, logs, own, weights[series], rows, t), len(t) - 1, context.threads)
-            del logs, draw
+        if np.isin(pairing.numerator, series).any():
+            resampler, followed = Resampler(panel, series), weeks[weeks <= panel.last_t[series].max()]
+            length = max(1, room // len(series) - 1)
+            for stretch in (followed[start : start + length] for start in range(0, len(followed), length)):
+                logs = _replicate_logs(resampler, adjustment, np.append(stretch, anchor), context)
+                _summarise(logs, stretch, series, panel, weights, context, found)
+                del logs
         done += len(series)
         context.progress(done / len(panel.at_risk))
     return found

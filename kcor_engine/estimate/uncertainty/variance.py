@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from kcor_engine.base.arrays import Floats, finite
+from kcor_engine.base.arrays import Floats, at, finite
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods.adjustment import Adjustment, at
+from kcor_engine.estimate.methods.adjustment import Adjustment
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.study.settings import Study
 
 
-def hazard_variance(panel: Panel, hazards: Hazards, study: Study) -> Floats:
-    first = 0 if study.normalize == "slope" else study.skip_weeks  # skipped weeks still feed the slope
-    counted = (panel.t >= first) & ~np.isnan(hazards.weekly)
+def hazard_variance(panel: Panel, hazards: Hazards, first_week: int) -> Floats:
+    counted = (panel.t >= first_week) & ~np.isnan(hazards.weekly)
     variance = np.where(counted, panel.events / (panel.at_risk * (panel.at_risk - panel.events)), 0)
     return variance if panel.origin.has_sizes else np.full_like(variance, np.nan)
 

@@ -40,18 +40,14 @@ def _charts(findings: Findings) -> dict[str, Chart]:
         Time(not findings.tables["fits"]["enrollment"].has_nulls()),
         interval_name(findings) if has_counts else None,
     )
-    shaded = {
-        "frailty": " The shade is the quiet window.",
-        "slope": " The shade marks the slope's anchors.",
-        "none": "",
-    }[study.normalize]
+    shaded = f" {findings.method.shading}".rstrip()
     found = {
         "kcor": charts.kcor(time, interval),
         "forest": charts.forest(interval),
         "hazards": charts.hazards(time, shaded, study.skip_weeks),
-        "cumulative": charts.cumulative(time, shaded, study.normalize == "frailty"),
+        "cumulative": charts.cumulative(time, shaded, findings.method.has_model),
     }
-    return found | ({"residuals": charts.residuals(time, has_counts)} if study.normalize == "frailty" else {})
+    return found | ({"residuals": charts.residuals(time, has_counts)} if findings.method.has_model else {})
 
 
 def family_keys(findings: Findings) -> list[str]:

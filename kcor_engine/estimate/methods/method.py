@@ -1,0 +1,77 @@
+"""What a method supplies. The rest of the engine asks these questions, and never which method it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.estimate.diagnostics.status import Raised
+from kcor_engine.estimate.hazards import Hazards
+from kcor_engine.estimate.methods.adjustment import Adjustment
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.method_description import MethodDescription
+from kcor_engine.runtime.context import Context
+from kcor_engine.study.settings import Study
+
+Shifts = tuple[int, int]  # weeks by which the start and the end of the fitted weeks move
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Redrawn series, one a row."""
+
+    series: Array  # the series that each row was drawn from
+    at_risk: Floats
+    events: Floats
+    hazards: Hazards
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    study: Study
+
+    # Axes of a sensitivity analysis: the method's own settings, the names of its two shifts, and the usual grid.
+    setting_axes: ClassVar[tuple[str, ...]] = ()
+    shift_axes: ClassVar[tuple[str, ...]] = ()
+    default_grid: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    error_column: ClassVar[str] = "theta_se"  # where the fitted parameter's standard error goes
+    has_quiet_window: ClassVar[bool] = False
+    weights_remark: ClassVar[str] = ""  # names the method, if it changes the published pooling weights
+
+    @abstractmethod
+    def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
+        """Fit every series, and give its adjusted cumulative hazard with the influence of each week."""
+
+    @abstractmethod
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
+        """Fit redrawn series as the observed ones were, and give their adjusted cumulative hazards at `weeks`."""
+
+    @abstractmethod
+    def describe(self) -> MethodDescription: ...
+
+    def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
+        """The flags about the fit. `error` is the standard error of the fitted parameter."""
+        return {}
+
+    def check(self, panel: Panel, context: Context) -> None:  # noqa: B027
+        """Refuse settings or data with which no series can be fitted."""
+
+    def report_weeks(self, panel: Panel, context: Context) -> Array:
+        """Each enrollment's usual report week, whether or not follow-up reaches it."""
+        return timeline.window_ends(panel, self.study)
+
+    def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
+        """Pearson residuals of the weekly events, where there is a model."""
+        return np.full_like(panel.events, np.nan)
+
+    def risk_for_weights(self, risk: Floats) -> Floats:
+        return risk
+
+    @property
+    def first_noisy_week(self) -> int:
+        """Events before this week cannot move the estimate."""
+        return self.study.skip_weeks
