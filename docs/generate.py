@@ -8,13 +8,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 import kcor_engine as kcor
-from kcor_engine.cli.commands import COMMANDS
 from kcor_engine.cli.options import placeholder, shown_default
 from kcor_engine.formats.layout import Layout
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.model.flags import FLAGS
+from kcor_engine.study.commands import COMMANDS
 from kcor_engine.study.files import flag, json_schema
-from kcor_engine.study.settings import SECTIONS
 from kcor_engine.study.thresholds import Thresholds
 
 ROOT = Path(__file__).parents[1]
@@ -43,8 +42,8 @@ def commands() -> str:
 
 def options() -> str:
     groups: dict[tuple[str, str], list[list[str]]] = {}
-    for section in dict.fromkeys(section for name in ("run", *SECTIONS) for section in SECTIONS[name]):
-        users = ", ".join(f"`{name}`" for name in SECTIONS if section in SECTIONS[name])
+    for section in dict.fromkeys(section for name in ("run", *COMMANDS) for section in COMMANDS[name].sections):
+        users = ", ".join(f"`{name}`" for name in COMMANDS if section in COMMANDS[name].sections)
         groups.setdefault((section.heading, users), []).extend(
             [
                 f"`{f'{flag(name)} {placeholder(field)}'.strip()}`",
@@ -56,6 +55,8 @@ def options() -> str:
         )
     parts, last = [], ""
     for (heading, users), rows in groups.items():
+        if not rows:
+            continue
         parts.append(
             f"### {heading}\n\n" * (heading != last)
             + f"For {users}.\n\n{table(['Option', 'Default', 'Meaning'], rows)}"

@@ -6,35 +6,20 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from kcor_engine.api.commands import (
-    aggregate,
-    controls,
-    convert,
-    crosscheck,
-    demo,
-    load,
-    report,
-    run,
-    sensitivity,
-    simulate,
-    validate,
-    windows,
-)
+from kcor_engine.api import functions
+from kcor_engine.api.functions import *  # noqa: F403
 from kcor_engine.base.errors import InputError, KcorError, OptionError, OutputError
 from kcor_engine.base.version import __version__
 
 if TYPE_CHECKING:
     from kcor_engine.estimate.methods.solver import fit_frailty
-    from kcor_engine.results.analyses import Result
+    from kcor_engine.results.run import Result
 
 # These need Numba or Polars, so they load on first use.
-_LAZY = {"fit_frailty": "estimate.methods.solver", "Result": "results.analyses"}
+_LAZY = {"fit_frailty": "estimate.methods.solver", "Result": "results.run"}
 
-__all__ = [
-    "InputError", "KcorError", "OptionError", "OutputError", "Result", "__version__", "aggregate", "controls",
-    "convert", "crosscheck", "demo", "fit_frailty", "load", "report", "run", "sensitivity", "simulate", "validate",
-    "windows",
-]  # fmt: skip
+__all__ = ["InputError", "KcorError", "OptionError", "OutputError", "Result", "__version__", "fit_frailty"]
+__all__ += functions.__all__
 
 
 def __getattr__(name: str) -> Any:

@@ -1,1 +1,1 @@
-"""One function a command."""
+"""The public functions."""

@@ -14,7 +14,8 @@ from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import STATUSES
 from kcor_engine.runtime.context import Context
 from kcor_engine.study.files import flag, resolve
-from kcor_engine.study.settings import Intervals, Machine, Seed
+from kcor_engine.study.sections.analysis import Intervals
+from kcor_engine.study.sections.machine import Machine, Seed
 from kcor_engine.synthetic.cohorts import cohort_counts
 
 PASS, KNOWN_BIAS, FAIL = "pass", "known bias", "fail"

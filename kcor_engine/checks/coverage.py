@@ -11,7 +11,7 @@ from kcor_engine.checks.controls import FAIL, KNOWN_BIAS, PASS, control_context
 from kcor_engine.checks.scenarios import AGEING, CLOCK, gammas
 from kcor_engine.estimate import analysis
 from kcor_engine.runtime.context import Context
-from kcor_engine.study.settings import Controls
+from kcor_engine.study.sections.checks import Controls
 from kcor_engine.synthetic.cohorts import RUN, Arm, cohort_counts, gamma
 
 WEEKS, T = 174, 173

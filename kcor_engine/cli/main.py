@@ -10,13 +10,14 @@ from typing import Any
 
 import typer
 
-from kcor_engine.api import commands
+from kcor_engine.api import functions
+from kcor_engine.base import process
 from kcor_engine.base.errors import KcorError, OptionError
 from kcor_engine.base.version import PRODUCER, __version__
-from kcor_engine.cli.commands import COMMANDS
 from kcor_engine.cli.options import LISTS, parameters
 from kcor_engine.cli.progress import progress_shown
 from kcor_engine.model.notices import DESCRIPTIVE
+from kcor_engine.study.commands import COMMANDS
 from kcor_engine.study.files import flag
 from kcor_engine.views.blocks import printable
 
@@ -38,16 +39,16 @@ def _keywords(given: dict[str, Any]) -> dict[str, Any]:
 def _handler(name: str) -> Callable[..., int]:
     def handle(**given: Any) -> int:
         with progress_shown():
-            result = getattr(commands, name)(**_keywords(given))
+            result = getattr(functions, name)(**_keywords(given))
         for warning in getattr(result, "warnings", ()):
             print(f"warning: {printable(warning)}", file=sys.stderr)
         print("\n".join(f"Wrote {printable(str(path))}" for path in result) if isinstance(result, list) else result)
         if COMMANDS[name].output == "DIR" and given["output"]:
-            page = "" if given["no_report"] or result.settings["no_report"] else f"; open {result._file('page')} there"
+            page = "" if given["no_report"] or result.settings["no_report"] else f"; open {result._COMMAND.page} there"
             print(f"\nResults are in {printable(given['output'])}{page}.")
         return DONE if getattr(result, "ok", True) else CHECK_FAILED
 
-    handle.__signature__ = Signature(list(parameters(name, COMMANDS[name])))  # type: ignore[attr-defined]
+    handle.__signature__ = Signature(list(parameters(COMMANDS[name])))  # type: ignore[attr-defined]
     return handle
 
 
@@ -85,7 +86,7 @@ def build(arguments: Sequence[str]) -> typer.Typer:
         command = COMMANDS[name]
         register = app.command(
             name,
-            help=getattr(commands, name).__doc__,
+            help=getattr(functions, name).__doc__,
             epilog=_examples(command.examples),
             rich_help_panel=command.panel,
         )
@@ -118,9 +119,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # The work is threaded by the engine; a second pool inside NumPy would only compete with it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if not {"crosscheck", "controls"} & set(sys.argv[1:2]):
-        # Numba takes 0.2 s to import SciPy's BLAS, only to see whether it is there. No kernel uses it.
-        sys.modules["scipy.linalg.cython_blas"] = None  # type: ignore[assignment]
+    process.is_ours = True
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kill clears its partial files away
     # Start-up makes many objects and little garbage, and the usual collection rate costs a tenth of a short run.
     gc.set_threshold(200_000, 50, 100)

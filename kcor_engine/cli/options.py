@@ -7,9 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from kcor_engine.cli.commands import Command
+from kcor_engine.study.commands import Command
 from kcor_engine.study.files import flag
-from kcor_engine.study.settings import SECTIONS
 
 # Giving one of these twice adds to it. Giving another twice is an error, as one value would be lost.
 LISTS = frozenset({"enroll", "pairs", "by", "pool_over", "where", "merge", "outcomes", "vary"})
@@ -37,7 +36,7 @@ def _parameter(name: str, kind: Any, declaration: Any) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
 
 
-def parameters(name: str, command: Command) -> Iterator[Parameter]:
+def parameters(command: Command) -> Iterator[Parameter]:
     if command.takes == "folder":
         yield _parameter("folder", str, typer.Argument(metavar="DIR", help="A results folder."))
     elif command.takes != "nothing":
@@ -51,7 +50,7 @@ def parameters(name: str, command: Command) -> Iterator[Parameter]:
         )
         yield _parameter("output", str, option)
     yield _parameter("study", str, typer.Option(None, "--study", metavar="FILE", help="Settings in a TOML file."))
-    for section in SECTIONS[name]:
+    for section in command.sections:
         for setting, field in section.model_fields.items():
             if setting in _FILE_ONLY:
                 continue

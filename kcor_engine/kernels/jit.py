@@ -1,11 +1,33 @@
 """How every kernel is compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
+from kcor_engine.base import process
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _skip_blas_probe() -> None:
+    """Numba takes 0.2 s to import SciPy's BLAS, only to see whether it is there. No kernel uses it.
+
+    The module is hidden for that one look, and can be imported as usual afterwards.
+    """
+    blas = "scipy.linalg.cython_blas"
+    if blas in sys.modules:
+        return
+    sys.modules[blas] = None  # type: ignore[assignment]
+    try:
+        import numba.np.arraymath  # noqa: F401
+    finally:
+        del sys.modules[blas]
+
+
+if process.is_ours:
+    _skip_blas_probe()
 
 
 def kernel(function: Function) -> Function:

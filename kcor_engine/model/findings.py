@@ -1,32 +1,33 @@
 """What a command found: its tables, its settings and the facts of the run. Views are made from this alone."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import polars as pl
 
 from kcor_engine.model.counts import ALL, POOLED
+from kcor_engine.model.facts import Facts
 from kcor_engine.model.method_description import MethodDescription
+from kcor_engine.study.commands import Command
 from kcor_engine.study.settings import Study
 
 
 @dataclass
 class Findings:
-    kind: str  # the command: run, sensitivity, controls or crosscheck
+    command: Command
     tables: dict[str, pl.DataFrame]
     study: Study
     method: MethodDescription
-    about: dict[str, Any] = field(default_factory=dict)  # stored as the folder's manifest
+    facts: Facts
 
     @property
     def strata(self) -> list[str]:
         """The key columns between `birth_band` and the cohorts."""
-        return list(self.about.get("strata", []))
+        return list(self.facts.strata)
 
     @property
     def by(self) -> list[str]:
         """The strata that stay apart, as the others are pooled."""
-        return [name for name in self.strata if name not in self.about["pool_over"]]
+        return [name for name in self.strata if name not in self.facts.pool_over]
 
 
 def is_headline(strata: list[str], pool_over: list[str]) -> pl.Expr:

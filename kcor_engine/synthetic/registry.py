@@ -11,7 +11,8 @@ from kcor_engine.base.errors import OptionError
 from kcor_engine.base.parallel import in_order
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, week_name
 from kcor_engine.runtime.context import Context
-from kcor_engine.study.settings import Registry, Study
+from kcor_engine.study.sections.checks import Registry
+from kcor_engine.study.settings import Study
 from kcor_engine.synthetic import people as model
 from kcor_engine.synthetic.people import DOSES, FIRST_WEEK, NO_EVENT, WEEKS, People
 

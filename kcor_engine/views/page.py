@@ -9,22 +9,13 @@ from markupsafe import Markup
 
 from kcor_engine.base.version import PRODUCER
 from kcor_engine.model.findings import Findings
-from kcor_engine.views import sections
 from kcor_engine.views.blocks import Grid, Heading
-from kcor_engine.views.books.library import BOOKS
 from kcor_engine.views.bundle import chart_script
-from kcor_engine.views.methods import methods_paragraph
 from kcor_engine.views.payload import payload
-from kcor_engine.views.summaries import SUMMARIES
+from kcor_engine.views.presenter import Presenter
 from kcor_engine.views.wording import spoken
 
 _ASSETS = Path(__file__).parent / "assets"
-_TITLES = {
-    "run": "KCOR report",
-    "sensitivity": "Sensitivity of KCOR",
-    "crosscheck": "KCOR beside the standard estimators",
-    "controls": "Controls of KCOR",
-}
 
 
 @cache
@@ -44,33 +35,29 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _summary(findings: Findings) -> dict[str, Any]:
-    return {
-        "blocks": SUMMARIES[findings.kind](findings),
-        "warnings": findings.about["warnings"],
-        "notices": findings.about["notices"],
-    }
+def _summary(findings: Findings, presenter: Presenter) -> dict[str, Any]:
+    facts = findings.facts
+    return {"blocks": presenter.summary(findings), "warnings": facts.warnings, "notices": facts.notices}
 
 
-def notebook_view(findings: Findings) -> str:
-    return _templates().get_template("notebook.html").render(_summary(findings))
+def notebook_view(findings: Findings, presenter: Presenter) -> str:
+    return _templates().get_template("notebook.html").render(_summary(findings, presenter))
 
 
-def page(findings: Findings) -> str:
-    book = BOOKS[findings.kind](findings)
-    values = _summary(findings) | {"kind": findings.kind, "title": _TITLES[findings.kind], "book": book}
-    values |= {
-        "producer": f"{PRODUCER} {findings.about['versions'][PRODUCER]}",
+def page(findings: Findings, presenter: Presenter) -> str:
+    explorer = presenter.explorer(findings)
+    values = _summary(findings, presenter) | {
+        "kind": findings.command.name,
+        "title": presenter.title,
+        "summary_first": presenter.summary_first,
+        "explorer": explorer,
+        "producer": f"{PRODUCER} {findings.facts.versions[PRODUCER]}",
         "adjusts": findings.method.adjusts,
     }
-    if findings.kind == "run":
-        values |= {
-            "fits": sections.fit_grids(findings, book),
-            "baseline": sections.baseline_grids(findings, book),
-            "flows": sections.ledger_flows(findings),
-            "methods": methods_paragraph(findings),
-        }
+    if presenter.details:
+        values |= presenter.details(findings, explorer)
     # These are the only parts that go in unescaped: our own files, and JSON that holds no `<`.
-    own = {name: (_ASSETS / f"page.{name}").read_text(encoding="utf-8") for name in ("css", "js")}
-    own |= {"vega": chart_script(), "payload": payload(book)}
-    return _templates().get_template("page.html").render(values | {name: Markup(text) for name, text in own.items()})
+    trusted = {name: (_ASSETS / f"page.{name}").read_text(encoding="utf-8") for name in ("css", "js")}
+    trusted |= {"vega": chart_script(), "payload": payload(explorer)}
+    values |= {name: Markup(text) for name, text in trusted.items()}
+    return _templates().get_template(presenter.template).render(values)

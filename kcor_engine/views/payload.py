@@ -1,4 +1,4 @@
-"""A book as the JSON that a page's script reads. Only the rows that some view shows go in."""
+"""An explorer as the JSON that a page's script reads. Only the rows that some view shows go in."""
 
 import base64
 import json
@@ -9,7 +9,7 @@ import polars as pl
 
 from kcor_engine.base.arrays import ramps
 from kcor_engine.model.flags import FLAGS
-from kcor_engine.views.books.book import Book
+from kcor_engine.views.explorer import Explorer
 
 
 def _packed(values: Any) -> str:
@@ -26,13 +26,13 @@ def _column(column: pl.Series) -> dict[str, Any]:
     }
 
 
-def payload(book: Book) -> str:
+def payload(explorer: Explorer) -> str:
     slices: list[Any] = []
     numbers: dict[str, int] = {}
-    places: dict[str, dict[tuple[int, int], int]] = {name: {} for name in book.tables}
-    filled = dict.fromkeys(book.tables, 0)
+    places: dict[str, dict[tuple[int, int], int]] = {name: {} for name in explorer.tables}
+    filled = dict.fromkeys(explorer.tables, 0)
     views = []
-    for view in book.views:
+    for view in explorer.views:
         for part in (part for parts in view.slices.values() for part in parts if repr(part) not in numbers):
             if (part.start, part.length) not in places[part.table]:
                 places[part.table][part.start, part.length] = filled[part.table]
@@ -42,13 +42,13 @@ def payload(book: Book) -> str:
         charts = {name: [numbers[repr(part)] for part in parts] for name, parts in view.slices.items()}
         views.append(vars(view) | {"keys": list(view.keys.values()), "slices": charts})
     tables = {}
-    for name, table in book.tables.items():
+    for name, table in explorer.tables.items():
         starts, lengths = np.array(list(places[name]), int).reshape(-1, 2).T
         tables[name] = {
             column.name: _column(column) for column in table[np.repeat(starts, lengths) + ramps(lengths)].iter_columns()
         }
     document = {
-        "charts": {name: chart.spec for name, chart in book.charts.items()},
+        "charts": {name: chart.spec for name, chart in explorer.charts.items()},
         "tables": tables,
         "slices": slices,
         "views": views,

@@ -5,16 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.model.findings import Findings
+from kcor_engine.model.findings import Findings, headline
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
-from kcor_engine.views.blocks import NOTHING, Grid, printable, whole, with_interval
+from kcor_engine.views.blocks import NOTHING, Block, Grid, printable, whole, with_interval
 
-FIX_THE_WINDOW = (
-    "KCOR played no part in this ranking. Fix the window now, before you look at any result: "
-    "a window chosen afterwards can be chosen to suit it."
-)
 _REPRESENTATIONS = {"records": "records", "cmr": "a cohort table", "events": "events", "hazard": "hazards"}
-_ENROLLMENTS_IN_LEDGER = 8
+_ENROLLMENTS_IN_LEDGER, _FLAGS_SHOWN = 8, 2
+MOST_ROWS = 60
 Row = Mapping[str, Any]
 
 
@@ -31,9 +28,9 @@ def week_of(row: Row) -> str:
 
 
 def source_of(findings: Findings) -> str:
-    names = [printable(entry["name"]) for entry in findings.about["inputs"]]
+    names = [printable(entry.name) for entry in findings.facts.inputs]
     named = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-    return f"{named} ({_REPRESENTATIONS[findings.about['representation']]})"
+    return f"{named} ({_REPRESENTATIONS[findings.facts.representation]})"
 
 
 def interval_name(findings: Findings) -> str:
@@ -85,3 +82,25 @@ def key_cells(findings: Findings, row: Row) -> list[str]:
         *(row[name] for name in findings.strata),
         contrast_name(row),
     ]
+
+
+def headline_rows(findings: Findings, table: pl.DataFrame) -> pl.DataFrame:
+    return headline(table, findings.strata, findings.facts.pool_over)
+
+
+def more_rows(rows: int, shown: int, file: str) -> list[Block]:
+    return [f"These are the first {shown:,} of {rows:,}; {file} has them all."] if rows > shown else []
+
+
+def setting_in_words(findings: Findings) -> str:
+    study = findings.study
+    return (
+        f"{source_of(findings)}; outcome {printable(findings.facts.outcome)}, preset {study.preset}, "
+        f"{findings.method.setting}."
+    )
+
+
+def status_with_flags(row: dict[str, str]) -> str:
+    flags = list(filter(None, row["flags"].split(",")))
+    more = f" +{len(flags) - _FLAGS_SHOWN}" if len(flags) > _FLAGS_SHOWN else ""
+    return spoken(row["status"]) + (f": {', '.join(flags[:_FLAGS_SHOWN])}{more}" if flags else "")

@@ -7,9 +7,8 @@ import sys
 import pytest
 
 import kcor_engine as kcor
-from kcor_engine.cli.commands import COMMANDS
+from kcor_engine.study.commands import COMMANDS, settings_of
 from kcor_engine.study.files import resolve
-from kcor_engine.study.settings import SECTIONS, settings_of
 
 
 @pytest.mark.parametrize(
@@ -80,7 +79,7 @@ def test_bad_study_files_and_keywords(write, text, options, message):
         kcor.run("never read", study=write("s.toml", text), **options)
 
 
-@pytest.mark.parametrize("name", SECTIONS)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_a_function_and_help_with_its_options_and_examples(cli, monkeypatch, name):
     monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 200)
     monkeypatch.setenv("COLUMNS", "200")

@@ -12,6 +12,7 @@ LAYERS = [
     "formats estimate synthetic",
     "cohorts views checks release",
     "results",
+    "commands",
     "api",
     "cli",
 ]

@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import kcor_engine as kcor
-from kcor_engine.study.settings import settings_of
+from kcor_engine.study.commands import settings_of
 
 STORED = sorted((Path(__file__).parents[1] / "stored").glob("v*"))
 EXPORTS = ["cohorts.parquet", "cohorts.xlsx", "events.csv", "hazard.csv", "people.csv.gz"]

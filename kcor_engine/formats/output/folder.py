@@ -5,14 +5,14 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from kcor_engine.base.errors import InputError, OutputError
-from kcor_engine.base.textfiles import check_format_version
-from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
+from kcor_engine.base.version import PRODUCER
 from kcor_engine.formats.output import staging
+from kcor_engine.formats.output.manifest import Manifest
 
 # A whole set of new files waits here while they are moved in. If that is cut short, the next use finishes it.
 _READY = ".kcor-ready"
@@ -21,7 +21,7 @@ _READY = ".kcor-ready"
 @dataclass(frozen=True)
 class Folder:
     path: Path
-    kind: str  # run, sensitivity, controls or crosscheck
+    kind: str  # the command's name
 
     @property
     def manifest_name(self) -> str:
@@ -46,7 +46,7 @@ class Folder:
     def exists(self) -> bool:
         return self._ready.is_dir() or self._own_manifest(self.path) is not None
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         with staging.failure_reported(self.path):
             self._move_in()
         if (manifest := self._own_manifest(self.path)) is None:
@@ -54,8 +54,7 @@ class Folder:
                 f"{self.path} is not a results folder: it has no readable {self.manifest_name}.",
                 "Name a folder that kcor wrote with -o.",
             )
-        check_format_version(manifest.get("format_version"), self.path / self.manifest_name)
-        return manifest
+        return Manifest.of(manifest, self.path / self.manifest_name)
 
     def check(self, names: list[str], inputs: list[Path]) -> None:
         """Refuse a folder in which these files would overwrite an input or someone else's file."""
@@ -70,7 +69,7 @@ class Folder:
                     raise staging.foreign_file(self.path / name)
 
     @contextmanager
-    def replacing(self, manifest: dict[str, Any], inputs: list[Path], keep: set[str] | None = None) -> Iterator[Path]:
+    def replacing(self, manifest: Manifest, inputs: list[Path], keep: set[str] | None = None) -> Iterator[Path]:
         """Yields where to write. Earlier files of this command then go, except inputs and those in `keep`.
 
         `keep=None` keeps nothing but inputs.
@@ -85,9 +84,8 @@ class Folder:
                 name for name in self._own_files(self.path) - {self.manifest_name}
                 if name in (keep or ()) or (self.path / name).resolve() in resolved
             }  # fmt: skip
-            head = {"format_version": FORMAT_VERSION, "producer": PRODUCER}
-            text = json.dumps(head | manifest | {"files": sorted(names | kept)}, indent=2, ensure_ascii=False)
-            (stage / self.manifest_name).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+            text = replace(manifest, files=sorted(names | kept)).as_json()
+            (stage / self.manifest_name).write_text(text, encoding="utf-8", errors="backslashreplace")
             staging.flush_to_disk(stage)
             with staging.uninterrupted():
                 stage.rename(self._ready)

@@ -1,17 +1,17 @@
 // Shows the view that the selectors name. Users' text only ever goes through textContent or into chart data.
-const book = JSON.parse(document.getElementById("book").textContent);
+const explorer = JSON.parse(document.getElementById("explorer").textContent);
 const selectors = [...document.querySelectorAll("#selectors select")];
 const anchored = document.getElementById("anchored");
 
-for (const column of Object.values(book.tables).flatMap(Object.values)) {
+for (const column of Object.values(explorer.tables).flatMap(Object.values)) {
   column.values = new Float32Array(Uint8Array.from(atob(column.values), (letter) => letter.charCodeAt(0)).buffer);
 }
 
 function rowsOf(sliceNumber) {
-  const [table, start, length, constants] = book.slices[sliceNumber];
+  const [table, start, length, constants] = explorer.slices[sliceNumber];
   return Array.from({ length }, (_, offset) => {
     const row = { ...constants };
-    for (const [name, { values, labels }] of Object.entries(book.tables[table])) {
+    for (const [name, { values, labels }] of Object.entries(explorer.tables[table])) {
       const value = values[start + offset];
       row[name] = Number.isNaN(value) ? null : labels ? labels[value] : value;
     }
@@ -21,7 +21,7 @@ function rowsOf(sliceNumber) {
 
 // Each selector offers what the ones before it allow, and keeps its value where it can.
 function chosenView() {
-  let views = book.views;
+  let views = explorer.views;
   selectors.forEach((selector, place) => {
     const values = [...new Set(views.map((view) => view.keys[place]))];
     const usual = (views.find((view) => view.is_headline) ?? views[0]).keys[place];
@@ -40,13 +40,13 @@ function showWords(view) {
   Object.assign(document.getElementById("verdict"), { hidden: !view.status, className: view.status ?? "" });
   document.getElementById("status").textContent = (view.status ?? "").replace("_", " ");
   const flags = view.flags.split(",").filter(Boolean);
-  const reason = flags.length ? book.flags[flags[0]].meaning : "";
+  const reason = flags.length ? explorer.flags[flags[0]].meaning : "";
   document.getElementById("figure").textContent = view.status === "not_identified" ? reason : view.figure;
   document.getElementById("flags").hidden = !flags.length;
   document.querySelector("#flags dl").replaceChildren(
     ...flags.flatMap((name) => [
-      element("dt", `${book.flags[name].meaning} (${name})`),
-      element("dd", book.flags[name].next_step),
+      element("dt", `${explorer.flags[name].meaning} (${name})`),
+      element("dd", explorer.flags[name].next_step),
     ]),
   );
   for (const section of document.querySelectorAll("[data-section]")) {
@@ -60,7 +60,7 @@ async function draw(name, view) {
   const holder = document.getElementById(`chart-${name}`);
   holder.parentElement.querySelector(".note").textContent = view.notes[name] ?? "";
   const spec = {
-    ...book.charts[name],
+    ...explorer.charts[name],
     datasets: { rows: view.slices[name].flatMap(rowsOf) },
     width: holder.clientWidth,
     autosize: { type: "fit-x", contains: "padding" },
@@ -77,12 +77,12 @@ function update() {
   showWords(view);
   delete document.body.dataset.ready;
   const turn = (queue = queue
-    .then(() => Promise.all(Object.keys(book.charts).map((name) => draw(name, view))))
+    .then(() => Promise.all(Object.keys(explorer.charts).map((name) => draw(name, view))))
     .catch(console.error)
     .then(() => turn === queue && (document.body.dataset.ready = "true")));
 }
 
-if (book.views.length) {
+if (explorer.views.length) {
   let width = window.innerWidth;
   document.getElementById("selectors")?.addEventListener("change", update);
   window.addEventListener("resize", () => width !== (width = window.innerWidth) && update());

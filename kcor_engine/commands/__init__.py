@@ -1,0 +1,1 @@
+"""One module a command: its work, as `execute`, and the class of its result."""

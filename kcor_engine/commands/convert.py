@@ -1,0 +1,134 @@
+"""Convert among the representations, with disclosure control if asked."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.commands.shared import inputs
+from kcor_engine.estimate.series.spreading import by_week
+from kcor_engine.formats.krf import records_as_krf
+from kcor_engine.formats.output.exports import Export
+from kcor_engine.formats.sidecar import Sidecar
+from kcor_engine.formats.summaries.frames import cmr_frames, interval_frames, sidecar_for
+from kcor_engine.model.counts import BRAND, Counts
+from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.release import strata
+from kcor_engine.release.movement import movement
+from kcor_engine.release.people import synthetic_people
+from kcor_engine.release.protection import protect
+from kcor_engine.results.printed import Written
+from kcor_engine.results.saved import PathLike
+from kcor_engine.runtime.job import Job
+
+_ONE_ENROLLMENT = (
+    "The guarantee holds for one enrollment's release. Releases of other enrollments or strata, or any "
+    "unprotected table of the same people, can give small counts back by subtraction."
+)
+_COARSENING = ("by", "where", "merge", "pool_over")
+_BANDING = ("band_years", "birth_years")
+
+
+def _check_direction(counts: Counts, job: Job) -> None:
+    study, name = job.study, counts.origin.name
+    needs_counts = study.to != "hazard" or study.with_sizes or study.min_count or study.round
+    if needs_counts and not counts.origin.has_sizes:
+        raise InputError(
+            f"{name} holds hazards without the cohort sizes, so the counts are missing.",
+            "Ask its producer for the sizes: kcor convert --to hazard --with-sizes writes them.",
+        )
+    if study.to == "cmr" and None in counts.enrollments():
+        raise InputError(
+            f"{name} has no calendar, and a cohort table needs one.", "Give the week of t = 0 with --enroll."
+        )
+
+
+def _with_outcomes(counts: Counts, job: Job) -> Counts:
+    if not job.study.first_outcome:
+        return counts
+    primary = counts.outcome_name(job.study.first_outcome)
+    names = [primary, *map(counts.outcome_name, job.study.outcomes or counts.events)]
+    events = {name: counts.outcome(name) for name in names}
+    return replace(counts, events=events, origin=replace(counts.origin, outcome=primary))
+
+
+def _frames(counts: Counts, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
+    study = job.study
+    if study.to == "records":
+        return synthetic_people(counts)
+    if study.to == "events":
+        return interval_frames(counts, as_hazard=False), sidecar_for(counts, "events")
+    if study.to == "cmr":
+        if counts.t_end is not None:
+            job.warn("Merged intervals are spread over their weeks, so the table holds fractional counts.")
+        return cmr_frames(by_week(counts)), sidecar_for(counts, "cmr")
+    # With sizes, a reader sums the rows again, so none may hold another's people or spread counts.
+    shares_people = counts.t_end is not None or study.pool_over or BRAND in map(str.casefold, study.by)
+    if not study.with_sizes or not shares_people:
+        counts = strata.as_hazards(counts, job, inputs.given_weights(job))
+    elif counts.t_end is None:
+        counts = strata.at_study_strata(counts, job)
+    return interval_frames(counts, as_hazard=True, with_sizes=study.with_sizes), sidecar_for(counts, "hazard")
+
+
+def _protected(exact: Counts, job: Job) -> tuple[Counts, pl.DataFrame | None, list[str]]:
+    """The counts to release, how far that moves KCOR, and what the custodian should know."""
+    with job.stage("protect"):
+        counts = protect(exact, job)
+        moved, notes = movement(exact, counts, job.unheard(), inputs.given_weights(job))
+    if withheld := len(exact.series) - len(counts.series):
+        notes.append(f"{withheld:,} of {len(exact.series):,} series are withheld, and listed in the sidecar.")
+    if job.study.min_count and len(counts.events) > 1:
+        notes.append(
+            f"All outcomes share their intervals. For finer ones, release one: --outcomes {counts.origin.outcome}"
+        )
+    if len(counts.enrollments()) > 1:
+        job.warn("This file holds several enrollments of the same people. Release one, chosen with --enroll.")
+    if (
+        moved is not None
+        and ((moved["status"] == NOT_IDENTIFIED) & (moved["protected_status"] != NOT_IDENTIFIED)).any()
+    ):
+        job.warn(
+            "Some results are not identified in the exact counts, but pass the diagnostics in this release. Tell "
+            "its readers."
+        )
+    return counts, moved, [*notes, _ONE_ENROLLMENT]
+
+
+def execute(source: Any, output: PathLike, job: Job) -> Written:
+    study = job.study
+    protecting = bool(study.min_count or study.round)
+    if study.to is None:
+        raise OptionError("convert needs --to.", "Choose records, events, hazard or cmr.")
+    if (study.min_count and study.to == "cmr") or (protecting and study.to == "records"):
+        raise OptionError(
+            f"--to {study.to} has a row for each {'week' if study.to == 'cmr' else 'person'}, so it cannot hold this "
+            "protection.",
+            "Use --to events or --to hazard.",
+        )
+    if study.with_sizes and study.to != "hazard":
+        raise OptionError("--with-sizes applies to --to hazard.", "Leave it out.")
+    if study.bin_weeks > 1:
+        job.warn("--bin-weeks is a setting of the analysis, and merges no rows of this file. Give it to kcor run.")
+    opened = inputs.open_source(source, job)
+    export = Export.to(output, job.inputs)
+    if opened.representation == study.to == "records":
+        with job.stage("write"):
+            frames, about = records_as_krf(opened, job)
+            return Written(export.path, export.write(frames, about), job.reporter.warnings, [str(about.notice)])
+
+    counts, job = inputs.load_counts(opened, job)
+    counts = _with_outcomes(counts, job)
+    _check_direction(counts, job)
+    coarser = any(getattr(study, name) for name in _COARSENING) or any(map(study.was_given, _BANDING))
+    if protecting or (coarser and study.to != "hazard"):
+        counts = strata.at_study_strata(counts, job)
+        job = job.under(job.study.with_(where={}))  # the subgroup is all that is left
+    counts, moved, notes = _protected(counts, job) if protecting else (counts, None, [])
+    with job.stage("write"):
+        frames, sidecar = _frames(counts, job)
+        rows = export.write(frames, sidecar)
+    notes += [sidecar.notice] if sidecar.notice else []
+    return Written(export.path, rows, job.reporter.warnings, notes, movement=moved)

@@ -1,0 +1,29 @@
+"""A run on a simulated registry whose truth is known."""
+
+import tempfile
+from pathlib import Path
+
+from kcor_engine.commands import run, simulate
+from kcor_engine.commands.shared.finishing import check_folder, saved_if_asked
+from kcor_engine.results.run import COHORTS, Result
+from kcor_engine.results.saved import PathLike
+from kcor_engine.runtime.job import Job
+from kcor_engine.study.commands import RUN
+from kcor_engine.study.presets import PRESETS
+
+# Old people with varied frailty, of whom the frailer take fewer doses. The doses do nothing.
+DEMO_REGISTRY = {"people": 2_000_000, "theta": 2.0, "selection": 1.0, "layout": "krf"}
+DEMO_BIRTHS = (1920, 1939)
+DEMO_STUDY = {
+    **PRESETS["aligned"], "preset": "aligned", "enroll": ("2021-W30",), "pairs": (("2", "0"),),
+    "quiet_window": "2021-W32:2024-W41", "anchor_weeks": 8,
+}  # fmt: skip
+
+
+def execute(output: PathLike | None, job: Job) -> Result:
+    check_folder(output, RUN, [*run.MAIN_FILES, COHORTS], job)
+    job = job.under(job.study.with_(**DEMO_REGISTRY, **DEMO_STUDY))
+    with tempfile.TemporaryDirectory(prefix="kcor-demo-") as folder:
+        result = run.execute(simulate.execute(Path(folder) / "simulated-registry.parquet", job, DEMO_BIRTHS), None, job)
+    result._findings.facts.truth = job.study.effect
+    return saved_if_asked(result, output)

@@ -1,0 +1,83 @@
+"""Any input as counts."""
+
+from typing import Any
+
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.weeks import week_or_interval
+from kcor_engine.cohorts.engine import Engine
+from kcor_engine.commands.shared.settling import check_cohort_rules, settled
+from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
+from kcor_engine.formats.cells.faults import FaultLog
+from kcor_engine.formats.detect import Formats, Source, identify
+from kcor_engine.formats.summaries.cmr import read_cmr
+from kcor_engine.formats.summaries.intervals import read_intervals
+from kcor_engine.formats.summaries.risk_sets import warn_of_oddities
+from kcor_engine.formats.summaries.weights import read_weights
+from kcor_engine.formats.tables.sources import open_tables
+from kcor_engine.model.counts import DEATH, Counts
+from kcor_engine.runtime.job import Job
+
+
+def open_source(source: Any, job: Job) -> Source:
+    formats = Formats(job.study.layout)
+    if job.study.engine == "spark":
+        from kcor_engine.cohorts.spark.tables import open_for_spark
+
+        tables = open_for_spark(
+            source, formats.recognises, job, lambda table: formats.nearest(table.header)[0] in formats.layouts
+        )
+        return identify(tables, formats, job)
+    if job.study.spark_master:
+        raise OptionError("--spark-master applies to --engine spark.", "Add that option, or leave this one out.")
+    return identify(open_tables(source, formats.recognises, job), formats, job)
+
+
+def start_engine(job: Job) -> Engine:
+    if job.study.engine == "spark":
+        from kcor_engine.cohorts.spark.engine import Spark
+
+        return Spark(job)
+    from kcor_engine.cohorts.on_duckdb import DuckDB
+
+    return DuckDB(job)
+
+
+def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
+    with job.stage("read counts"):
+        return (read_cmr if source.representation == "cmr" else read_intervals)(source, job, log)
+
+
+def load_counts(source: Source, job: Job) -> tuple[Counts, Job]:
+    """The counts, and the job under the study as they settle it."""
+    if source.representation == "records":
+        from kcor_engine.cohorts.aggregation import aggregate_records
+
+        counts = aggregate_records(source, start_engine(job), job)
+    else:
+        counts = _summary_as_asked(source, job)
+    origin = counts.origin
+    wanted = {counts.outcome_name(name) for name in (job.study.first_outcome, *job.study.outcomes)}
+    if wanted != {origin.outcome} and origin.outcome != DEATH and DEATH in counts.events:
+        job.warn(
+            f"Follow-up in {origin.name} ends at {origin.outcome}, so later events of other kinds are not counted."
+        )
+    if origin.brands == "mrna" and source.representation != "records":
+        job.warn(f"{origin.name} was made with --brands mrna, which selects on doses given after enrollment.")
+    return counts, job.under(settled(job.study, counts))
+
+
+def _summary_as_asked(source: Source, job: Job) -> Counts:
+    """A summary file's counts, cut down to the study's enrollments and end."""
+    counts = read_summary(source, job, FaultLog("error"))
+    warn_of_oddities(counts, job)
+    check_cohort_rules(job.study, counts.origin)
+    counts = chosen_enrollments(counts, job)
+    counts = ended(counts, job.study.end) if job.study.end else counts
+    kept = {None, *(week_or_interval(week, 0) for week in counts.enrollments())}
+    counts.origin.ledger = [entry for entry in counts.origin.ledger if entry[0] in kept]
+    return counts
+
+
+def given_weights(job: Job) -> Weights | None:
+    return read_weights(job.study.weights, job) if job.study.weights else None

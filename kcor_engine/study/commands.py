@@ -1,0 +1,137 @@
+"""Every command, declared once: its settings, its arguments, its examples and the files of its result.
+
+The command `name` is the function `kcor_engine.name`, and does its work in `commands/name.py`.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from kcor_engine.study.section import Section
+from kcor_engine.study.sections.analysis import Intervals, Method, Series
+from kcor_engine.study.sections.cells import Reading
+from kcor_engine.study.sections.checks import Controls, Grid, Periods, Registry, Scan
+from kcor_engine.study.sections.cohorts import Audit, Cohorts, Proposal
+from kcor_engine.study.sections.machine import Engine, Machine, Seed
+from kcor_engine.study.sections.output import Figures, Page, Release, Workbook
+from kcor_engine.study.sections.sources import Containers, Layouts
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    panel: str  # its group in `kcor --help`
+    sections: tuple[type[Section], ...]
+    examples: tuple[str, ...]
+    takes: Literal["inputs", "any inputs", "folder", "nothing"] = "inputs"
+    output: Literal["DIR", "FILE"] | None = "DIR"
+    needs_output: bool = True
+    # Set where `load` can open its result. The names differ by command, so that all can share a folder.
+    page: str = ""
+    study_file: str = ""
+
+
+_ANALYSE, _DATA, _CHECK = "Analyse", "Prepare and release data", "Check a result"
+INPUT = (Layouts, Containers, Reading, Cohorts)
+_ANALYSIS = (*INPUT, Series, Method, Intervals, Seed)
+
+DEMO = Command(
+    "demo", _ANALYSE, (Seed, Page, Workbook, Machine), ("kcor demo -o kcor-demo",), takes="nothing", needs_output=False
+)
+RUN = Command(
+    "run",
+    _ANALYSE,
+    (*_ANALYSIS, Page, Workbook, Engine, Machine),
+    (
+        "kcor run czech.csv.gz -o out",
+        "kcor run registry.csv --enroll 2021-W24 --quiet-window 2022-W24:2024-W16 --by sex -o out",
+        "kcor run registry.csv --study out/study.toml -o again",
+    ),
+    page="report.html",
+    study_file="study.toml",
+)
+REPORT = Command(
+    "report", _ANALYSE, (Figures, Workbook, Machine), ("kcor report out --figures pdf",), takes="folder", output=None
+)
+VALIDATE = Command("validate", _DATA, (*INPUT, Proposal, Machine), ("kcor validate registry.csv",), output=None)
+AGGREGATE = Command(
+    "aggregate",
+    _DATA,
+    (*INPUT, Audit, Engine, Machine),
+    ("kcor aggregate registry.csv --enroll 2021-W24 -o cohorts.parquet",),
+    output="FILE",
+)
+CONVERT = Command(
+    "convert",
+    _DATA,
+    (Release, *INPUT, Series, Method, Engine, Machine),
+    (
+        "kcor convert registry.csv --enroll 2021-W24 --to events --min-count 10 -o release.csv",
+        "kcor convert cohorts.parquet --to cmr -o cohorts.xlsx",
+    ),
+    output="FILE",
+)
+SIMULATE = Command(
+    "simulate",
+    _DATA,
+    (Registry, Layouts, Seed, Machine),
+    ("kcor simulate --people 1000000 --layout czech -o registry.csv",),
+    takes="nothing",
+    output="FILE",
+)
+WINDOWS = Command(
+    "windows",
+    _CHECK,
+    (Scan, *INPUT, Series, Method, Engine, Machine),
+    ("kcor windows cohorts.parquet --window-weeks 52,78",),
+    output=None,
+)
+SENSITIVITY = Command(
+    "sensitivity",
+    _CHECK,
+    (Grid, *_ANALYSIS, Page, Engine, Machine),
+    (
+        "kcor sensitivity cohorts.parquet -o out",
+        "kcor sensitivity cohorts.parquet --vary skip_weeks=0:8 --vary window_end=-12:12:4 -o out",
+    ),
+    page="sensitivity.html",
+    study_file="sensitivity.toml",
+)
+CROSSCHECK = Command(
+    "crosscheck",
+    _CHECK,
+    (Periods, *_ANALYSIS, Page, Engine, Machine),
+    ("kcor crosscheck cohorts.parquet -o out",),
+    page="crosscheck.html",
+    study_file="crosscheck.toml",
+)
+CONTROLS = Command(
+    "controls",
+    _CHECK,
+    (Controls, *_ANALYSIS, Page, Engine, Machine),
+    ("kcor controls -o controls", "kcor controls cohorts.parquet -o out"),
+    takes="any inputs",
+    needs_output=False,
+    page="controls.html",
+    study_file="controls.toml",
+)
+
+COMMANDS = {
+    command.name: command
+    for command in (
+        DEMO,
+        RUN,
+        REPORT,
+        VALIDATE,
+        AGGREGATE,
+        CONVERT,
+        SIMULATE,
+        WINDOWS,
+        SENSITIVITY,
+        CROSSCHECK,
+        CONTROLS,
+    )
+}
+
+
+def settings_of(command: str) -> list[str]:
+    return [name for section in COMMANDS[command].sections for name in section.model_fields]
