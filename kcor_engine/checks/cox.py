@@ -52,7 +52,7 @@ def fit_cox(model: Array, models: int, n1: Floats, d1: Floats, n0: Floats, d0: F
 def cox_by_contrast(panel: Panel, first: Array, last: Array) -> tuple[Floats, Floats]:
     """Each contrast's model over the weeks `first` to `last` of its enrollment."""
     contrast, top, bottom = strata_of_contrasts(panel)
-    own = panel.enrollment[top, None]
-    row, t = np.nonzero((panel.t >= first[own]) & (panel.t <= last[own]))
+    enrollment = panel.enrollment[top, None]
+    row, t = np.nonzero((panel.t >= first[enrollment]) & (panel.t <= last[enrollment]))
     counts = (values[side[row], t] for side in (top, bottom) for values in (panel.at_risk, panel.events))
     return fit_cox(contrast[row], len(panel.plan.contrasts), *counts)

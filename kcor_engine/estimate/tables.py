@@ -12,13 +12,10 @@ from kcor_engine.estimate.analysis import Fitted
 from kcor_engine.estimate.contrasts import Columns
 from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.columns.run import FIT_VALUES, KCOR_VALUES
 from kcor_engine.model.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
 
-KCOR_VALUES = (
-    "kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper", "kcor_unadjusted",
-    "unanchored_unadjusted", "event_ratio", "defined_share",
-)  # fmt: skip
 _LEDGER_ORDER = (
     "died_before", "outcome_before", "not_observed", "not_yet_born", "unknown_birth_year", "outside_birth_years",
     "outside_subgroup", "cohort_too_small", "not_in_pairs", "analysed",
@@ -73,10 +70,7 @@ def fits_table(fitted: Fitted) -> pl.DataFrame:
     estimates, count = dict(fitted.adjustment.estimates), len(fitted.weights)
     estimates[fitted.method.error_column] = fitted.parameter_se
     return named(_series_keys(fitted.panel)).with_columns(
-        *(
-            numbers(name, estimates.get(name), count)
-            for name in ("k", "theta", "theta_se", "slope", "slope_se", "rmse")
-        ),
+        *(numbers(name, estimates.get(name), count) for name in FIT_VALUES),
         pl.Series("n_obs", estimates.get("n_obs", np.zeros(count)), pl.Int32),
         pl.Series("converged", estimates.get("converged", [None] * count), pl.Boolean),
         numbers("weight", fitted.weights, count),

@@ -10,6 +10,7 @@ import polars as pl
 
 from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.base.errors import OptionError, listed, quoted
+from kcor_engine.model import columns
 
 UNKNOWN, ALL_BIRTHS = -1, -2  # birth years; the second only where hazards come already summed
 DEATH, COVID, NON_COVID = "Dead", "Dead_COVID", "Dead_nonCOVID"
@@ -18,23 +19,11 @@ BRAND, NO_BRAND = "brand", "none"
 LEDGER_SCHEMA = pl.Schema({"enrollment": pl.String, "reason": pl.String, "rows": pl.Int64})
 LedgerEntry = tuple[str | None, str, int]
 
-# Columns of the engine's own tables, which a stratifier must not shadow.
-_RESERVED = re.compile(
-    "enrollment|birth_(year|band|range)|cohort(_id)?|real_cohort|(numerator|denominator|kcor|unanchored|theta|slope)(_.*)?"
-    "|t|t_end|first_t|iso_week|at_report_week|at_risk|events|n_(at_risk|events|obs|admin_censored|entered)|outcome"
-    "|(adjusted_|fitted_)?(cum_)?hazard|pearson_residual|in_quiet_window|k|rmse|converged|weight|status|flags|reasons"
-    "|lower|upper|event_ratio|defined_share|method|measure|estimate|p_value|verdict|exact|protected(_status)?|change|contrast"
-    "|band|cells|identified|lowest|highest|axis(_change)?|(anchor|skip|bin)_weeks|band_years|window_(start|end)|clock"
-    "|baseline(_rate)?|alive|dead(_covid)?|dose(_num|_den)?|censored|entered|yearofbirth|isoweek(died)?|date(died)?"
-    "|enrollmentdate|ci_(lower|upper)|(ch|hazard)_(num|den|adj)|mr",
-    re.IGNORECASE,
-)
-
 
 def stratum_name(name: str) -> str:
     """A stratifier's name, changed only if it would be taken for another column or for a pattern."""
     name = re.sub(r"^[_^*=+@-]+", "", name) or "stratum"
-    return f"stratum_{name}" if _RESERVED.fullmatch(name) else name
+    return f"stratum_{name}" if columns.is_taken(name) else name
 
 
 @dataclass

@@ -11,14 +11,14 @@ from kcor_engine.runtime.context import Context
 
 
 def movement(
-    exact: Counts, protected: Counts, context: Context, own: Weights | None
+    exact: Counts, protected: Counts, context: Context, given_weights: Weights | None
 ) -> tuple[pl.DataFrame | None, list[str]]:
     """The headline contrasts before and after, or a remark on why they cannot be compared."""
     found = []
     try:
         for counts in (exact, protected):
             panel = analysis.prepare(counts, context)
-            fitted = analysis.fit_as_asked(panel, context, own)
+            fitted = analysis.fit_as_asked(panel, context, given_weights)
             summary = tables.summary_table(
                 fitted, analysis.contrast(fitted, context), analysis.report_weeks(panel, context)
             )

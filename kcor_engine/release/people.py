@@ -82,7 +82,7 @@ def synthetic_people(counts: Counts) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     def block(start: int) -> pl.DataFrame:
         person = np.arange(start, min(start + BLOCK_PEOPLE, ends[-1]))
         row = np.searchsorted(ends, person, side="right")
-        place, own, day = (
+        place, series_of, day = (
             person - (ends - people)[row],
             counts.row_series[row],
             7 * (week + counts.t[row].astype(np.int64)),
@@ -93,16 +93,16 @@ def synthetic_people(counts: Counts) -> tuple[Iterator[pl.DataFrame], Sidecar]:
 
         frame = columns.frame(
             ids="SYNTHETIC-" + pl.Series(person + 1).cast(pl.String),
-            birth_year=series["birth_year"].to_numpy()[own],
-            strata={name: series[name].gather(own) for name in counts.strata},
+            birth_year=series["birth_year"].to_numpy()[series_of],
+            strata={name: series[name].gather(series_of) for name in counts.strata},
             days={"event": dated(place < uncensored[row], day)}
             | ({"censor": dated((place >= uncensored[row]) & (place < leaving[row]), day + 6)} if censors else {}),
             causes=[(place >= spans[name][0][row]) & (place < spans[name][1][row]) for name in columns.causes],
             doses=[
-                dated(number <= dose[own], 7 * week - _DAYS_BETWEEN_DOSES * (dose[own] - number + 1))
+                dated(number <= dose[series_of], 7 * week - _DAYS_BETWEEN_DOSES * (dose[series_of] - number + 1))
                 for number in range(1, columns.doses + 1)
             ],
-            cohort=None if numbered else labels.gather(own),
+            cohort=None if numbered else labels.gather(series_of),
         )
         return frame.with_columns(Synthetic=1)
 

@@ -36,9 +36,17 @@ def _from_matrices(
         else counts.origin.birth_band_years
     )
     origin = replace(counts.origin, birth_band_years=width, birth_years=kept_births(counts, context), ledger=[])
-    own = {name: values[rows] for name, values in matrices.items()}
+    columns = {name: values[rows] for name, values in matrices.items()}
     counts = Counts(
-        series, origin, rows[0], rows[1], own.pop("at_risk"), {}, None, own.get("censored"), own.get("entered")
+        series,
+        origin,
+        rows[0],
+        rows[1],
+        columns.pop("at_risk"),
+        {},
+        None,
+        columns.get("censored"),
+        columns.get("entered"),
     )
     return counts, rows
 
@@ -60,7 +68,7 @@ def at_study_strata(counts: Counts, context: Context) -> Counts:
     return summed.take(np.arange(len(summed.t)))
 
 
-def as_hazards(counts: Counts, context: Context, own_weights: Weights | None) -> Counts:
+def as_hazards(counts: Counts, context: Context, given_weights: Weights | None) -> Counts:
     """The analysis series, `all` among them, with the pooling weights that a reader without counts cannot work out."""
     plan = make_plan(counts, context, compare=False, every_cohort=context.study.with_sizes)
     panels = {name: build_panel(counts, plan, name) for name in counts.outcomes}
@@ -78,12 +86,12 @@ def as_hazards(counts: Counts, context: Context, own_weights: Weights | None) ->
     bands = (plan.series["_pools"] & plan.series["_group"].is_first_distinct()).to_numpy()
     keys = named(plan.series.select(plan.keys)).filter(bands)
     keys = keys.drop("enrollment") if keys["enrollment"].has_nulls() else keys
-    series.origin.weights_are_own = bool(own_weights) or counts.origin.weights_are_own
+    series.origin.weights_are_own = bool(given_weights) or counts.origin.weights_are_own
     if counts.origin.has_sizes:
         series.origin.weight_settings = weight_settings(context.study)
     series.origin.pool_over, series.origin.weights = tuple(plan.pool_over), []
     for name, panel in panels.items() if bands.any() else ():
-        weights = pl.Series(pooling_weights(panel.binned(context.study.bin_weeks), context, own_weights)[bands]).cast(
+        weights = pl.Series(pooling_weights(panel.binned(context.study.bin_weeks), context, given_weights)[bands]).cast(
             pl.String
         )
         series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()

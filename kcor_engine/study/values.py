@@ -121,10 +121,10 @@ def _assignments(value: Any, separator: str) -> dict[str, tuple[str, ...]]:
             raise ValueError(f"names something twice; join its values with {separator!r}")
     # A separator at the end belongs to the label, as in 80+.
     split = {
-        name: re.split(rf"\{separator}(?=[^+])", own) if isinstance(own, str) else _items(own)
-        for name, own in value.items()
+        name: re.split(rf"\{separator}(?=[^+])", labels) if isinstance(labels, str) else _items(labels)
+        for name, labels in value.items()
     }
-    return {str(name): tuple(str(label).strip() for label in own) for name, own in split.items()}
+    return {str(name): tuple(str(label).strip() for label in labels) for name, labels in split.items()}
 
 
 def _groups(value: Any) -> dict[str, tuple[str, ...]]:

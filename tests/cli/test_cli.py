@@ -88,6 +88,16 @@ def test_every_command_has_a_function_and_help_with_its_options_and_examples(cli
     assert all(f"--{setting.replace('_', '-')}" in text for setting in settings_of(name) if setting != "diagnostics")
 
 
+def test_the_command_leaves_scipy_importable(registry, tmp_path):
+    script = (
+        "from kcor_engine.cli.main import main\n"
+        "try:\n    main()\n"
+        "finally:\n    import scipy.linalg.cython_blas, scipy.stats\n    print(scipy.stats.chi2.sf(0, 1))"
+    )
+    command = [sys.executable, "-c", script, "run", registry, "--enroll", "2021-W30", "--no-report", "-o", tmp_path]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.endswith("1.0\n")
+
+
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])
 def test_help_imports_no_heavy_library(arguments):
     done = subprocess.run(

@@ -15,7 +15,7 @@ def warn_of_thin_tail(counts: Counts, context: Context) -> None:
     week = counts.series[0, "enrollment"]
     rows = counts.series["enrollment"].eq_missing(week).to_numpy()[counts.row_series]
     events, at_risk = (
-        np.bincount(counts.t[rows], own[rows]) for own in (counts.events[counts.origin.outcome], counts.at_risk)
+        np.bincount(counts.t[rows], values[rows]) for values in (counts.events[counts.origin.outcome], counts.at_risk)
     )
     if len(events) <= _SHORTEST_FOLLOW_UP:
         return

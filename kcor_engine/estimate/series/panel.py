@@ -48,8 +48,8 @@ class Panel:
             at_risk, events = self.at_risk[series[row], t], self.events[series[row], t]
             lost = np.where(t < self.last_t[series[row]], at_risk - np.roll(at_risk, -1), 0)
             return Intervals(row, t, np.ones_like(t), at_risk, events, np.maximum(lost, events))
-        own = np.isin(self.merged.series, series)
-        chosen = Intervals(*(values[own] for values in vars(self.merged).values()))
+        wanted = np.isin(self.merged.series, series)
+        chosen = Intervals(*(values[wanted] for values in vars(self.merged).values()))
         return replace(chosen, series=np.searchsorted(series, chosen.series))
 
     def binned(self, weeks: int) -> "Panel":

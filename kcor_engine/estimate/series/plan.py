@@ -120,10 +120,10 @@ def _lacks_withheld(series: pl.DataFrame, counts: Counts, context: Context) -> p
         f"Disclosure control withheld {len(counts.origin.withheld):,} series of {counts.origin.name}. Their bands are "
         "missing from pooled values, and merged weeks can hide what the diagnostics look for."
     )
-    own = series.select(
+    labels = series.select(
         pl.concat_str(week_names(series["enrollment"]).fill_null(""), "cohort", separator=" ")
     ).to_series()
-    return own.is_in([f"{week or ''} {cohort}" for week, cohort in lacking]) & (series["birth_band"] == ALL)
+    return labels.is_in([f"{week or ''} {cohort}" for week, cohort in lacking]) & (series["birth_band"] == ALL)
 
 
 def make_plan(counts: Counts, context: Context, compare: bool = True, every_cohort: bool = False) -> Plan:

@@ -27,15 +27,15 @@ def parameter_variance(adjustment: Adjustment, noise: Floats) -> Floats:
 def delta_variances(adjustment: Adjustment, noise: Floats, anchor: int | None) -> tuple[Floats, Floats]:
     """Var ln H0(t), and Var [ln H0(t) - ln H0(anchor)]. Expanding the squares leaves only running sums."""
     direct, fitted = adjustment.scale / adjustment.cumulative, adjustment.response / adjustment.cumulative
-    own = np.cumsum(_times(np.square(adjustment.gain), noise), axis=1)
+    summed = np.cumsum(_times(np.square(adjustment.gain), noise), axis=1)
     shared = np.cumsum(_times(adjustment.gain * adjustment.influence, noise), axis=1)
     parameter = parameter_variance(adjustment, noise)[:, None]
-    unanchored = direct**2 * own + 2 * direct * fitted * shared + fitted**2 * parameter
+    unanchored = direct**2 * summed + 2 * direct * fitted * shared + fitted**2 * parameter
     if anchor is None:
         return unanchored, unanchored
-    direct0, fitted0, own0, shared0 = (at(values, anchor)[:, None] for values in (direct, fitted, own, shared))
+    direct0, fitted0, summed0, shared0 = (at(values, anchor)[:, None] for values in (direct, fitted, summed, shared))
     fitted = fitted - fitted0
-    anchored = direct**2 * own + direct0**2 * own0 - 2 * direct * direct0 * np.minimum(own, own0)
+    anchored = direct**2 * summed + direct0**2 * summed0 - 2 * direct * direct0 * np.minimum(summed, summed0)
     anchored += 2 * fitted * (direct * shared - direct0 * shared0) + fitted**2 * parameter
     return unanchored, np.maximum(anchored, 0)
 
