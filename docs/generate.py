@@ -8,12 +8,13 @@ from pathlib import Path
 from pydantic import BaseModel
 
 import kcor_engine as kcor
-from kcor_engine.cli.options import placeholder, shown_default
+from kcor_engine.cli.options import placeholder
 from kcor_engine.formats.layout import Layout
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.model.flags import FLAGS
 from kcor_engine.study.commands import COMMANDS
 from kcor_engine.study.files import flag, json_schema
+from kcor_engine.study.section import shown_default
 from kcor_engine.study.thresholds import Thresholds
 
 ROOT = Path(__file__).parents[1]

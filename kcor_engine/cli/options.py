@@ -1,18 +1,20 @@
 """Typer parameters, made from the declared settings. Values pass through as text, for the settings to check."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from inspect import Parameter
 from typing import Any, Literal, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
 
+from kcor_engine.base.errors import OptionError
 from kcor_engine.study.commands import Command
 from kcor_engine.study.files import flag
+from kcor_engine.study.section import accepted_type, is_table, meaning, union_members
+from kcor_engine.study.settings import Study
 
 # Giving one of these twice adds to it. Giving another twice is an error, as one value would be lost.
 LISTS = frozenset({"enroll", "pairs", "by", "pool_over", "where", "merge", "outcomes", "vary"})
-_FILE_ONLY = ("diagnostics",)
 
 
 def choices(annotation: Any) -> list[str]:
@@ -24,12 +26,6 @@ def choices(annotation: Any) -> list[str]:
 def placeholder(field: FieldInfo) -> str:
     stated = field.json_schema_extra["placeholder"] if isinstance(field.json_schema_extra, dict) else ""
     return str(stated or "|".join(choices(field.annotation)))
-
-
-def shown_default(field: FieldInfo) -> str:
-    if field.default in (None, (), {}) or field.default is False:
-        return ""
-    return ",".join(field.default) if isinstance(field.default, tuple) else str(field.default)
 
 
 def _parameter(name: str, kind: Any, declaration: Any) -> Parameter:
@@ -52,15 +48,45 @@ def parameters(command: Command) -> Iterator[Parameter]:
     yield _parameter("study", str, typer.Option(None, "--study", metavar="FILE", help="Settings in a TOML file."))
     for section in command.sections:
         for setting, field in section.model_fields.items():
-            if setting in _FILE_ONLY:
+            if is_table(field):
                 continue
-            default, is_switch = shown_default(field), field.annotation is bool
+            is_switch = field.annotation is bool
             option = typer.Option(
                 None,
                 flag(setting),
                 metavar=None if is_switch else placeholder(field),
-                help=f"{field.description} Default: {default}" if default else field.description,
+                help=meaning(field),
                 show_default=False,
                 rich_help_panel=section.heading,
             )
             yield _parameter(setting, bool if is_switch else list[str], option)
+
+
+def _is_list(field: FieldInfo) -> bool:
+    """Whether a setting holds any number of items: it is stored as a tuple of any length, or takes a list of lists."""
+    if Ellipsis in get_args(field.annotation):
+        return True
+    return any(_item_types(item) for item in _item_types(accepted_type(field)))
+
+
+def _item_types(annotation: Any) -> list[Any]:
+    return [get_args(member)[0] for member in union_members(annotation) if get_origin(member) in (list, Sequence)]
+
+
+def _joined(name: str, texts: Sequence[str]) -> str | list[str]:
+    """Giving an option twice adds to a list or a mapping. For another it is an error, as one value would be lost."""
+    field = Study.model_fields[name]
+    if get_origin(field.annotation) is dict:
+        return list(texts)
+    if len(texts) > 1 and not _is_list(field):
+        raise OptionError(f"{flag(name)} is given {len(texts)} times.", "Give it once.")
+    return ",".join(texts)
+
+
+def keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """What Typer parsed, as the keywords of the command's function."""
+    present = {name: value for name, value in given.items() if value or value == ""}
+    return {
+        name: _joined(name, value) if name != "source" and isinstance(value, list | tuple) else value
+        for name, value in present.items()
+    }
