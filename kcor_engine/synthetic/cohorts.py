@@ -12,6 +12,8 @@ from kcor_engine.model.counts import DEATH, UNKNOWN, Counts, Origin
 
 ENROLLMENT = "2021-W24"
 RUN = "run"
+FIRST_BAND = 1920
+WINTER_PEAK = 31  # weeks after enrollment
 # A frailty law, as the share that survives a given cumulative baseline hazard.
 Law = Callable[[Floats], Floats]
 
@@ -43,11 +45,16 @@ class Arm:
     ageing: float = 0.0  # yearly growth of the baseline
     # Each multiplies the baseline from a first to a last week, before frailty acts.
     factors: Sequence[tuple[float, int, int]] = field(default_factory=tuple)
+    seasons: float = 0.0  # the size of the winter peak
+    healthy_start: float = 0.0  # the share of the hazard that is missing in week 0
+    healthy_weeks: float = 4.0  # the weeks in which that share falls by a factor of e
 
     def baseline(self, weeks: int) -> Floats:
         """The baseline hazard of each week."""
         t, growth = np.arange(weeks), self.ageing / WEEKS_A_YEAR
         hazard = self.k * np.exp(growth * t) * (np.expm1(growth) / growth if growth else 1)
+        hazard *= 1 + self.seasons * np.cos(2 * np.pi * (t - WINTER_PEAK) / WEEKS_A_YEAR)
+        hazard *= 1 - self.healthy_start * np.exp(-t / self.healthy_weeks)
         for factor, first, last in self.factors:
             hazard[first : last + 1] *= factor
         return hazard
@@ -57,9 +64,13 @@ class Arm:
         return 1 - survival[1:] / survival[:-1]
 
 
+Bands = Sequence[tuple[Arm, Arm]]  # each band's numerator and denominator
+Sizes = int | Sequence[tuple[int, int]]  # the people of every arm, or of each band's two
+
+
 def cohort_counts(
-    bands: Sequence[tuple[Arm, Arm]],
-    people: int,
+    bands: Bands,
+    people: Sizes,
     weeks: int,
     random: np.random.Generator | None = None,
     runs: int = 1,
@@ -67,15 +78,17 @@ def cohort_counts(
     """Each band's first arm is cohort 1 and its second cohort 0. Without `random`, the counts are expected ones."""
     risk = np.array([arm.weekly_risk(weeks) for arms in bands for arm in reversed(arms)])
     risk = np.tile(risk, (runs, 1)).T
-    at_risk, events, alive = np.empty_like(risk), np.empty_like(risk), np.full(risk.shape[1], people)
+    at_risk, events = np.empty((2, *risk.shape))
+    alive = np.tile(np.broadcast_to(people, (len(bands), 2))[:, ::-1].ravel(), runs)
     for t in range(weeks):
         lost = alive * risk[t] if random is None else random.binomial(alive, risk[t])
         at_risk[t], events[t], alive = alive, lost, alive - lost
     index = np.arange(risk.shape[1])
+    births = FIRST_BAND + 10 * (index // 2 % len(bands)) if len(bands) > 1 else np.full(len(index), UNKNOWN)
     series = pl.DataFrame(
         {
             "enrollment": np.full(len(index), parse_week(ENROLLMENT), np.int32),
-            "birth_year": 1930 + 10 * (index // 2 % len(bands)) if len(bands) > 1 else np.full(len(index), UNKNOWN),
+            "birth_year": births,
             RUN: pl.Series(index // (2 * len(bands))).cast(pl.String),
             "cohort": pl.Series(index % 2).cast(pl.String),
         }

@@ -75,22 +75,41 @@ def _doses(random: np.random.Generator, age: Array, frailty: Floats, study: Stud
     return np.minimum(doses, NO_EVENT), single_shot
 
 
+def _death_weeks(allowance: Floats, first_dose: Array, study: Study) -> Array:
+    """A person dies when the baseline has used up their allowance. The effect uses it faster or slower."""
+    baseline = _cumulative_baseline(study)
+    first, last = bounds(study.effect_weeks)
+    onset = baseline[np.minimum(first_dose + first, WEEKS)]
+    length = baseline[np.minimum(first_dose + last + 1, WEEKS)] - onset
+    under_effect = np.clip(allowance - onset, 0, length * study.effect)
+    return np.searchsorted(baseline, allowance + (under_effect / study.effect - under_effect), side="right") - 1
+
+
+def _spared_share(week: Array, doses: Array, study: Study) -> Floats:
+    """The share of the hazard that a healthy start takes away in each person's `week`, after their latest dose."""
+    since = np.where(doses <= week, week - doses, np.inf).min(axis=0)
+    return np.where(week < NO_EVENT, study.healthy_start * np.exp(-since / study.healthy_weeks), 0)
+
+
+def _deaths(random: np.random.Generator, hazard: Floats, doses: Array, study: Study) -> Array:
+    allowance = random.exponential(size=len(hazard)) / hazard
+    death = _death_weeks(allowance, doses[0], study)
+    # Sparing a share of the deaths, and letting those people go on, lowers the hazard by exactly that share.
+    who = np.arange(len(death) if study.healthy_start else 0)
+    while len(who):
+        who = who[random.random(len(who)) < _spared_share(death[who], doses[:, who], study)]
+        allowance[who] += random.exponential(size=len(who)) / hazard[who]
+        death[who] = _death_weeks(allowance[who], doses[0, who], study)
+    return death
+
+
 def draw_people(random: np.random.Generator, count: int, study: Study, births: tuple[int, int]) -> People:
     years = np.arange(births[0], births[1] + 1)
     pyramid = 1 / (1 + np.exp((1942 - years) / 5.5))
     birth_year = random.choice(years, count, p=pyramid / pyramid.sum())
     frailty = random.gamma(1 / study.theta, study.theta, count) if study.theta else np.ones(count)
     doses, single_shot = _doses(random, 2021 - birth_year, frailty, study)
-
-    # A person dies when the baseline has used up their allowance. The effect uses it faster or slower.
-    baseline = _cumulative_baseline(study)
     hazard = HAZARD_AT_80 * np.exp(AGE_GRADIENT * (1940 - birth_year)) * np.maximum(frailty, 1e-100)
-    allowance = random.exponential(size=count) / hazard
-    first, last = bounds(study.effect_weeks)
-    onset = baseline[np.minimum(doses[0] + first, WEEKS)]
-    length = baseline[np.minimum(doses[0] + last + 1, WEEKS)] - onset
-    under_effect = np.clip(allowance - onset, 0, length * study.effect)
-    allowance += under_effect / study.effect - under_effect
-    death = np.searchsorted(baseline, allowance, side="right") - 1
+    death = _deaths(random, hazard, doses, study)
     doses[doses > death] = NO_EVENT
     return People(birth_year, frailty, doses, death, single_shot)

@@ -136,9 +136,10 @@ def registry_blocks(context: Context, births: tuple[int, int] = model.ALL_BIRTHS
 
 def truth(study: Study) -> dict[str, Any]:
     """What the registry was drawn from, for its sidecar."""
+    unused = () if study.healthy_start else ("healthy_start", "healthy_weeks")
     return {
         "seed": study.seed,
-        **{name: getattr(study, name) for name in Registry.model_fields},
+        **{name: getattr(study, name) for name in Registry.model_fields if name not in unused},
         "weekly_hazard_born_1940": model.HAZARD_AT_80,
         "hazard_growth_per_year_of_age": model.AGE_GRADIENT,
         "wave_weeks": [":".join(wave) for wave in model.WAVES],

@@ -77,3 +77,13 @@ def test_the_demo_recovers_the_truth_where_the_unadjusted_ratio_drifts():
     row = one(result.summary, birth_band="pooled")
     assert row["lower"] < 1 < row["upper"] < row["kcor_unadjusted"] and row["status"] == "ok"
     assert "truth" in str(result)
+
+
+def test_a_healthy_start_follows_each_dose_and_fades():
+    lives, plain = drawn(theta=0, healthy_start=0.6, healthy_weeks=3), people.HAZARD_AT_80 * np.exp(0.95)
+    for since in (0, 1, 2, 12):
+        # After a third dose, the next is at least 20 weeks away.
+        lived = (lives.death - lives.doses[2])[lives.doses[2] < 150]
+        expected = (lived >= since).sum() * plain * (1 - 0.6 * np.exp(-since / 3))
+        assert (lived == since).sum() == pytest.approx(expected, abs=3 * np.sqrt(expected))
+    assert (lives.death < 40).mean() == pytest.approx(1 - np.exp(-40 * plain), rel=0.02)

@@ -14,6 +14,10 @@ class Registry(Section):
     waves: v.Real = setting(1.0, "Hazard multiplier in two epidemic waves.", "X", gt=0)
     effect: v.Real = setting(1.0, "Hazard multiplier after the first dose.", "X", gt=0)
     effect_weeks: v.Range = setting("20:80", "Weeks after the first dose in which it acts.", "A:B")
+    healthy_start: v.Real = setting(
+        0.0, "Share of the hazard that is missing in the week of each dose, such as 0.4.", "X", ge=0, le=1
+    )
+    healthy_weeks: v.Real = setting(4.0, "Weeks in which that share fades to 37% of itself.", "N", gt=0, le=520)
 
 
 class Grid(Section):
