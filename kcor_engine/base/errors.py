@@ -22,6 +22,10 @@ class OutputError(KcorError):
     """A result cannot be written."""
 
 
+class KcorWarning(UserWarning):
+    """The category of every warning that kcor-engine raises in Python."""
+
+
 def quoted(value: object, longest: int = 40) -> str:
     """A user's value for a message: escaped, and too short to repeat a whole record."""
     text = str(value)

@@ -17,6 +17,7 @@ from kcor_engine.base.version import PRODUCER, __version__
 from kcor_engine.cli.options import LISTS, parameters
 from kcor_engine.cli.progress import progress_shown
 from kcor_engine.model.notices import DESCRIPTIVE
+from kcor_engine.runtime.calls import raises_warnings
 from kcor_engine.study.commands import COMMANDS
 from kcor_engine.study.files import flag
 from kcor_engine.views.blocks import printable
@@ -97,6 +98,7 @@ def build(arguments: Sequence[str]) -> typer.Typer:
 def run_command(arguments: Sequence[str]) -> int:
     """Returns the exit status."""
     arguments = list(arguments) or ["--help"]
+    token = raises_warnings.set(False)
     try:
         return int(build(arguments)(arguments, prog_name="kcor", standalone_mode=False) or DONE)
     except KcorError as error:
@@ -110,6 +112,8 @@ def run_command(arguments: Sequence[str]) -> int:
             raise
         command = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
         message = f"{error.format_message()}\nSee kcor {command}--help."
+    finally:
+        raises_warnings.reset(token)
     print("error: " + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     return BAD_INPUT
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from kcor_engine.runtime.reporter import with_cells
 from kcor_engine.views.blocks import as_terminal_text
 from kcor_engine.views.written import written_summary
 
@@ -14,6 +15,9 @@ class PrintedResult:
     """A result that is only printed. Its `__str__` gives the text."""
 
     warnings: list[str]
+
+    def __post_init__(self) -> None:
+        self.warnings = with_cells(self.warnings)
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])

@@ -16,7 +16,7 @@ from kcor_engine.formats.output.folder import Folder
 from kcor_engine.formats.output.manifest import Manifest
 from kcor_engine.model.counts import LEDGER_SCHEMA
 from kcor_engine.model.findings import Findings
-from kcor_engine.runtime.reporter import Reporter
+from kcor_engine.runtime.reporter import Reporter, with_cells
 from kcor_engine.study.commands import Command
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
 from kcor_engine.views.explorer import Explorer
@@ -52,7 +52,7 @@ class SavedResult:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._findings.facts.warnings)
+        return with_cells(self._findings.facts.warnings)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -36,8 +36,8 @@ class Context:
         """Bytes for one working buffer: a share of the memory limit, and never more than `at_most`."""
         return at_most if self.memory is None else min(at_most, int(share * self.memory))
 
-    def warn(self, message: str) -> None:
-        self.reporter.warn(message)
+    def warn(self, message: str, cells: str = "") -> None:
+        self.reporter.warn(message, cells)
 
     def progress(self, share: float | None) -> None:
         self.reporter.progress(share)

@@ -1,7 +1,7 @@
 """Where a command reports: its warnings, its progress and the time of each stage."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,6 +11,17 @@ Listener = Callable[[str, float | None], None]
 progress_listener: ContextVar[Listener | None] = ContextVar("progress_listener", default=None)
 
 
+class _WithCells(str):
+    """A warning that has text from a record behind it. As a string it holds none, so it is safe to store anywhere."""
+
+    cells: str
+
+
+def with_cells(warnings: Iterable[str]) -> list[str]:
+    """Warnings in full, for the person who runs the command and may see the records."""
+    return [f"{warning} {warning.cells}" if isinstance(warning, _WithCells) else warning for warning in warnings]
+
+
 @dataclass
 class Reporter:
     warnings: list[str] = field(default_factory=list)
@@ -18,7 +29,11 @@ class Reporter:
     listener: Listener | None = field(default_factory=progress_listener.get)
     _stage: str = ""
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, cells: str = "") -> None:
+        """Whatever quotes a record goes in `cells`, which is shown after the message and never stored."""
+        if cells:
+            message = _WithCells(message)
+            message.cells = cells
         if message not in self.warnings:
             self.warnings.append(message)
 
