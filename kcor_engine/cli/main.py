@@ -12,35 +12,23 @@ import typer
 
 from kcor_engine.api import functions
 from kcor_engine.base import process
-from kcor_engine.base.errors import KcorError, OptionError
+from kcor_engine.base.errors import KcorError
 from kcor_engine.base.version import PRODUCER, __version__
-from kcor_engine.cli.options import LISTS, parameters
+from kcor_engine.cli.help import PlainCommand, PlainGroup, summary
+from kcor_engine.cli.options import keywords, parameters
 from kcor_engine.cli.progress import progress_shown
 from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.runtime.calls import raises_warnings
 from kcor_engine.study.commands import COMMANDS
-from kcor_engine.study.files import flag
 from kcor_engine.views.blocks import printable
 
 DONE, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
-def _keywords(given: dict[str, Any]) -> dict[str, Any]:
-    keywords = {}
-    for name, value in given.items():
-        if isinstance(value, list | tuple) and name != "source":
-            if len(value) > 1 and name not in LISTS:
-                raise OptionError(f"{flag(name)} is given {len(value)} times.", "Give it once.")
-            value = list(value) if name == "vary" else ",".join(value) if value else None
-        if value or value == "":
-            keywords[name] = value
-    return keywords
-
-
 def _handler(name: str) -> Callable[..., int]:
     def handle(**given: Any) -> int:
         with progress_shown():
-            result = getattr(functions, name)(**_keywords(given))
+            result = getattr(functions, name)(**keywords(given))
         for warning in getattr(result, "warnings", ()):
             print(f"warning: {printable(warning)}", file=sys.stderr)
         print("\n".join(f"Wrote {printable(str(path))}" for path in result) if isinstance(result, list) else result)
@@ -71,6 +59,7 @@ def _examples(lines: Sequence[str]) -> str:
 
 def build(arguments: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
+        cls=PlainGroup,
         add_completion=False,
         context_settings={"help_option_names": ["-h", "--help"]},
         pretty_exceptions_enable=False,
@@ -87,7 +76,8 @@ def build(arguments: Sequence[str]) -> typer.Typer:
         command = COMMANDS[name]
         register = app.command(
             name,
-            help=getattr(functions, name).__doc__,
+            cls=PlainCommand,
+            help=summary(getattr(functions, name)),
             epilog=_examples(command.examples),
             rich_help_panel=command.panel,
         )
