@@ -1,24 +1,42 @@
-"""Write the JSON Schemas and reference pages that are made from the code. A test checks that they are current."""
+"""Write the JSON Schemas, typed keywords and reference pages made from the code. A test keeps them current."""
 
-import inspect
 import json
+import re
+import subprocess
+import sys
+import textwrap
 from collections.abc import Iterable
+from inspect import formatannotation
 from pathlib import Path
+from types import NoneType
 
 from pydantic import BaseModel
 
 import kcor_engine as kcor
+from kcor_engine.cli.help import summary
 from kcor_engine.cli.options import placeholder
 from kcor_engine.formats.layout import Layout
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.model.flags import FLAGS
 from kcor_engine.study.commands import COMMANDS
 from kcor_engine.study.files import flag, json_schema
-from kcor_engine.study.section import shown_default
+from kcor_engine.study.section import Section, accepted_type, is_table, meaning, shown_default, union_members
 from kcor_engine.study.thresholds import Thresholds
 
 ROOT = Path(__file__).parents[1]
 START, END = "<!-- generated: {} -->\n", "<!-- end -->\n"
+SECTIONS = list(dict.fromkeys(section for name in ("run", *COMMANDS) for section in COMMANDS[name].sections))
+KEYWORDS = ROOT / "kcor_engine/api/keywords.py"
+KEYWORDS_HEAD = '''"""The keywords of the public functions, for editors and type checkers. No running code imports it.
+
+`make generated` writes it from the settings in `study/sections/`. Do not edit it.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from os import PathLike
+from typing import Any, Literal, TypedDict
+'''
 
 
 def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
@@ -27,15 +45,16 @@ def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def keys_of(model: type[BaseModel], with_defaults: bool) -> str:
-    rows = (
-        [f"`{name}`", *[field.default] * with_defaults, field.description] for name, field in model.model_fields.items()
-    )
-    return table(["Key", *["Default"] * with_defaults, "Meaning"], rows)
+    fields = model.model_fields.items()
+    if with_defaults:
+        rows = ([f"`{key}`", field.default, field.description] for key, field in fields)
+        return table(["Key", "Default", "Meaning"], rows)
+    return table(["Key", "Meaning"], ([f"`{key}`", field.description] for key, field in fields))
 
 
 def commands() -> str:
     rows = (
-        [f"`kcor {name}`", inspect.getdoc(getattr(kcor, name)), f"`{command.examples[0]}`"]
+        [f"`kcor {name}`", summary(getattr(kcor, name)), f"`{command.examples[0]}`"]
         for name, command in COMMANDS.items()
     )
     return table(["Command", "Does", "Example"], rows)
@@ -43,7 +62,7 @@ def commands() -> str:
 
 def options() -> str:
     groups: dict[tuple[str, str], list[list[str]]] = {}
-    for section in dict.fromkeys(section for name in ("run", *COMMANDS) for section in COMMANDS[name].sections):
+    for section in SECTIONS:
         users = ", ".join(f"`{name}`" for name in COMMANDS if section in COMMANDS[name].sections)
         groups.setdefault((section.heading, users), []).extend(
             [
@@ -52,18 +71,45 @@ def options() -> str:
                 str(field.description),
             ]
             for name, field in section.model_fields.items()
-            if name != "diagnostics"
+            if not is_table(field)
         )
     parts, last = [], ""
     for (heading, users), rows in groups.items():
         if not rows:
             continue
-        parts.append(
-            f"### {heading}\n\n" * (heading != last)
-            + f"For {users}.\n\n{table(['Option', 'Default', 'Meaning'], rows)}"
-        )
+        if heading != last:
+            parts.append(f"### {heading}\n")
+        parts.append(f"For {users}.\n\n{table(['Option', 'Default', 'Meaning'], rows)}")
         last = heading
     return "\n".join(parts)
+
+
+def written_type(annotation: object) -> str:
+    """A type as source code, with its names unqualified."""
+    members = ("None" if member is NoneType else formatannotation(member) for member in union_members(annotation))
+    return re.sub(r"\b(collections\.abc|datetime|os|typing)\.", "", " | ".join(members))
+
+
+def typed_section(section: type[Section]) -> str:
+    lines = []
+    for name, field in section.model_fields.items():
+        text = meaning(field).replace("\\", "\\\\").replace('"', '\\"')
+        lines += [f"{name}: {written_type(accepted_type(field))}", *textwrap.wrap(f'"""{text}"""', 112)]
+    body = textwrap.indent("\n".join(lines or ["pass"]), "    ")
+    return f"class _{section.__name__}(TypedDict, total=False):\n{body}\n"
+
+
+def ruff(code: str, *arguments: str) -> str:
+    command = [sys.executable, "-m", "ruff", *arguments, "--quiet", "--stdin-filename", str(KEYWORDS)]
+    return subprocess.run(command, input=code, stdout=subprocess.PIPE, encoding="utf-8", check=True).stdout
+
+
+def keywords() -> str:
+    parts = [KEYWORDS_HEAD, *map(typed_section, SECTIONS)]
+    for name, command in COMMANDS.items():
+        bases = ", ".join(f"_{section.__name__}" for section in command.sections)
+        parts.append(f'class {name.title()}Options({bases}):\n    """The keywords of `{name}`."""\n')
+    return ruff(ruff("\n\n".join(parts), "check", "--select", "F401", "--fix-only"), "format")
 
 
 def generated() -> dict[Path, str]:
@@ -76,7 +122,8 @@ def generated() -> dict[Path, str]:
         ROOT / f"schemas/{name}.schema.json": json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
         for name, schema in schemas.items()
     }
-    flags = ([f"`{name}`", own.status.replace("_", " "), own.meaning, own.next_step] for name, own in FLAGS.items())
+    files[KEYWORDS] = keywords()
+    flags = ([f"`{name}`", rule.status.replace("_", " "), rule.meaning, rule.next_step] for name, rule in FLAGS.items())
     parts = {
         "commands": {"commands": commands(), "options": options()},
         "diagnostics": {

@@ -4,29 +4,30 @@ The names in `__all__` are the public interface. Every submodule is internal.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from kcor_engine.api import functions
-from kcor_engine.api.functions import *  # noqa: F403
-from kcor_engine.base.errors import InputError, KcorError, OptionError, OutputError
-from kcor_engine.base.version import __version__
+from kcor_engine.base.errors import InputError as InputError
+from kcor_engine.base.errors import KcorError as KcorError
+from kcor_engine.base.errors import KcorWarning as KcorWarning
+from kcor_engine.base.errors import OptionError as OptionError
+from kcor_engine.base.errors import OutputError as OutputError
+from kcor_engine.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from kcor_engine.estimate.methods.solver import fit_frailty
-    from kcor_engine.results.run import Result
+    from kcor_engine.api.functions import *  # noqa: F403
+    from kcor_engine.estimate.methods.solver import fit_frailty as fit_frailty
+    from kcor_engine.results.run import Result as Result
+else:
+    # All else loads on first use, so that the command line is in control before any library is imported.
+    _LOADED = ["InputError", "KcorError", "KcorWarning", "OptionError", "OutputError", "__version__"]
+    _HOMES = {"fit_frailty": "estimate.methods.solver", "Result": "results.run"}
 
-# These need Numba or Polars, so they load on first use.
-_LAZY = {"fit_frailty": "estimate.methods.solver", "Result": "results.run"}
+    def __getattr__(name: str) -> object:
+        if name == "__all__":
+            return __dir__()
+        if name.startswith("_") or name not in __dir__():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api.functions')}"), name)
 
-__all__ = ["InputError", "KcorError", "OptionError", "OutputError", "Result", "__version__", "fit_frailty"]
-__all__ += functions.__all__
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return [*_LOADED, *_HOMES, *import_module(f"{__name__}.api.functions").__all__]

@@ -1,19 +1,24 @@
 """The public functions. Each settles its options first, and only then loads the libraries that do the work.
 
 In all of them, `source` is a path, a glob, a data frame or a list of these; `study` is a study file; and
-`options` are the command's options, with `_` for `-`.
+`options` are the command's options, with `_` for `-`. `spelled_out` lists those in each signature and docstring.
 """
 
 import os
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
+from kcor_engine.api import signatures
+from kcor_engine.runtime.calls import public_call
 from kcor_engine.runtime.job import Job
 from kcor_engine.runtime.libraries import is_spark_frame, limit_libraries
+from kcor_engine.runtime.reporter import Reporter
 from kcor_engine.study.files import StudyFile, resolve
 
 if TYPE_CHECKING:
+    from kcor_engine.api import keywords
     from kcor_engine.commands.controls import Controls
     from kcor_engine.commands.crosscheck import Crosscheck
     from kcor_engine.commands.sensitivity import Sensitivity
@@ -21,6 +26,7 @@ if TYPE_CHECKING:
     from kcor_engine.commands.windows import Windows
     from kcor_engine.results.printed import Written
     from kcor_engine.results.run import Result
+    from kcor_engine.results.saved import SavedResult
 
 __all__ = [
     "aggregate", "controls", "convert", "crosscheck", "demo", "load", "report", "run", "sensitivity", "simulate",
@@ -29,105 +35,121 @@ __all__ = [
 Output = str | os.PathLike[str]
 
 
-def _start(command: str, study: StudyFile, options: Mapping[str, Any], source: Any = None) -> Job:
+def _execute(command: str, study: StudyFile, options: Mapping[str, Any], *arguments: Any) -> Any:
+    """Call `execute` in the command's module, with the arguments and the job."""
     settings = resolve(command, study, options)
-    job = Job(settings.with_(engine="spark") if is_spark_frame(source) else settings)
-    limit_libraries(job)
-    return job
+    job = Job(settings.with_(engine="spark") if is_spark_frame(arguments[0]) else settings)
+    with public_call(job.reporter):
+        limit_libraries(job)
+        return import_module(f"kcor_engine.commands.{command}").execute(*arguments, job)
 
 
-def demo(output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Result":
+@signatures.spelled_out
+def demo(
+    output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.DemoOptions]"
+) -> "Result":
     """Simulate a registry with selection and no effect, and show the estimate beside the truth."""
-    job = _start("demo", study, options)
-    from kcor_engine.commands.demo import execute
-
-    return execute(output, job)
+    return _execute("demo", study, options, output)
 
 
-def run(source: Any, output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Result":
+@signatures.spelled_out
+def run(
+    source: Any, output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.RunOptions]"
+) -> "Result":
     """Estimate KCOR from records, a cohort table, events or hazards."""
-    job = _start("run", study, options, source)
-    from kcor_engine.commands.run import execute
-
-    return execute(source, output, job)
+    return _execute("run", study, options, source, output)
 
 
-def aggregate(source: Any, output: Output, *, study: StudyFile = None, **options: Any) -> "Written":
+@signatures.spelled_out
+def aggregate(
+    source: Any, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
+) -> "Written":
     """Turn records into a cohort table."""
-    job = _start("aggregate", study, options, source)
-    from kcor_engine.commands.aggregate import execute
-
-    return execute(source, output, job)
+    return _execute("aggregate", study, options, source, output)
 
 
-def convert(source: Any, output: Output, *, study: StudyFile = None, **options: Any) -> "Written":
+@signatures.spelled_out
+def convert(
+    source: Any, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.ConvertOptions]"
+) -> "Written":
     """Convert among records, events, hazards and cohort tables, with disclosure control if asked."""
-    job = _start("convert", study, options, source)
-    from kcor_engine.commands.convert import execute
-
-    return execute(source, output, job)
+    return _execute("convert", study, options, source, output)
 
 
-def validate(source: Any, *, study: StudyFile = None, **options: Any) -> "Validation":
+@signatures.spelled_out
+def validate(source: Any, *, study: StudyFile = None, **options: "Unpack[keywords.ValidateOptions]") -> "Validation":
     """Count every fault in a file by kind, with examples, and give its ledger."""
-    job = _start("validate", study, options, source)
-    from kcor_engine.commands.validate import execute
-
-    return execute(source, job)
+    return _execute("validate", study, options, source)
 
 
-def simulate(output: Output, *, study: StudyFile = None, **options: Any) -> "Written":
+@signatures.spelled_out
+def simulate(output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.SimulateOptions]") -> "Written":
     """Write a synthetic registry of any size, with its truth in a sidecar."""
-    job = _start("simulate", study, options)
-    from kcor_engine.commands.simulate import execute
-
-    return execute(output, job)
+    return _execute("simulate", study, options, output)
 
 
+@signatures.spelled_out
 def controls(
-    source: Any = None, output: Output | None = None, *, study: StudyFile = None, **options: Any
+    source: Any = None,
+    output: Output | None = None,
+    *,
+    study: StudyFile = None,
+    **options: "Unpack[keywords.ControlsOptions]",
 ) -> "Controls":
     """Run the synthetic controls and the coverage study, or the age-shift control of an input."""
-    job = _start("controls", study, options, source)
-    from kcor_engine.commands.controls import execute
-
-    return execute(source, output, job)
+    return _execute("controls", study, options, source, output)
 
 
-def sensitivity(source: Any, output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Sensitivity":
+@signatures.spelled_out
+def sensitivity(
+    source: Any,
+    output: Output | None = None,
+    *,
+    study: StudyFile = None,
+    **options: "Unpack[keywords.SensitivityOptions]",
+) -> "Sensitivity":
     """Estimate KCOR over a grid of alternative settings."""
-    job = _start("sensitivity", study, options, source)
-    from kcor_engine.commands.sensitivity import execute
-
-    return execute(source, output, job)
+    return _execute("sensitivity", study, options, source, output)
 
 
-def windows(source: Any, *, study: StudyFile = None, **options: Any) -> "Windows":
+@signatures.spelled_out
+def windows(source: Any, *, study: StudyFile = None, **options: "Unpack[keywords.WindowsOptions]") -> "Windows":
     """Rank candidate quiet windows by their diagnostics, without looking at KCOR."""
-    job = _start("windows", study, options, source)
-    from kcor_engine.commands.windows import execute
-
-    return execute(source, job)
+    return _execute("windows", study, options, source)
 
 
-def crosscheck(source: Any, output: Output | None = None, *, study: StudyFile = None, **options: Any) -> "Crosscheck":
+@signatures.spelled_out
+def crosscheck(
+    source: Any,
+    output: Output | None = None,
+    *,
+    study: StudyFile = None,
+    **options: "Unpack[keywords.CrosscheckOptions]",
+) -> "Crosscheck":
     """Set Kaplan–Meier, RMST, Cox, DS-CMRR and a Poisson GLM beside KCOR."""
-    job = _start("crosscheck", study, options, source)
-    from kcor_engine.commands.crosscheck import execute
-
-    return execute(source, output, job)
+    return _execute("crosscheck", study, options, source, output)
 
 
-def report(folder: Output, *, study: StudyFile = None, **options: Any) -> list[Path]:
+@signatures.spelled_out
+def report(folder: Output, *, study: StudyFile = None, **options: "Unpack[keywords.ReportOptions]") -> list[Path]:
     """Write the pages again from saved results, with figures or a workbook if asked."""
-    job = _start("report", study, options)
-    from kcor_engine.commands.report import execute
-
-    return execute(folder, job)
+    return _execute("report", study, options, folder)
 
 
-def load(folder: Output, kind: str | None = None) -> Any:
-    """Open saved results. `kind` (run, sensitivity, crosscheck or controls) picks among several in one folder."""
-    from kcor_engine.commands.load import execute
+@overload
+def load(folder: Output, kind: Literal["run"] | None = None) -> "Result": ...
+@overload
+def load(folder: Output, kind: Literal["sensitivity"]) -> "Sensitivity": ...
+@overload
+def load(folder: Output, kind: Literal["crosscheck"]) -> "Crosscheck": ...
+@overload
+def load(folder: Output, kind: Literal["controls"]) -> "Controls": ...
+@overload
+def load(folder: Output, kind: str) -> "SavedResult": ...
+@signatures.spelled_out
+def load(folder: Output, kind: str | None = None) -> "SavedResult":
+    """Open saved results: those of `run` if the folder has them, and otherwise those that it has."""
+    with public_call(Reporter()):
+        from kcor_engine.commands.load import execute
 
-    return execute(folder, kind)
+        return execute(folder, kind)

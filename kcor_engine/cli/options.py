@@ -13,9 +13,6 @@ from kcor_engine.study.files import flag
 from kcor_engine.study.section import accepted_type, is_table, meaning, union_members
 from kcor_engine.study.settings import Study
 
-# Giving one of these twice adds to it. Giving another twice is an error, as one value would be lost.
-LISTS = frozenset({"enroll", "pairs", "by", "pool_over", "where", "merge", "outcomes", "vary"})
-
 
 def choices(annotation: Any) -> list[str]:
     if get_origin(annotation) is Literal:

@@ -1,12 +1,14 @@
 """Options, study files, exit statuses and messages."""
 
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
 import kcor_engine as kcor
+from kcor_engine.cli.options import keywords
 from kcor_engine.study.commands import COMMANDS, settings_of
 from kcor_engine.study.files import resolve
 
@@ -86,6 +88,14 @@ def test_every_command_has_a_function_and_help_with_its_options_and_examples(cli
     text = cli(name, "--help").out
     assert name in kcor.__all__ and COMMANDS[name].examples[0] in text
     assert all(f"--{setting.replace('_', '-')}" in text for setting in settings_of(name) if setting != "diagnostics")
+    assert not re.search(r"<(bool|str|list)|dcci", text)
+
+
+def test_options_that_hold_lists_add_up_when_repeated():
+    given = {"enroll": ["2021-W24", "2022-W06"], "window_weeks": ["52", "78"], "vary": ["hazard=exact,midpoint", "a=1"]}
+    study = resolve("windows", None, keywords({name: given[name] for name in ("enroll", "window_weeks")}))
+    assert (study.enroll, study.window_weeks) == (("2021-W24", "2022-W06"), ("52", "78"))
+    assert keywords(given)["vary"] == given["vary"]
 
 
 def test_the_command_leaves_scipy_importable(registry, tmp_path):

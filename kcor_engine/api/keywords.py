@@ -1,0 +1,264 @@
+"""The keywords of the public functions, for editors and type checkers. No running code imports it.
+
+`make generated` writes it from the settings in `study/sections/`. Do not edit it.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, TypedDict
+
+
+class _Layouts(TypedDict, total=False):
+    layout: str | int | None
+    """czech, czech-daily, krf or a layout file; to read summaries, cmr, events or hazard."""
+
+
+class _Containers(TypedDict, total=False):
+    sheet: str | int | None
+    """The one worksheet to read."""
+    encoding: str | None
+    """The text encoding, such as windows-1250."""
+    gaps: Literal["merged", "empty"] | None
+    """What a gap in t means in events or hazards."""
+
+
+class _Reading(TypedDict, total=False):
+    on_bad_rows: Literal["error", "drop"] | None
+    """Stop at a bad record, or drop and count it. Default: error"""
+    date_format: str | None
+    """dmy, mdy or a pattern such as %d/%m/%y."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where it cannot be settled."""
+
+
+class _Cohorts(TypedDict, total=False):
+    enroll: str | list[str | int] | None
+    """Enrollment weeks, such as 2021-W24,2022-W06."""
+    end: str | int | None
+    """The last week of follow-up."""
+    outcome: str | int | None
+    """The event to count, such as Dead_COVID or Dead_nonCOVID."""
+    brands: Literal["all", "mrna"] | None
+    """mrna drops anyone with another brand in doses 1–4. Default: all"""
+    design: Literal["fixed", "censored", "as-treated"] | None
+    """What a later dose does. Default: fixed"""
+    by: str | list[str | int] | None
+    """Stratifiers to analyse apart, such as sex,dcci or brand."""
+
+
+class _Series(TypedDict, total=False):
+    pairs: str | list[str | list[str | int]] | None
+    """Contrasts as numerator:denominator, such as 2:0,1:0."""
+    reference: str | int | None
+    """Compare every cohort with this one."""
+    where: str | list[str | int] | dict[str, str | list[str | int] | int] | None
+    """Keep a subgroup, such as sex=F or dcci=0+1."""
+    merge: str | list[str | int] | dict[str, str | list[str | int] | int] | None
+    """Join cohorts, such as any=1+2+3."""
+    band_years: int | None
+    """Width of a birth band in years. Default: 10"""
+    birth_years: str | list[str | int] | None
+    """Birth years to keep. Default: 1920:2009"""
+    pool_over: str | list[str | int] | None
+    """Stratifiers to fit apart and pool with the bands."""
+    weights: str | int | None
+    """A table of birth_band and weight, for pooling."""
+    min_cohort_share: float | None
+    """Smallest share of people in a kept cohort. Default: 0.001"""
+    bin_weeks: int | None
+    """Merge weeks into bins this long, then spread them. Default: 1"""
+
+
+class _Method(TypedDict, total=False):
+    preset: Literal["v6", "v6-2026", "aligned", "v4.4"] | None
+    """A named set of settings. Default: v6"""
+    normalize: Literal["frailty", "slope", "none"] | None
+    """How depletion is undone. Default: frailty"""
+    quiet_window: str | list[str | int] | None
+    """The weeks to fit; t52:148 counts intervals. Default: 2022-W24:2024-W16"""
+    skip_weeks: int | None
+    """Weeks after enrollment that add no hazard. Default: 2"""
+    anchor_weeks: int | None
+    """Weeks that set KCOR to 1; 0 for no anchor. Default: 4"""
+    report_week: str | int | None
+    """The summary's week; by default the window's end."""
+    hazard: Literal["midpoint", "exact", "nelson-aalen"] | None
+    """Weekly risk to hazard. Default: midpoint"""
+    clock: Literal["enrollment", "aligned"] | None
+    """Where the model's time starts. Default: enrollment"""
+    baseline: Literal["constant", "gompertz", "linear"] | None
+    """The baseline hazard's shape. Default: constant"""
+    baseline_rate: float | None
+    """Its yearly growth, unless constant. Default: 0.085"""
+    slope_anchors: str | list[str | int] | None
+    """The two weeks that give the slope."""
+    final_min: float | None
+    """Rescale a band that ends under this. Forces the answer."""
+    final_week: str | int | None
+    """The week at which --final-min looks."""
+    diagnostics: Mapping[str, float] | None
+    """Thresholds of the diagnostics."""
+
+
+class _Intervals(TypedDict, total=False):
+    interval: Literal["delta", "bootstrap", "reference"] | None
+    """The kind of interval. Default: delta"""
+    level: float | None
+    """The confidence level. Default: 0.95"""
+    replicates: int | None
+    """Bootstrap replicates. Default: 1000"""
+
+
+class _Seed(TypedDict, total=False):
+    seed: int | None
+    """The same seed gives the same result. Default: 1"""
+
+
+class _Page(TypedDict, total=False):
+    no_report: bool | None
+    """Write no HTML page."""
+
+
+class _Workbook(TypedDict, total=False):
+    xlsx: bool | None
+    """Also write the results as a workbook."""
+
+
+class _Engine(TypedDict, total=False):
+    engine: Literal["duckdb", "spark"] | None
+    """Where records are aggregated. Default: duckdb"""
+    spark_master: str | None
+    """The Spark master, if no session is running."""
+
+
+class _Machine(TypedDict, total=False):
+    threads: int | None
+    """Threads to use; by default every core."""
+    memory_limit: str | None
+    """Memory to stay within, such as 2GB."""
+
+
+class _Figures(TypedDict, total=False):
+    figures: Literal["png", "svg", "pdf"] | None
+    """Also write each figure, with its data."""
+
+
+class _Proposal(TypedDict, total=False):
+    pass
+
+
+class _Audit(TypedDict, total=False):
+    pass
+
+
+class _Release(TypedDict, total=False):
+    to: Literal["records", "events", "hazard", "cmr"] | None
+    """The representation to write."""
+    outcomes: str | list[str | int] | None
+    """The outcomes to write; by default all."""
+    with_sizes: bool | None
+    """Add the numbers at risk to a hazard file."""
+    min_count: int | None
+    """Merge weeks until every count is 0 or at least N."""
+    round: Literal["midpoint6"] | None
+    """Round cumulative counts: 1–6 is 3, 7–12 is 9."""
+
+
+class _Registry(TypedDict, total=False):
+    people: int | None
+    """People in the registry. Default: 100000"""
+    theta: float | None
+    """Variance of gamma frailty. Default: 1.0"""
+    selection: float | None
+    """How fast uptake falls with frailty; 0 for not at all. Default: 0.2"""
+    ageing: float | None
+    """Yearly growth of everyone's hazard, such as 0.085. Default: 0.0"""
+    seasons: float | None
+    """Size of the winter peak, such as 0.15. Default: 0.0"""
+    waves: float | None
+    """Hazard multiplier in two epidemic waves. Default: 1.0"""
+    effect: float | None
+    """Hazard multiplier after the first dose. Default: 1.0"""
+    effect_weeks: str | list[str | int] | None
+    """Weeks after the first dose in which it acts. Default: 20:80"""
+    healthy_start: float | None
+    """Share of the hazard that is missing in the week of each dose, such as 0.4. Default: 0.0"""
+    healthy_weeks: float | None
+    """Weeks in which that share fades to 37% of itself. Default: 4.0"""
+
+
+class _Scan(TypedDict, total=False):
+    window_weeks: str | list[str | int] | None
+    """Lengths of the candidate windows. Default: 52,78,104"""
+    window_step: int | None
+    """Weeks between their starts. Default: 8"""
+
+
+class _Grid(TypedDict, total=False):
+    vary: str | list[str | int] | dict[str, str | list[str | int] | int] | None
+    """An axis, as skip_weeks=0:8 or hazard=exact,midpoint. Repeatable."""
+
+
+class _Periods(TypedDict, total=False):
+    period_weeks: int | None
+    """Length of each period of the Cox model by period. Default: 26"""
+
+
+class _Controls(TypedDict, total=False):
+    coverage_runs: int | None
+    """Runs of each coverage scenario; 0 for none. Default: 2000"""
+    coverage_replicates: int | None
+    """Bootstrap replicates in each of them. Default: 199"""
+    shift_bands: str | list[str | int] | None
+    """Births that become the age-shift cohorts. Default: 1930:1939,1940:1949,1950:1959"""
+
+
+class DemoOptions(_Seed, _Page, _Workbook, _Machine):
+    """The keywords of `demo`."""
+
+
+class RunOptions(
+    _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Workbook, _Engine, _Machine
+):
+    """The keywords of `run`."""
+
+
+class ReportOptions(_Figures, _Workbook, _Machine):
+    """The keywords of `report`."""
+
+
+class ValidateOptions(_Layouts, _Containers, _Reading, _Cohorts, _Proposal, _Machine):
+    """The keywords of `validate`."""
+
+
+class AggregateOptions(_Layouts, _Containers, _Reading, _Cohorts, _Audit, _Engine, _Machine):
+    """The keywords of `aggregate`."""
+
+
+class ConvertOptions(_Release, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine):
+    """The keywords of `convert`."""
+
+
+class SimulateOptions(_Registry, _Layouts, _Seed, _Machine):
+    """The keywords of `simulate`."""
+
+
+class WindowsOptions(_Scan, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine):
+    """The keywords of `windows`."""
+
+
+class SensitivityOptions(
+    _Grid, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Engine, _Machine
+):
+    """The keywords of `sensitivity`."""
+
+
+class CrosscheckOptions(
+    _Periods, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Engine, _Machine
+):
+    """The keywords of `crosscheck`."""
+
+
+class ControlsOptions(
+    _Controls, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Engine, _Machine
+):
+    """The keywords of `controls`."""
