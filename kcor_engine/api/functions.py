@@ -19,6 +19,7 @@ from kcor_engine.study.files import StudyFile, resolve
 
 if TYPE_CHECKING:
     from kcor_engine.api import keywords
+    from kcor_engine.commands.aggregate import ShownSteps
     from kcor_engine.commands.controls import Controls
     from kcor_engine.commands.crosscheck import Crosscheck
     from kcor_engine.commands.sensitivity import Sensitivity
@@ -60,10 +61,22 @@ def run(
     return _execute("run", study, options, source, output)
 
 
-@signatures.spelled_out
+@overload
 def aggregate(
     source: Any, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
-) -> "Written":
+) -> "Written": ...
+@overload
+def aggregate(
+    source: Any, output: None = None, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
+) -> "ShownSteps": ...
+@signatures.spelled_out
+def aggregate(
+    source: Any,
+    output: Output | None = None,
+    *,
+    study: StudyFile = None,
+    **options: "Unpack[keywords.AggregateOptions]",
+) -> "Written | ShownSteps":
     """Turn records into a cohort table."""
     return _execute("aggregate", study, options, source, output)
 

@@ -57,8 +57,12 @@ AGGREGATE = Command(
     "aggregate",
     _DATA,
     (*INPUT, Audit, Engine, Machine),
-    ("kcor aggregate registry.csv --enroll 2021-W24 -o cohorts.parquet",),
+    (
+        "kcor aggregate registry.csv --enroll 2021-W24 -o cohorts.parquet",
+        "kcor aggregate registry.csv --enroll 2021-W24 --show-sql",
+    ),
     output="FILE",
+    needs_output=False,
 )
 CONVERT = Command(
     "convert",
