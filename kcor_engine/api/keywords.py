@@ -114,6 +114,8 @@ class _Seed(TypedDict, total=False):
 
 
 class _Page(TypedDict, total=False):
+    cohort_names: str | list[str] | dict[str, str] | None
+    """What tables and charts call the cohorts, such as 0=controls,1=treated."""
     no_report: bool | None
     """Write no HTML page."""
 

@@ -2,14 +2,18 @@
 
 import re
 import shutil
-import textwrap
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _NUMERIC = re.compile(r"[-+<]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|–|")
+# A line may break at any space but those between a figure and its interval or share.
+_WORD = re.compile(r"(?:\S*\d \[\S+, \S+\]|\S*\d \([\d.]+%\)|\S)+ *")
 NOTHING = "–"
+WIDEST, _NARROWEST = 100, 60  # the terminal's columns
+_GAP, _LONGEST_WORD = "  ", 32
 
 
 @dataclass(frozen=True)
@@ -22,22 +26,29 @@ class Grid:
     header: list[str]
     rows: list[list[str]] = field(default_factory=list)
     marks: list[str] = field(default_factory=list)  # each row's status or verdict, which a page shows in colour
+    notes: list[str] = field(default_factory=list)  # prose under each row
+    is_matrix: bool = False  # read both across and down, so that a phone must not turn its rows into cards
 
-    def add(self, cells: Iterable[object], mark: str | None = None) -> None:
-        self.rows.append([NOTHING if cell is None else str(cell) for cell in cells])
+    def add(self, cells: Iterable[object], mark: str | None = None, note: str = "") -> None:
+        """A cell that is a tuple has a line for each item."""
+        lines = (cell if isinstance(cell, tuple) else (cell,) for cell in cells)
+        self.rows.append(
+            ["\n".join(NOTHING if line is None else printable(str(line)) for line in cell) for cell in lines]
+        )
         self.marks.append((mark or "").replace(" ", "_"))
+        self.notes.append(note)
 
     @property
     def numeric(self) -> list[bool]:
         columns = list(zip(*self.rows, strict=True)) or [()] * len(self.header)
-        return [any(cells) and all(map(_NUMERIC.fullmatch, cells)) for cells in columns]
+        return [any(cells) and all(map(_NUMERIC.fullmatch, "\n".join(cells).split("\n"))) for cells in columns]
 
 
 Block = str | Heading | Grid
 
 
 def printable(text: str) -> str:
-    """A user's text cannot move the cursor or change colours."""
+    """A user's text cannot move the cursor, change colours or break a drawing."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
@@ -51,44 +62,105 @@ def whole(value: float | None) -> str:
     return NOTHING if value is None else f"{value:,.0f}"
 
 
+def percent(share: float) -> str:
+    """Rounding never turns some into none, or most into all."""
+    if 0 < share < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
+
+
 def with_interval(value: float | None, lower: float | None, upper: float | None) -> str:
     return number(value) if value is None or lower is None else f"{number(value)} [{number(lower)}, {number(upper)}]"
 
 
 def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
 
 
-def _grid_lines(grid: Grid) -> list[str]:
-    rows = [[printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    widths, numeric = (
-        [max(_width(row[place]) for row in rows) for place in range(len(grid.header))],
-        grid.numeric,
-    )
+def _words(line: str, longest: int) -> Iterator[str]:
+    """Each word with the spaces after it. One that is longer than `longest` comes in pieces."""
+    for word in _WORD.findall(line):
+        while _width(word.rstrip()) > longest:
+            end = next(end for end in range(longest, 0, -1) if _width(word[:end]) <= longest)
+            yield word[:end]
+            word = word[end:]
+        yield word
+
+
+def wrapped(text: str, width: int, hanging: str = "", longest_word: int | None = None) -> list[str]:
     lines = []
-    for row in (rows[0], ["-" * width for width in widths], *rows[1:]):
-        pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [pad + cell if right else cell + pad for cell, pad, right in zip(row, pads, numeric, strict=True)]
-        lines.append("  ".join(cells).rstrip())
+    for given in text.split("\n"):
+        given = printable(given)
+        line = given[: len(given) - len(given.lstrip())]
+        for word in _words(given, longest_word or width):
+            if line.strip() and _width(line + word.rstrip()) > width:
+                lines.append(line.rstrip())
+                line = hanging
+            line += word
+        lines.append(line.rstrip())
     return lines
 
 
+def _widest_line(cells: Iterable[str], width: int) -> int:
+    return max(
+        (_width(line) for cell in cells for line in wrapped(cell, width, longest_word=max(width, _LONGEST_WORD))),
+        default=0,
+    )
+
+
+def _column_widths(columns: list[tuple[str, ...]], room: int) -> list[int]:
+    """Headers wrap first, then the cells of the widest columns, as far as their words allow."""
+    room -= len(_GAP) * (len(columns) - 1)
+    widths = [_widest_line(column, room) for column in columns]
+    least = [_widest_line(column, 1) for column in columns]
+    whole_cells = [max(floor, _widest_line(column[1:], room)) for floor, column in zip(least, columns, strict=True)]
+    for floors in (whole_cells, least):
+        while sum(widths) > room and widths != floors:
+            widths[max(range(len(widths)), key=lambda place: widths[place] - floors[place])] -= 1
+    return widths
+
+
+def _grid_lines(grid: Grid, room: int) -> list[str]:
+    columns = list(zip(grid.header, *grid.rows, strict=True))
+    widths = _column_widths(columns, room)
+    if sum(widths) + len(_GAP) * (len(widths) - 1) > room and len(widths) > 2:
+        return _in_two_parts(grid, room)
+    numeric, lines = grid.numeric, []
+
+    def side_by_side(row: list[str]) -> Iterator[str]:
+        cells = [wrapped(cell, max(width, 1)) for cell, width in zip(row, widths, strict=True)]
+        for parts in zip_longest(*cells, fillvalue=""):
+            pads = [" " * (width - _width(part)) for part, width in zip(parts, widths, strict=True)]
+            padded = [
+                pad + part if right else part + pad for part, pad, right in zip(parts, pads, numeric, strict=True)
+            ]
+            yield _GAP.join(padded).rstrip()
+
+    for row, note in zip_longest(grid.rows, grid.notes):
+        lines += side_by_side(row)
+        if note:
+            lines += [f"    {line}" for line in wrapped(note, room - 4)] + [""]
+    rule = _GAP.join("-" * width for width in widths)
+    return [*side_by_side(grid.header), rule, *lines]
+
+
+def _in_two_parts(grid: Grid, room: int) -> list[str]:
+    """A table that is too wide goes on underneath, with its first column again."""
+    middle = len(grid.header) // 2 + 1
+    left = Grid(grid.header[:middle], [row[:middle] for row in grid.rows])
+    header, *rows = ([row[0], *row[middle:]] for row in (grid.header, *grid.rows))
+    return [*_grid_lines(left, room), "", *_grid_lines(Grid(header, rows, notes=grid.notes), room)]
+
+
 def as_terminal_text(blocks: Iterable[Block]) -> str:
-    width, parts = min(shutil.get_terminal_size((110, 24)).columns, 110), []
+    room = max(_NARROWEST, min(shutil.get_terminal_size((WIDEST, 24)).columns, WIDEST))
+    parts = []
     for block in blocks:
         if isinstance(block, Grid):
-            parts.append("\n".join(_grid_lines(block)))
+            lines = _grid_lines(block, room)
         else:
             text = block.text if isinstance(block, Heading) else block
-            lines = (
-                textwrap.fill(
-                    printable(line),
-                    max(width, 40),
-                    subsequent_indent="    " * ("\n" in text),
-                    break_long_words=False,
-                    break_on_hyphens=False,
-                )
-                for line in text.split("\n")
-            )
-            parts.append("\n".join(lines))
+            # A path stays in one piece, so that it can be copied.
+            lines = wrapped(text, room, hanging="    " if "\n" in text else "", longest_word=4096)
+        parts.append("\n".join(lines).rstrip("\n"))
     return "\n\n".join(parts)

@@ -1,9 +1,10 @@
 """What the charts share. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.views.ratio_ticks import ratio_ticks
 
 Spec = dict[str, Any]
 BLUE, ORANGE, GREEN, PURPLE, INK, GREY, SHADE = (
@@ -36,6 +37,7 @@ class Chart:
     title: str
     caption: str
     spec: Spec
+    unanchored: "Chart | None" = None  # what stands in its place while the switch "anchored" is off
 
 
 def chart(title: str, caption: str, layers: list[Spec], transform: list[Spec], height: Any = 280, **more: Any) -> Chart:
@@ -86,23 +88,48 @@ class Time:
         return {"field": field, "type": "temporal", "title": None, "scale": {"type": "utc"}, "axis": axis}
 
 
-def ratio_axis(field: str, title: str | None, padding: int = 0) -> Spec:
-    scale = {"type": "log", "nice": False, "padding": padding}
-    return {
-        "field": field,
-        "type": "quantitative",
-        "title": title,
-        "scale": scale,
-        "axis": {"labelExpr": "format(datum.value, '~g')", "tickCount": 6, "labelOverlap": "greedy"},
+def ratio_axis(field: str, title: str | None, padding: int = 0, along: Literal["x", "y"] = "y") -> Spec:
+    """A log axis that labels 1, and values on both sides of it. It needs `line_at(along, 1)` among its layers."""
+    apart = 32 if along == "x" else 18  # the pixels that a label needs
+    scale = {"type": "log", "nice": False, "padding": max(padding, apart)}
+    axis = {
+        "values": {"expr": ratio_ticks(along, apart)},
+        "labelExpr": "format(datum.value, '~g')",
+        "labelOverlap": False,
+        "labelFlush": False,
     }
+    return {"field": field, "type": "quantitative", "title": title, "scale": scale, "axis": axis}
 
 
 def line_at(channel: str, value: float) -> Spec:
     """A reference line. It takes one row of the data, so that it is drawn once."""
+    # An unseen stretch around the line keeps a ratio axis wide enough to have a tick on each side.
+    around = {channel: {"datum": 0.95 * value, "type": "quantitative"}, f"{channel}2": {"datum": 1.05 * value}}
+    line = {channel: {"datum": value, "type": "quantitative"}}
     return {
         "transform": [{"aggregate": [{"op": "count", "as": "rows"}]}],
-        "mark": {"type": "rule", "color": INK, "opacity": 0.55},
-        "encoding": {channel: {"datum": value, "type": "quantitative"}},
+        "layer": [
+            {"mark": {"type": "rule", "color": INK, "opacity": 0.55}, "encoding": line},
+            {"mark": {"type": "rule", "opacity": 0, "aria": False}, "encoding": around},
+        ],
+    }
+
+
+def shade(time: Time, field: str = "in_quiet_window", colour: str = SHADE) -> Spec:
+    """A shade behind each run of weeks in which `field` is true. It reaches half a week past both ends."""
+    half_week = _WEEK_MILLISECONDS / 2 if time.calendar else 0.5
+    ends = [{"op": "min", "field": "when", "as": "first"}, {"op": "max", "field": "when", "as": "last"}]
+    return {
+        "transform": [
+            {"filter": f"datum.{field}"},
+            {"aggregate": [{"op": "count", "as": "rows"}], "groupby": ["t", "when"]},
+            {"window": [{"op": "row_number", "as": "place"}], "sort": [{"field": "t"}]},
+            *calculate(run="datum.t - datum.place"),
+            {"aggregate": ends, "groupby": ["run"]},
+            *calculate(start=f"+datum.first - {half_week}", end=f"+datum.last + {half_week}"),
+        ],
+        "mark": {"type": "rect", "color": colour},
+        "encoding": {"x": time.x("start"), "x2": {"field": "end"}},
     }
 
 
@@ -142,7 +169,7 @@ def forest(label: str, value: str, title: str, failed_text: str = "not identifie
         "sort": {"field": "place"},
         "title": None,
         "axis": {
-            "labelLimit": 160,
+            "labelLimit": 170,
             "ticks": False,
             "domain": False,
             "labelPadding": 8,
@@ -151,7 +178,7 @@ def forest(label: str, value: str, title: str, failed_text: str = "not identifie
     }
     shown = [{"filter": f"!({FAILED}) && isValid(datum.{value})"}]
     colour = {"condition": {"test": "datum.status == 'caution'", "value": ORANGE}, "value": BLUE}
-    x = ratio_axis(value, title, padding=14)
+    x = ratio_axis(value, title, along="x")
     return [
         {
             "transform": [

@@ -13,7 +13,8 @@ from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, parse_week
 from kcor_engine.model.findings import Findings, is_headline
 from kcor_engine.views.chart_style import Chart
-from kcor_engine.views.wording import Row, contrast_name
+from kcor_engine.views.wording import contrast_name
+from kcor_engine.views.words import Row, Words, label
 
 # What a page may hold, which keeps it under 8 MB.
 MOST_VIEWS, MOST_VALUES = 1000, 900_000
@@ -30,13 +31,16 @@ class Slice:
 @dataclass
 class View:
     keys: dict[str, str]  # the value of each selector
-    slices: dict[str, list[Slice]]  # for each chart
+    slices: dict[str, list[Slice]]  # for each chart; one that has none here is hidden
     is_headline: bool = True
     status: str | None = None
     figure: str = ""  # the estimate in words
     flags: str = ""
     notes: dict[str, str] = field(default_factory=dict)  # for each chart
     sections: list[str] = field(default_factory=list)  # the page's tables that go with it
+    labels: dict[str, str] = field(default_factory=dict)  # the selectors' values in words
+    sentence: str = ""  # what the figure means
+    unanchored_figure: str = ""
 
 
 @dataclass
@@ -51,7 +55,7 @@ class Explorer:
             self.tables[part.table]
             .slice(part.start, part.length)
             .with_columns(pl.lit(value).alias(name) for name, value in part.constants.items())
-            for part in view.slices[chart]
+            for part in view.slices.get(chart, [])
         ]
         return pl.concat(parts, how="diagonal_relaxed") if parts else pl.DataFrame()
 
@@ -71,6 +75,13 @@ def selector_keys(findings: Findings, row: Row) -> dict[str, str]:
         "contrast": contrast_name(row),
         "birth_band": band,
     }
+
+
+def selector_labels(findings: Findings, words: Words, row: Row) -> dict[str, str]:
+    return {
+        "contrast": words.contrast(row["numerator"], row["denominator"]),
+        "birth_band": words.group(row, findings.facts.pool_over),
+    } | {name: label(row[name]) for name in findings.by}
 
 
 def enrolled_at(row: Row) -> dict[str, int]:

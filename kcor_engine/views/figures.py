@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -11,45 +11,65 @@ from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.formats.output.containers import inert, write_delimited
 from kcor_engine.model.findings import Findings
 from kcor_engine.study.files import checked
+from kcor_engine.views.blocks import printable, wrapped
 from kcor_engine.views.chart_style import Spec
 from kcor_engine.views.explorer import Explorer, View
 from kcor_engine.views.run.explorer import run_explorer
-from kcor_engine.views.wording import spoken
+from kcor_engine.views.wording import spoken, status_with_flags
+from kcor_engine.views.words import capitalized
 
 if TYPE_CHECKING:
     import altair as alt
 
 WIDTH, MOST_VIEWS_AS_FILES = 620, 60
+_SUBTITLE_LETTERS = 108
 _REMINDER = "KCOR is descriptive, not causal."
+
+
+def _drawable(part: Any) -> Any:
+    """The renderer ends the whole process when it meets a control character, so no text may hold one."""
+    if isinstance(part, dict):
+        return {printable(key): _drawable(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return [_drawable(item) for item in part]
+    return printable(part) if isinstance(part, str) else part
+
+
+def _subtitle(view: View, name: str, figure: str) -> list[str]:
+    # The forest shows every band, whichever is chosen.
+    keys = {key: value for key, value in view.keys.items() if (name, key) != ("forest", "birth_band")}
+    chosen = [
+        view.labels[key] if key in ("contrast", "birth_band") and key in view.labels else f"{spoken(key)} {value}"
+        for key, value in keys.items()
+    ]
+    status = f"Status: {status_with_flags(vars(view))}." if view.status else ""
+    lines = [capitalized("; ".join(chosen)), view.notes.get(name), figure, f"{status} {_REMINDER}".strip()]
+    return [part for line in lines if line for part in wrapped(printable(line), _SUBTITLE_LETTERS)]
 
 
 def standalone(explorer: Explorer, view: View, name: str, anchored: bool = True) -> Spec:
     """A chart with its data and a title that says what it shows."""
-    chart = explorer.charts[name]
-    keys = {key: value for key, value in view.keys.items() if not (name == "forest" and key == "birth_band")}
-    status = f"Status: {spoken(view.status)}{f' ({view.flags})' if view.flags else ''}." if view.status else ""
-    lines = [
-        "; ".join(f"{spoken(key)} {value}" for key, value in keys.items()),
-        view.notes.get(name),
-        status.replace(",", ", "),
-        _REMINDER,
-    ]
-    title = {
-        "text": chart.title + ("" if anchored or name != "kcor" else ", unanchored"),
-        "subtitle": list(filter(None, lines)),
-    }
-    spec = chart.spec | {"data": {"values": explorer.rows(view, name).to_dicts()}, "width": WIDTH, "title": title}
-    return spec | ({"params": [{"name": "anchored", "value": anchored}]} if "params" in spec else {})
+    chart, figure = explorer.charts[name], view.figure
+    if not anchored and chart.unanchored:
+        chart, figure = chart.unanchored, view.unanchored_figure
+    is_first = name == next(iter(explorer.charts))  # which is the chart of the banner's figure
+    banner = ". ".join(filter(None, [figure, view.sentence])) if is_first else ""
+    title = {"text": chart.title, "subtitle": _subtitle(view, name, banner)}
+    rows = explorer.rows(view, name).to_dicts()
+    return dict(_drawable(chart.spec | {"data": {"values": rows}, "width": WIDTH, "title": title}))
 
 
-def _in_altair(explorer: Explorer, name: str, anchored: bool = True) -> "alt.TopLevelMixin":
+def chart_of(explorer: Explorer, name: str | None = None, anchored: bool = True) -> "alt.TopLevelMixin":
+    """A chart of a page by its name, or else the first, for the first headline that has it."""
     import altair as alt
 
-    if name not in explorer.charts:
+    name = next(iter(explorer.charts), "") if name is None else name
+    if not isinstance(name, str) or name not in explorer.charts:
         raise OptionError(f"plot: there is no chart {quoted(name)}.", f"Choose among: {listed(explorer.charts)}.")
-    if not explorer.views:
-        raise OptionError("plot: this result has no contrast.", "It needs at least two cohorts.")
-    view = next((view for view in explorer.views if view.is_headline), explorer.views[0])
+    views = [view for view in explorer.views if name in view.slices]
+    if not views:
+        raise OptionError(f"plot: this result has nothing to draw in {quoted(name)}.", "It needs at least two cohorts.")
+    view = next((view for view in views if view.is_headline), views[0])
     return alt.LayerChart.from_dict(standalone(explorer, view, name, anchored))
 
 
@@ -62,7 +82,7 @@ def run_chart(
     enrollment = checked({"enroll": enrollment})["enroll"][0] if enrollment else None
     contrast = ":".join(map(str, contrast)) if isinstance(contrast, tuple | list) else contrast
     wanted = {"enrollment": enrollment, "contrast": contrast, "birth_band": birth_band, **stratum}
-    return _in_altair(
+    return chart_of(
         run_explorer(findings, {key: str(value) for key, value in wanted.items() if value is not None}),
         name,
         anchored,
@@ -70,7 +90,7 @@ def run_chart(
 
 
 def first_chart(explorer: Explorer) -> "alt.TopLevelMixin":
-    return _in_altair(explorer, next(iter(explorer.charts)))
+    return chart_of(explorer)
 
 
 def _data_behind(rows: pl.DataFrame) -> pl.DataFrame:

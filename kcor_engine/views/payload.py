@@ -2,6 +2,7 @@
 
 import base64
 import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import polars as pl
 
 from kcor_engine.base.arrays import ramps
 from kcor_engine.model.flags import FLAGS
+from kcor_engine.views.blocks import printable
 from kcor_engine.views.explorer import Explorer
+from kcor_engine.views.wording import flag_in_words
 
 
 def _packed(values: Any) -> str:
@@ -40,7 +43,11 @@ def payload(explorer: Explorer) -> str:
             numbers[repr(part)] = len(slices)
             slices.append([part.table, places[part.table][part.start, part.length], part.length, part.constants])
         charts = {name: [numbers[repr(part)] for part in parts] for name, parts in view.slices.items()}
-        views.append(vars(view) | {"keys": list(view.keys.values()), "slices": charts})
+        keys = {
+            "keys": list(view.keys.values()),
+            "labels": [view.labels.get(name, printable(value)) for name, value in view.keys.items()],
+        }
+        views.append(vars(view) | keys | {"slices": charts})
     tables = {}
     for name, table in explorer.tables.items():
         starts, lengths = np.array(list(places[name]), int).reshape(-1, 2).T
@@ -48,11 +55,11 @@ def payload(explorer: Explorer) -> str:
             column.name: _column(column) for column in table[np.repeat(starts, lengths) + ramps(lengths)].iter_columns()
         }
     document = {
-        "charts": {name: chart.spec for name, chart in explorer.charts.items()},
+        "charts": {name: asdict(chart) for name, chart in explorer.charts.items()},
         "tables": tables,
         "slices": slices,
         "views": views,
-        "flags": {name: vars(flag) for name, flag in FLAGS.items()},
+        "flags": {name: vars(flag) | {"label": flag_in_words(name)} for name, flag in FLAGS.items()},
     }
     # No label can end the script element, since `<` never stands in it as itself.
     return json.dumps(document, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

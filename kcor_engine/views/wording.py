@@ -1,18 +1,17 @@
 """Words and small tables that several views share."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import polars as pl
 
 from kcor_engine.model.findings import Findings, headline
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
 from kcor_engine.views.blocks import NOTHING, Block, Grid, printable, whole, with_interval
+from kcor_engine.views.words import Row, Words
 
 _REPRESENTATIONS = {"records": "records", "cmr": "a cohort table", "events": "events", "hazard": "hazards"}
-_ENROLLMENTS_IN_LEDGER, _FLAGS_SHOWN = 8, 2
+_ENROLLMENTS_IN_LEDGER = 8
 MOST_ROWS = 60
-Row = Mapping[str, Any]
 
 
 def spoken(name: str) -> str:
@@ -45,13 +44,19 @@ def shown_estimate(row: Row, value: str = "kcor") -> str:
     return with_interval(row[value], row["lower"], row["upper"])
 
 
+def flag_in_words(name: str) -> str:
+    return getattr(FLAGS[name], "label", spoken(name))
+
+
 def flags_in(flags: Iterable[str | None]) -> list[str]:
     raised = {name for names in flags for name in (names or "").split(",")}
     return [name for name in FLAGS if name in raised]
 
 
 def flag_legend(flags: Iterable[str | None]) -> list[str]:
-    lines = [f"{name}: {FLAGS[name].meaning} {FLAGS[name].next_step}" for name in flags_in(flags)]
+    lines = [
+        f"{flag_in_words(name)} ({name}): {FLAGS[name].meaning} {FLAGS[name].next_step}" for name in flags_in(flags)
+    ]
     return ["\n".join(["What the flags mean", *(f"  {line}" for line in lines)])] if lines else []
 
 
@@ -59,7 +64,7 @@ def ledger_grid(ledger: pl.DataFrame) -> Grid:
     """Reasons down the side, and the file's rows and each enrollment's people across."""
     weeks = ledger["enrollment"].unique(maintain_order=True).head(1 + _ENROLLMENTS_IN_LEDGER).to_list()
     counted = {(week, reason): rows for week, reason, rows in ledger.iter_rows()}
-    grid = Grid(["ledger", *(week or "rows" for week in weeks)])
+    grid = Grid(["ledger", *(week or "rows" for week in weeks)], is_matrix=True)
     reasons = ledger["reason"].unique(maintain_order=True)
     for reason in sorted(reasons, key=lambda reason: reason in ("enrolled", "analysed")):
         grid.add(
@@ -93,14 +98,14 @@ def more_rows(rows: int, shown: int, file: str) -> list[Block]:
 
 
 def setting_in_words(findings: Findings) -> str:
-    study = findings.study
-    return (
-        f"{source_of(findings)}; outcome {printable(findings.facts.outcome)}, preset {study.preset}, "
-        f"{findings.method.setting}."
-    )
+    counted, preset = Words.of(findings).outcome_in_full, findings.study.preset
+    return f"{source_of(findings)}, counting {counted}; preset {preset}, {findings.method.setting}."
 
 
-def status_with_flags(row: dict[str, str]) -> str:
-    flags = list(filter(None, row["flags"].split(",")))
-    more = f" +{len(flags) - _FLAGS_SHOWN}" if len(flags) > _FLAGS_SHOWN else ""
-    return spoken(row["status"]) + (f": {', '.join(flags[:_FLAGS_SHOWN])}{more}" if flags else "")
+def flags_in_words(flags: str | None) -> str:
+    return "; ".join(map(flag_in_words, flags_in([flags])))
+
+
+def status_with_flags(row: Row) -> str:
+    flags = flags_in_words(row["flags"])
+    return spoken(row["status"]) + (f": {flags}" if flags else "")

@@ -1,11 +1,9 @@
 """The pages, in a real browser where there is one, and the figures."""
 
-import os
-import shutil
-
 import numpy as np
 import polars as pl
 import pytest
+from support.pages import drawn
 from support.tables import WINDOW, events_table
 
 import kcor_engine as kcor
@@ -13,55 +11,6 @@ from kcor_engine.checks import controls, coverage
 from kcor_engine.model.flags import FLAGS
 
 MARKUP = '</script><img src=x onerror="document.title=1">'
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
-# The data behind the marks that Vega has drawn.
-DRAWN = """([chart, kind]) => {
-    const found = [], walk = (mark) => mark.items.forEach((item) => {
-        if (mark.marktype === kind && mark.role === "mark") found.push({...item.datum});
-        (item.items ?? []).forEach(walk);
-    });
-    walk(window.kcorCharts[chart].view.scenegraph().root);
-    return found;
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("KCOR_TEST_BROWSER") or shutil.which("chromium")
-    if not path:
-        pytest.skip("Chromium is not on PATH; install it, or set KCOR_TEST_BROWSER")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=OFFLINE)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page. Afterwards, it must have logged no error and asked for nothing but itself."""
-    errors, requests, opened = [], [], []
-
-    def open_page(path, width=1200):
-        page = browser.new_page(viewport={"width": width, "height": 900})
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", errors.append)
-        page.on("request", lambda request: requests.append(request.url))
-        opened.append(path.as_uri())
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield open_page
-    assert (errors, requests) == ([], opened)
-
-
-def drawn(page, chart, kind):
-    page.wait_for_selector("body[data-ready]")
-    return page.evaluate(DRAWN, [chart, kind])
 
 
 def test_each_selector_changes_the_plotted_values_to_those_stored(visit, registry, tmp_path):

@@ -1,13 +1,40 @@
 """What is written."""
 
-from typing import Literal
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
 
 from kcor_engine.study import values as v
 from kcor_engine.study.section import Section, setting
 
 
+def _cohort_names(value: Any) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        # A name may hold a comma, so only one that is followed by `label=` starts the next.
+        entries = value if isinstance(value, list | tuple) else [value]
+        pairs = [item.partition("=")[::2] for entry in entries for item in re.split(",(?=[^,=]*=)", str(entry))]
+    if not all(isinstance(name, str) and name.strip() and str(label).strip() for label, name in pairs):
+        raise ValueError("needs the form label=name")
+    names = {str(label).strip(): name.strip() for label, name in pairs}
+    if len(set(names.values())) < len(pairs):
+        raise ValueError("names a cohort twice, or gives two cohorts one name")
+    return names
+
+
+CohortNames = Annotated[
+    dict[str, str], BeforeValidator(_cohort_names, json_schema_input_type=str | list[str] | dict[str, str])
+]
+
+
 class Page(Section):
     heading = "Output"
+    cohort_names: CohortNames = setting(
+        {}, "What tables and charts call the cohorts, such as 0=controls,1=treated.", "LABEL=NAME"
+    )
     no_report: bool = setting(False, "Write no HTML page.")
 
 

@@ -1,7 +1,7 @@
 // Shows the view that the selectors name. Users' text only ever goes through textContent or into chart data.
 const explorer = JSON.parse(document.getElementById("explorer").textContent);
 const selectors = [...document.querySelectorAll("#selectors select")];
-const anchored = document.getElementById("anchored");
+const isAnchored = () => document.getElementById("anchored")?.checked ?? true;
 
 for (const column of Object.values(explorer.tables).flatMap(Object.values)) {
   column.values = new Float32Array(Uint8Array.from(atob(column.values), (letter) => letter.charCodeAt(0)).buffer);
@@ -23,10 +23,10 @@ function rowsOf(sliceNumber) {
 function chosenView() {
   let views = explorer.views;
   selectors.forEach((selector, place) => {
-    const values = [...new Set(views.map((view) => view.keys[place]))];
+    const offered = new Map(views.map((view) => [view.keys[place], view.labels[place]]));
     const usual = (views.find((view) => view.is_headline) ?? views[0]).keys[place];
-    const value = values.includes(selector.value) ? selector.value : usual;
-    selector.replaceChildren(...values.map((text) => new Option(text, text, false, text === value)));
+    const value = offered.has(selector.value) ? selector.value : usual;
+    selector.replaceChildren(...[...offered].map(([key, words]) => new Option(words, key, false, key === value)));
     views = views.filter((view) => view.keys[place] === value);
   });
   return views[0];
@@ -41,31 +41,42 @@ function showWords(view) {
   document.getElementById("status").textContent = (view.status ?? "").replace("_", " ");
   const flags = view.flags.split(",").filter(Boolean);
   const reason = flags.length ? explorer.flags[flags[0]].meaning : "";
-  document.getElementById("figure").textContent = view.status === "not_identified" ? reason : view.figure;
+  const figure = isAnchored() ? view.figure : view.unanchored_figure;
+  document.getElementById("figure").textContent = view.status === "not_identified" ? reason : figure;
+  document.getElementById("sentence").textContent = view.sentence;
   document.getElementById("flags").hidden = !flags.length;
   document.querySelector("#flags dl").replaceChildren(
     ...flags.flatMap((name) => [
-      element("dt", `${explorer.flags[name].meaning} (${name})`),
-      element("dd", explorer.flags[name].next_step),
+      element("dt", explorer.flags[name].label),
+      element("dd", `${explorer.flags[name].meaning} ${explorer.flags[name].next_step} (${name})`),
     ]),
   );
   for (const section of document.querySelectorAll("[data-section]")) {
     section.hidden = !view.sections.includes(section.dataset.section);
   }
+  for (const panel of document.querySelectorAll("[data-view]")) {
+    panel.hidden = explorer.views[panel.dataset.view] !== view;
+  }
+  document.body.classList.toggle("unanchored", !isAnchored());
 }
 
 const drawn = (window.kcorCharts = {});
 
 async function draw(name, view) {
   const holder = document.getElementById(`chart-${name}`);
-  holder.parentElement.querySelector(".note").textContent = view.notes[name] ?? "";
+  const figure = holder.parentElement;
+  figure.hidden = !view.slices[name];
+  if (figure.hidden) return;
+  const chart = (!isAnchored() && explorer.charts[name].unanchored) || explorer.charts[name];
+  figure.querySelector(".title").textContent = chart.title;
+  figure.querySelector(".note").textContent = view.notes[name] ?? "";
+  figure.querySelector("figcaption").textContent = chart.caption;
   const spec = {
-    ...explorer.charts[name],
+    ...chart.spec,
     datasets: { rows: view.slices[name].flatMap(rowsOf) },
     width: holder.clientWidth,
     autosize: { type: "fit-x", contains: "padding" },
   };
-  if (spec.params) spec.params = [{ name: "anchored", value: anchored.checked }];
   drawn[name]?.finalize();
   drawn[name] = await window.vegaEmbed(holder, spec, { actions: false, renderer: "svg", logLevel: 1 });
 }

@@ -1,7 +1,9 @@
 """The charts of a run."""
 
+from dataclasses import replace
+
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, GREY, ORANGE, SHADE, Chart, Spec, Time, calculate, tooltip
+from kcor_engine.views.chart_style import BLUE, GREY, ORANGE, Chart, Spec, Time, calculate, tooltip
 
 _COHORT = {
     "field": "series",
@@ -13,17 +15,20 @@ _COHORT = {
 _SERIES = calculate(series=f"'Cohort ' + datum.cohort + ({style.FAILED} ? ' (not identified)' : '')")
 
 
-def _anchored_or_not(anchored: str, unanchored: str) -> str:
-    return f"anchored ? datum.{anchored} : datum.{unanchored}"
-
-
 def kcor(time: Time, interval: str | None) -> Chart:
-    values = calculate(
-        KCOR=_anchored_or_not("kcor", "kcor_unanchored"),
-        Unadjusted=_anchored_or_not("kcor_unadjusted", "unanchored_unadjusted"),
-        low=_anchored_or_not("lower", "unanchored_lower"),
-        high=_anchored_or_not("upper", "unanchored_upper"),
-    )
+    return replace(_ratio(time, interval, True), unanchored=_ratio(time, interval, False))
+
+
+def _ratio(time: Time, interval: str | None, anchored: bool) -> Chart:
+    if anchored:
+        values = calculate(KCOR="datum.kcor", Unadjusted="datum.kcor_unadjusted", low="datum.lower", high="datum.upper")
+    else:
+        values = calculate(
+            KCOR="datum.kcor_unanchored",
+            Unadjusted="datum.unanchored_unadjusted",
+            low="datum.unanchored_lower",
+            high="datum.unanchored_upper",
+        )
     # The first weeks' intervals are very wide. They are cut off, or they would flatten the rest of the curve.
     extent = [
         {"op": op, "field": field, "as": f"{op}_{field}"} for op in ("min", "max") for field in ("KCOR", "Unadjusted")
@@ -84,7 +89,6 @@ def kcor(time: Time, interval: str | None) -> Chart:
         layers,
         time.transform + values,
         320,
-        params=[{"name": "anchored", "value": True}],
     )
 
 
@@ -93,29 +97,6 @@ def forest(interval: str | None) -> Chart:
     caption = f"{shown}. Blue circles are ok; orange diamonds carry a caution."
     layers = style.forest("band", "kcor", "KCOR (log scale)")
     return style.chart("Birth bands at the report week", caption, layers, style.IN_ORDER, {"step": 24})
-
-
-def _window(time: Time) -> Spec:
-    """The quiet window's shade. Under the slope method, the weeks around the anchors."""
-    return {
-        "transform": [
-            {"filter": "datum.in_quiet_window"},
-            {"aggregate": [{"op": "count", "as": "rows"}], "groupby": ["t", "enrolled"]},
-            {"window": [{"op": "row_number", "as": "place"}], "sort": [{"field": "t"}]},
-            *calculate(run="datum.t - datum.place"),
-            *time.transform,
-            {
-                "aggregate": [
-                    {"op": "min", "field": "when", "as": "first"},
-                    {"op": "max", "field": "when", "as": "last"},
-                ],
-                "groupby": ["run"],
-            },
-            *calculate(start="datum.first", end="datum.last"),
-        ],
-        "mark": {"type": "rect", "color": SHADE},
-        "encoding": {"x": time.x("start"), "x2": {"field": "end"}},
-    }
 
 
 def _by_cohort(
@@ -141,7 +122,7 @@ def hazards(time: Time, shaded: str, skip_weeks: int) -> Chart:
     return style.chart(
         "Weekly hazards",
         f"As observed.{shaded}",
-        [_window(time), line, style.stamp()],
+        [style.shade(time), line, style.stamp()],
         time.transform + _SERIES,
         240,
     )
@@ -177,7 +158,7 @@ def cumulative(time: Time, shaded: str, is_fitted: bool) -> Chart:
         "The fitted curve should lie on the observed one in the window. " if is_fitted else ""
     ) + f"KCOR is the ratio of the adjusted curves.{shaded}"
     return style.chart(
-        "Cumulative hazards", caption, [_window(time), lines, style.stamp()], time.transform + _SERIES, 240
+        "Cumulative hazards", caption, [style.shade(time), lines, style.stamp()], time.transform + _SERIES, 240
     )
 
 

@@ -10,7 +10,8 @@ from kcor_engine.views import explorer
 from kcor_engine.views.chart_style import Chart, Time
 from kcor_engine.views.explorer import Explorer, Slice, View
 from kcor_engine.views.run import charts
-from kcor_engine.views.wording import Row, interval_name, shown_estimate, week_of
+from kcor_engine.views.wording import interval_name, shown_estimate, week_of
+from kcor_engine.views.words import Row
 
 _KCOR = (
     "kcor",

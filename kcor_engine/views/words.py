@@ -1,0 +1,105 @@
+"""A result's keys in a reader's words: its cohorts, contrasts, birth bands and events."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kcor_engine.model.counts import ALL, COVID, DEATH, NON_COVID, POOLED
+from kcor_engine.model.findings import Findings
+from kcor_engine.study.settings import Study
+from kcor_engine.study.values import bounds
+from kcor_engine.views.blocks import printable
+
+Row = Mapping[str, Any]
+_LONGEST_LABEL = 60
+_DEATHS = {DEATH: "deaths", COVID: "COVID-19 deaths", NON_COVID: "non-COVID deaths"}
+
+
+def label(text: str) -> str:
+    """A user's label, safe to show and short enough for a line."""
+    text, half = printable(text), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def joined(items: list[str], conjunction: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+@dataclass(frozen=True)
+class Words:
+    study: Study
+    cohorts_are_doses: bool
+    outcome: str
+    strata: list[str]
+    birth_ranges: Mapping[str, str]  # the years that each band really holds, where a table says so
+
+    @classmethod
+    def of(cls, findings: Findings) -> "Words":
+        ranges = {}
+        if "fits" in findings.tables and "birth_range" in findings.tables["fits"].columns:
+            ranges = dict(findings.tables["fits"].select("birth_band", "birth_range").unique().drop_nulls().iter_rows())
+        facts = findings.facts
+        return cls(findings.study, getattr(facts, "cohorts_are_doses", False), facts.outcome, findings.strata, ranges)
+
+    def _doses(self, cohort: str) -> str | None:
+        """As in "2 doses", if the cohort is a number of doses, or several such merged, and has no name of its own."""
+        members = list(self.study.merge.get(cohort, [cohort]))
+        if cohort in self.study.cohort_names or not self.cohorts_are_doses or not all(map(str.isdecimal, members)):
+            return None
+        return {("0",): "no dose", ("1",): "1 dose"}.get(tuple(members), f"{joined(members, 'or')} doses")
+
+    def cohort(self, cohort: str) -> str:
+        """For a legend or a cell: the study's name for it, else "2 doses", else "cohort 2"."""
+        if cohort in self.study.cohort_names:
+            return label(self.study.cohort_names[cohort])
+        return self._doses(cohort) or f"cohort {label(cohort)}"
+
+    def the_cohort(self, cohort: str) -> str:
+        """For a sentence: "the cohort with 2 doses"."""
+        if cohort in self.study.cohort_names:
+            return f"the cohort “{self.cohort(cohort)}”"
+        return f"the cohort with {doses}" if (doses := self._doses(cohort)) else self.cohort(cohort)
+
+    def against(self, numerator: str, denominator: str) -> str:
+        """The second half of a contrast: "against none"."""
+        is_none = self._doses(numerator) and self._doses(denominator) == "no dose"
+        return f"against {'none' if is_none else self.cohort(denominator)}"
+
+    def contrast(self, numerator: str, denominator: str) -> str:
+        return f"{self.cohort(numerator)} {self.against(numerator, denominator)}"
+
+    def band(self, band: str) -> str:
+        if band in (POOLED, ALL):
+            return "birth bands pooled" if band == POOLED else "all ages together"
+        if band in self.birth_ranges:
+            first, last = self.birth_ranges[band].split("–")
+        elif band.isdecimal():
+            earliest, latest = bounds(self.study.birth_years)
+            first, last = str(max(int(band), earliest)), str(min(int(band) + self.study.band_years - 1, latest))
+        else:
+            return "birth year unknown"
+        return f"born {first}" if first == last else f"born {first}–{last}"
+
+    def group(self, row: Row, strata: list[str] | None = None) -> str:
+        """A row's band and strata, as in "born 1940–1949, sex F". A stratifier that is pooled over is left out."""
+        summed = row["birth_band"] if row["birth_band"] in (POOLED, ALL) else None
+        named = [name for name in (self.strata if strata is None else strata) if row[name] != summed]
+        return ", ".join([self.band(row["birth_band"]), *(f"{label(name)} {label(row[name])}" for name in named)])
+
+    @property
+    def events(self) -> str:
+        """The plural noun for what is counted."""
+        return _DEATHS.get(self.outcome, "events")
+
+    @property
+    def outcome_in_full(self) -> str:
+        return _DEATHS.get(self.outcome, f"events of the outcome “{label(self.outcome)}”")
+
+    @property
+    def measure(self) -> str:
+        """What is higher or lower in a cohort."""
+        return _DEATHS[self.outcome].replace("deaths", "mortality") if self.outcome in _DEATHS else "event rate"
