@@ -1,11 +1,13 @@
 """Open saved results."""
 
+import os
 from importlib import import_module
 from pathlib import Path
 
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.formats.output.folder import Folder
-from kcor_engine.results.saved import PathLike, SavedResult
+from kcor_engine.formats.output.locks import locked
+from kcor_engine.results.saved import PathLike, SavedResult, folder_path
 from kcor_engine.study.commands import COMMANDS
 
 _KINDS = [name for name, command in COMMANDS.items() if command.page]
@@ -14,14 +16,15 @@ _KINDS = [name for name, command in COMMANDS.items() if command.page]
 def saved_kinds(folder: Path) -> list[str]:
     kinds = [kind for kind in _KINDS if Folder(folder, kind).exists()]
     if not kinds:
-        cause = "has no run.json that kcor wrote" if folder.exists() else "does not exist"
+        cause = "has no run.json that kcor wrote" if os.path.exists(folder) else "does not exist"
         raise InputError(f"{folder} is not a results folder: it {cause}.", "Name a folder that kcor wrote with -o.")
     return kinds
 
 
 def execute(folder: PathLike, kind: str | None) -> SavedResult:
-    path = Path(folder).expanduser()
+    path = folder_path(folder)
     if kind is not None and kind not in _KINDS:
         raise OptionError(f"load: {kind!r} is not a kind of result.", f"Choose one of {', '.join(_KINDS)}.")
-    result: type[SavedResult] = import_module(f"{__package__}.{kind or saved_kinds(path)[0]}").RESULT
-    return result._load(path)
+    with locked(path, reading=True):
+        result: type[SavedResult] = import_module(f"{__package__}.{kind or saved_kinds(path)[0]}").RESULT
+        return result._load(path)

@@ -7,6 +7,7 @@ import polars as pl
 from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.facts import Facts
 from kcor_engine.model.method_description import MethodDescription
+from kcor_engine.model.tables import Tables
 from kcor_engine.study.commands import Command
 from kcor_engine.study.settings import Study
 
@@ -14,10 +15,13 @@ from kcor_engine.study.settings import Study
 @dataclass
 class Findings:
     command: Command
-    tables: dict[str, pl.DataFrame]
+    tables: Tables
     study: Study
     method: MethodDescription
     facts: Facts
+
+    def __post_init__(self) -> None:
+        self.tables = Tables(self.tables)
 
     @property
     def strata(self) -> list[str]:

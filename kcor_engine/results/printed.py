@@ -7,8 +7,12 @@ from pathlib import Path
 import polars as pl
 
 from kcor_engine.runtime.reporter import with_cells
-from kcor_engine.views.blocks import as_terminal_text
+from kcor_engine.views.blocks import as_terminal_text, printable
 from kcor_engine.views.written import written_summary
+
+
+def with_warnings(text: str, warnings: list[str]) -> str:
+    return "\n".join([text, *(f"Warning: {printable(warning)}" for warning in warnings)])
 
 
 class PrintedResult:
@@ -20,7 +24,7 @@ class PrintedResult:
         self.warnings = with_cells(self.warnings)
 
     def __repr__(self) -> str:
-        return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
+        return with_warnings(str(self), self.warnings)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -28,14 +32,23 @@ class PrintedResult:
 
 @dataclass(repr=False, eq=False)
 class Written(PrintedResult):
-    """A file that `aggregate`, `convert` or `simulate` wrote. It can be given wherever a path can."""
+    """A file that `aggregate`, `convert` or `simulate` wrote. It can be given wherever a path can.
+
+    Attributes:
+        path: Where the file is.
+        rows: How many rows it holds.
+        warnings: What the command warned of.
+        notes: What to know before passing the file on.
+        ledger: From `aggregate`, how many rows and people were kept or left out, and why.
+        movement: From `convert` with disclosure control, how far that moved each headline KCOR.
+    """
 
     path: Path
     rows: int
     warnings: list[str]
     notes: list[str]
     ledger: pl.DataFrame | None = None
-    movement: pl.DataFrame | None = None  # how far disclosure control moved KCOR
+    movement: pl.DataFrame | None = None
 
     def __fspath__(self) -> str:
         return str(self.path)

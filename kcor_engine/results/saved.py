@@ -2,20 +2,22 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError
-from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
+from kcor_engine.base.errors import InputError, KcorError
 from kcor_engine.estimate.methods import method_of
-from kcor_engine.formats.output.containers import inert, unguarded, write_delimited, write_parquet
 from kcor_engine.formats.output.folder import Folder
-from kcor_engine.formats.output.manifest import Manifest
-from kcor_engine.model.counts import LEDGER_SCHEMA
+from kcor_engine.formats.output.manifest import Manifest, digest
 from kcor_engine.model.findings import Findings
+from kcor_engine.results.links import link_pages
+from kcor_engine.results.printed import with_warnings
+from kcor_engine.results.stored import read_tables, write_tables
+from kcor_engine.runtime.calls import warn_caller
 from kcor_engine.runtime.reporter import Reporter, with_cells
 from kcor_engine.study.commands import Command
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
@@ -24,21 +26,34 @@ from kcor_engine.views.presenter import Presenter
 from kcor_engine.views.terminal import as_text
 
 if TYPE_CHECKING:
-    import altair as alt
+    from altair import TopLevelMixin as Chart
+else:
+    Chart = Any  # Altair is slow to import
 
 PathLike = str | os.PathLike[str]
-_AS_CSV = ("summary", "ledger")
-_SUMMARY_TEXT = (
-    "enrollment",
-    "birth_band",
-    "numerator",
-    "denominator",
-    "iso_week",
-    "status",
-    "flags",
-    "reasons",
-    "birth_range",
-)
+
+
+def folder_path(folder: PathLike) -> Path:
+    if not isinstance(folder, str | os.PathLike) or "\0" in os.fspath(folder):
+        raise InputError("A results folder is named by its path.", 'Give one such as "out".')
+    return Path(os.path.expanduser(folder))
+
+
+@contextmanager
+def blamed_on(folder: Path | None) -> Iterator[None]:
+    """Stored tables may hold anything, so a failure to use them is a fault of their folder, if they have one."""
+    try:
+        yield
+    except (KcorError, MemoryError, Warning):
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:
+        if folder is None:
+            raise
+        cause = str(error).partition("\n")[0][:200]
+        raise InputError(
+            f"{folder} is incomplete or damaged: its files do not fit together ({type(error).__name__}: {cause}).",
+            "Run the command again.",
+        ) from error
 
 
 @dataclass(repr=False, eq=False)
@@ -47,11 +62,13 @@ class SavedResult:
 
     _findings: Findings
     _inputs: list[Path] = field(default_factory=list)
+    _loaded_from: Path | None = None
     _COMMAND: ClassVar[Command]
     _PRESENTER: ClassVar[Presenter]
 
     @property
     def warnings(self) -> list[str]:
+        """What the command warned of. Examples from the records are only here, and are never saved."""
         return with_cells(self._findings.facts.warnings)
 
     @property
@@ -60,15 +77,22 @@ class SavedResult:
         return as_keywords(self._findings.study, self._COMMAND.name)
 
     def __str__(self) -> str:
-        return as_text(self._findings, self._PRESENTER)
+        with blamed_on(self._loaded_from):
+            return as_text(self._findings, self._PRESENTER)
 
     def __repr__(self) -> str:
-        return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
+        # A notebook stores this text, so it leaves out the examples from records.
+        return with_warnings(str(self), self._findings.facts.warnings)
 
     def _repr_html_(self) -> str:
         from kcor_engine.views.page import notebook_view
 
-        return notebook_view(self._findings, self._PRESENTER)
+        with blamed_on(self._loaded_from):
+            return notebook_view(self._findings, self._PRESENTER)
+
+    def _table(self, name: str) -> pl.DataFrame:
+        with blamed_on(self._loaded_from):
+            return self._findings.tables[name]
 
     def _explorer(self) -> Explorer:
         return self._PRESENTER.explorer(self._findings)
@@ -82,73 +106,63 @@ class SavedResult:
     def _write_more(self, stage: Path, target: Path) -> None:
         """Files that only some results have."""
 
-    def _write_tables(self, stage: Path) -> None:
-        about = {
-            "formatVersion": FORMAT_VERSION,
-            "producer": PRODUCER,
-            "notices": self._findings.facts.notices,
-        }
-        for name, table in self._findings.tables.items():
-            if name in _AS_CSV:
-                write_delimited([inert(table)], stage / f"{name}.csv")
-            else:
-                write_parquet(_blocks(table), stage / f"{name}.parquet", about)
-
     def save(self, folder: PathLike) -> Path:
-        """Write the results folder. Earlier results there stay whole until the new ones are."""
-        findings, target = self._findings, Path(folder).expanduser()
+        """Write the results folder, and return its path. Earlier results there stay whole until the new ones are."""
+        findings = self._findings
+        target = folder_path(folder)
         reporter = Reporter(seconds=findings.facts.seconds)
         manifest = Manifest(findings.facts, list(findings.tables))
-        with Folder(target, self._COMMAND.name).replacing(manifest, self._inputs, self._kept(target)) as stage:
+        replacing = Folder(target, self._COMMAND.name).replacing(manifest, self._inputs, self._kept(target))
+        with blamed_on(self._loaded_from), replacing as stage:
             with reporter.stage("write results"):
-                self._write_tables(stage)
+                write_tables(findings, stage)
                 study = as_toml(findings.study, self._COMMAND.name)
-                (stage / self._COMMAND.study_file).write_text(study, encoding="utf-8", errors="backslashreplace")
+                (stage / self._COMMAND.study_file).write_text(study, encoding="utf-8")
                 self._write_more(stage, target)
             if not findings.study.no_report:
                 with reporter.stage("report"):
                     self._write_page(stage)
+        link_pages(target)
         return target
 
     def _kept(self, target: Path) -> set[str]:
         """Earlier files that stay although they are not written again."""
         return set()
 
+    def _warn(self, message: str) -> None:
+        # A new list, since the command that made this result goes on to raise the warnings in its own.
+        facts = self._findings.facts
+        facts.warnings = list(dict.fromkeys([*facts.warnings, message]))
+        warn_caller([message])
+
+    def _load_more(self, folder: Folder) -> None:
+        """Files that only some results have."""
+
     @classmethod
-    def _load(cls, folder: Path) -> Self:
-        manifest = Folder(folder, cls._COMMAND.name).manifest()
-        try:
-            tables = {name: _read_table(folder, name, manifest.facts.strata) for name in manifest.tables}
-        except (OSError, KeyError, pl.exceptions.PolarsError) as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(f"{folder} is incomplete or damaged: {cause}", "Run the command again.") from None
-        study = from_toml(folder / cls._COMMAND.study_file)
-        return cls(Findings(cls._COMMAND, tables, study, method_of(study).describe(), manifest.facts))
+    def _load(cls, path: Path) -> Self:
+        folder = Folder(path, cls._COMMAND.name)
+        with blamed_on(path):
+            manifest = folder.manifest()
+            tables = read_tables(folder, manifest.tables, manifest.facts.strata)
+            study = from_toml(folder.locate(cls._COMMAND.study_file))
+            findings = Findings(cls._COMMAND, tables, study, method_of(study).describe(), manifest.facts)
+            result = cls(findings, _loaded_from=path)
+            result._load_more(folder)
+            for name in sorted(folder.files() & set(manifest.digests)):
+                if digest(folder.locate(name)) != manifest.digests[name]:
+                    result._warn(f"{name} was edited after it was written, so it may not show what was computed.")
+        return result
 
 
 class CheckResult(SavedResult):
     @property
     def table(self) -> pl.DataFrame:
         """The command's main table."""
-        return next(iter(self._findings.tables.values()))
+        return self._table(next(iter(self._findings.tables)))
 
-    def plot(self) -> "alt.TopLevelMixin":
-        """The first chart of the command's page."""
-        from kcor_engine.views.figures import first_chart
+    def plot(self, chart: str | None = None) -> Chart:
+        """One chart of the command's page, by default the first. An unknown name gets the list of them."""
+        from kcor_engine.views.figures import chart_of
 
-        return first_chart(self._explorer())
-
-
-def _blocks(table: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    return table.iter_slices(500_000) if len(table) else iter([table])
-
-
-def _read_table(folder: Path, name: str, strata: list[str]) -> pl.DataFrame:
-    if name not in _AS_CSV:
-        with (folder / f"{name}.parquet").open("rb") as file:
-            return pl.read_parquet(file)
-    table = unguarded(pl.read_csv((folder / f"{name}.csv").read_bytes(), infer_schema=False))
-    if name == "ledger":
-        return table.cast(LEDGER_SCHEMA)
-    numbers = [column for column in table.columns if column not in (*_SUMMARY_TEXT, *strata)]
-    return table.cast({column: pl.Int32 if column == "t" else pl.Float64 for column in numbers})
+        with blamed_on(self._loaded_from):
+            return chart_of(self._explorer(), chart)

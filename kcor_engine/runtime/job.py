@@ -10,6 +10,7 @@ from kcor_engine.runtime.context import Context
 @dataclass(frozen=True)
 class Job(Context):
     inputs: list[Path] = field(default_factory=list)  # every file read, so that none is overwritten
+    unread: dict[Path, list[str]] = field(default_factory=dict)  # each file's sheets or members that nothing has read
 
     @property
     def reading_threads(self) -> int:

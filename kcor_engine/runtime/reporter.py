@@ -37,6 +37,11 @@ class Reporter:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def withdraw(self, message: str) -> None:
+        """Take back a warning that later work has made untrue."""
+        if message in self.warnings:
+            self.warnings.remove(message)
+
     def progress(self, share: float | None) -> None:
         if self.listener:
             self.listener(self._stage, share)

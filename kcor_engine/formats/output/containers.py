@@ -20,6 +20,7 @@ from kcor_engine.formats.tables.sources import COMPRESSED
 
 Container = Literal["csv", "tsv", "parquet", "xlsx"]
 _CONTAINERS: dict[str, Container] = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".xlsx": "xlsx"}
+ROW_GROUP = 250_000
 # A spreadsheet would run such text as a formula. Plain negative numbers are safe.
 _FORMULA = r"^('*[=+@\t\r]|'*-.*[^\d.]|'+-)"
 
@@ -83,6 +84,11 @@ def write_delimited(frames: Iterable[pl.DataFrame], path: Path, quote_text: bool
             file.write(text.encode())
             rows += len(frame)
     return rows
+
+
+def about_results(notices: list[str]) -> dict[str, Any]:
+    """The metadata of a result's table."""
+    return {"formatVersion": FORMAT_VERSION, "producer": PRODUCER, "notices": notices}
 
 
 def write_parquet(frames: Iterable[pl.DataFrame], path: Path, about: dict[str, Any] | None = None) -> int:

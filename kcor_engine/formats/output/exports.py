@@ -9,15 +9,17 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.base.errors import KcorError, OutputError
+from kcor_engine.base.interrupts import uninterrupted
 from kcor_engine.base.version import PRODUCER
 from kcor_engine.formats.documents import read_yaml
 from kcor_engine.formats.output import staging
 from kcor_engine.formats.output.containers import container_of, inert, write_delimited, write_parquet
+from kcor_engine.formats.output.locks import locked
 from kcor_engine.formats.sidecar import Sidecar, fingerprint, sidecar_paths
 from kcor_engine.formats.tables.columnar import parquet_metadata
 
 
-def _own_entries(sidecar: Path) -> dict[str, Any]:
+def _our_entries(sidecar: Path) -> dict[str, Any]:
     """What one of our own sidecars says; nothing for any other file."""
     try:
         document = read_yaml(sidecar, "sidecar")
@@ -32,7 +34,7 @@ def _is_ours(path: Path) -> bool:
             return bool(parquet_metadata(path))
     except KcorError:
         return False
-    stated = [(own.get("file"), own.get("fingerprint")) for own in map(_own_entries, sidecar_paths(path))]
+    stated = [(entries.get("file"), entries.get("fingerprint")) for entries in map(_our_entries, sidecar_paths(path))]
     return (path.name, fingerprint(path)) in stated
 
 
@@ -58,8 +60,8 @@ class Export:
                 other for other in (path.parent.iterdir() if path.parent.is_dir() else ())
                 if other not in (path, long, short) and other.is_file() and sidecar_paths(other)[1] == short
             ]  # fmt: skip
-            free = _own_entries(short).get("file") == path.name if short.exists() else not siblings
-            if long.exists() and _own_entries(long).get("file") != path.name:
+            free = _our_entries(short).get("file") == path.name if short.exists() else not siblings
+            if long.exists() and _our_entries(long).get("file") != path.name:
                 raise staging.foreign_file(long)
         return cls(path, short if free and not long.exists() else long)
 
@@ -81,15 +83,16 @@ class Export:
                 rows = _write_workbook(pl.concat(frames), staged, sidecar)
             else:  # simulated records hold no text of a user's
                 rows = write_delimited(frames if sidecar.truth else map(inert, frames), staged, quote_text)
-            targets = [self.path]
+            names = [self.path.name]
             if beside or container != "parquet" or self.sidecar_path.exists():
                 sidecar.fingerprint = fingerprint(staged)
                 (stage / self.sidecar_path.name).write_text(sidecar.as_yaml(), encoding="utf-8")
-                targets.append(self.sidecar_path)
+                names.insert(0, self.sidecar_path.name)
             staging.flush_to_disk(stage)
-            with staging.uninterrupted():
-                for target in targets:
-                    os.replace(stage / target.name, target)
+            with locked(self.path.parent), uninterrupted():
+                # The data file comes last and in one step, so only its sidecar may have to be put back.
+                leaving = [name for name in names[:-1] if os.path.lexists(self.path.parent / name)]
+                staging.exchange(stage, self.path.parent, leaving, names)
         return rows
 
 

@@ -1,0 +1,130 @@
+"""Parquet files that a result keeps open, so that it stays the same when its folder is written again."""
+
+import os
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from kcor_engine.base.errors import InputError
+
+# A file of up to this size is held in memory, and ties up no file descriptor.
+SMALL_FILE_BYTES = 16 << 20
+
+
+def nameless_file(folder: Path | None) -> IO[bytes]:
+    """A file that goes when it is closed or the process dies. On Linux it can be given a name without a copy."""
+    if folder is not None and hasattr(os, "O_TMPFILE"):
+        with suppress(OSError):  # not every file system has them
+            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+    return tempfile.TemporaryFile(dir=folder)
+
+
+class HeldTable:
+    """A table in an open Parquet file. Every read verifies the checksums of the pages that it uses."""
+
+    def __init__(self, source: IO[bytes] | bytes, name: str) -> None:
+        self._source = source
+        self._name = name
+        self._lock = threading.Lock()
+        if not isinstance(source, bytes):
+            weakref.finalize(self, source.close)
+        self._stamp = self._current_stamp()
+        with self._reading():
+            self._file = pq.ParquetFile(
+                pa.BufferReader(source) if isinstance(source, bytes) else source, page_checksum_verification=True
+            )
+            about = self._file.metadata
+            self.columns: list[str] = self._file.schema_arrow.names
+            self.part_lengths = [about.row_group(number).num_rows for number in range(about.num_row_groups)]
+
+    @classmethod
+    def open(cls, path: Path) -> "HeldTable":
+        if path.stat().st_size <= SMALL_FILE_BYTES:
+            return cls(path.read_bytes(), str(path))
+        if os.name == "posix":
+            return cls(path.open("rb"), str(path))
+        copy = nameless_file(None)  # Windows cannot replace a file that is open
+        with path.open("rb") as file:
+            shutil.copyfileobj(file, copy)
+        copy.flush()
+        return cls(copy, str(path))
+
+    @property
+    def is_small(self) -> bool:
+        return isinstance(self._source, bytes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._source, bytes):
+            return HeldTable, (self._source, self._name)
+        with self._reading():
+            self._source.seek(0)
+            return HeldTable, (self._source.read(), self._name)
+
+    def _current_stamp(self) -> tuple[int, int] | None:
+        if isinstance(self._source, bytes):
+            return None
+        status = os.fstat(self._source.fileno())
+        return status.st_size, status.st_mtime_ns
+
+    def _check_unchanged(self) -> None:
+        if self._current_stamp() != self._stamp:
+            raise InputError(
+                f"{self._name} was overwritten by another program after this result was made.",
+                "Load the folder again, or run the command again.",
+            )
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        with self._lock:
+            self._check_unchanged()
+            try:
+                yield
+            except (OSError, ValueError, pa.ArrowException, pl.exceptions.PolarsError) as error:
+                cause = str(error).partition("\n")[0]
+                raise InputError(f"{self._name} is incomplete or damaged: {cause}", "Run the command again.") from None
+
+    def part(self, number: int, columns: Sequence[str]) -> pl.DataFrame:
+        with self._reading():
+            return _frame(self._file.read_row_group(number, columns, use_threads=False))
+
+    def read(self) -> pl.DataFrame:
+        return pl.concat(self.part(number, self.columns) for number in range(len(self.part_lengths)))
+
+    def save(self, path: Path) -> None:
+        if isinstance(self._source, bytes):
+            path.write_bytes(self._source)
+            return
+        with self._lock:
+            self._check_unchanged()
+            if not _given_name(self._source, path):
+                self._source.seek(0)
+                with path.open("wb") as copy:
+                    shutil.copyfileobj(self._source, copy, 1 << 20)
+
+
+def _frame(table: pa.Table) -> pl.DataFrame:
+    table.validate(full=True)  # Polars trusts what it is handed, such as that text is UTF-8
+    return pl.DataFrame(table)
+
+
+def _given_name(file: IO[bytes], path: Path) -> bool:
+    """Whether a nameless file could become `path` without a copy."""
+    if not hasattr(os, "O_TMPFILE") or os.fstat(file.fileno()).st_nlink:
+        return False
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.link(f"/proc/self/fd/{file.fileno()}", path.name, dst_dir_fd=folder)
+    except OSError:
+        return False
+    finally:
+        os.close(folder)
+    return True

@@ -1,0 +1,95 @@
+"""A result's tables by name. A long one may stay on disk until it is asked for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.base.arrays import Array
+
+
+class LongTable(Protocol):
+    """A table that can be read a part at a time."""
+
+    @property
+    def columns(self) -> list[str]: ...
+
+    @property
+    def part_lengths(self) -> list[int]: ...
+
+    def part(self, number: int, columns: Sequence[str]) -> pl.DataFrame: ...
+
+    def read(self) -> pl.DataFrame: ...
+
+
+Table = pl.DataFrame | LongTable
+
+
+def _run_starts(table: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
+    changed = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift(1)) for key in keys)
+    return table.select(changed | (pl.int_range(pl.len()) == 0)).to_series()
+
+
+class Tables(Mapping[str, pl.DataFrame]):
+    """Indexing loads a table whole, once. `columns`, `runs` and `rows` read only what they return."""
+
+    def __init__(self, tables: Mapping[str, Table]) -> None:
+        self.as_held: dict[str, Table] = dict(tables.as_held if isinstance(tables, Tables) else tables)
+        self._loaded: dict[str, pl.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        table = self._at_hand(name)
+        if not isinstance(table, pl.DataFrame):
+            table = self._loaded[name] = table.read()
+        return table
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.as_held
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.as_held)
+
+    def __len__(self) -> int:
+        return len(self.as_held)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tables, (dict(self),)  # an open file cannot go to another process
+
+    def _at_hand(self, name: str) -> Table:
+        return self._loaded.get(name, self.as_held[name])
+
+    def columns(self, name: str) -> list[str]:
+        return self.as_held[name].columns
+
+    def _parts(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        table = self._at_hand(name)
+        if isinstance(table, pl.DataFrame):
+            yield table.select(columns)
+        else:
+            yield from (table.part(number, columns) for number in range(len(table.part_lengths)))
+
+    def runs(self, name: str, keys: Sequence[str]) -> pl.DataFrame:
+        """One row for each run of rows with the same keys, with its `_start` and `_length`."""
+        found = []
+        length = 0
+        for part in self._parts(name, keys):
+            found.append(part.with_row_index("_start", length).filter(_run_starts(part, keys)))
+            length += len(part)
+        runs = pl.concat(found).cast({"_start": pl.Int64})
+        runs = runs.filter(_run_starts(runs, keys))  # a run may go on from one part into the next
+        return runs.with_columns(_length=pl.col("_start").shift(-1, fill_value=length) - pl.col("_start"))
+
+    def rows(self, name: str, numbers: Array, columns: Sequence[str]) -> pl.DataFrame:
+        """The rows with these numbers, in the order given."""
+        table = self._at_hand(name)
+        numbers = np.asarray(numbers, np.int64)
+        if isinstance(table, pl.DataFrame):
+            return table.select(columns)[numbers]
+        if not len(numbers):
+            return table.part(0, columns).clear()
+        wanted, places = np.unique(numbers, return_inverse=True)
+        starts = np.cumsum([0, *table.part_lengths[:-1]])
+        part_of = np.searchsorted(starts, wanted, side="right") - 1
+        found = [table.part(int(part), columns)[wanted[part_of == part] - starts[part]] for part in np.unique(part_of)]
+        return pl.concat(found)[places]
