@@ -1,23 +1,26 @@
 -- Every kept person at every enrollment: whether they are enrolled, and their dose at its start.
 SELECT {{ small_table_hint("weeks") }}
-    people.*,
-    enrollment,
+    people_groups.*,
+    enrollment_week,
+    end_week,
     CASE
-        WHEN exit_week < enrollment AND exit_kind = {{ exit.death }} THEN {{ standing.died_before }}
-        WHEN exit_week < enrollment AND exit_kind = {{ exit.outcome }} THEN {{ standing.outcome_before }}
-        WHEN exit_week < enrollment OR entry_week > enrollment THEN {{ standing.not_observed }}
-        WHEN born > enrollment_year THEN {{ standing.not_yet_born }}
+        WHEN exit_week < enrollment_week AND exit_kind = {{ exit.death }} THEN {{ standing.died_before }}
+        WHEN exit_week < enrollment_week AND exit_kind = {{ exit.outcome }} THEN {{ standing.outcome_before }}
+        WHEN exit_week < enrollment_week OR entry_week > enrollment_week THEN {{ standing.not_observed }}
+        WHEN birth_year > enrollment_year THEN {{ standing.not_yet_born }}
         ELSE {{ standing.enrolled }}
     END AS standing,
-    -- The highest dose number strictly before the week. It is not a count, as a number may be missing.
 {% if doses %}
-    CASE{% for n in doses | reverse %} WHEN week_{{ n }} < enrollment THEN {{ n }}{% endfor %} ELSE 0 END AS dose
+    -- The highest dose number strictly before the week. It is not a count, as a number may be missing.
+    CASE{% for n in doses | reverse %} WHEN arm_{{ n }}_week < enrollment_week THEN {{ n }}{% endfor %} ELSE 0 END AS dose
 {% else %}
     cohort AS dose
 {% endif %}
-FROM people
+FROM people_groups
 CROSS JOIN (
-    VALUES {% for e in enrollments %}({{ e.week }}, {{ e.year }}){{ ", " if not loop.last }}{% endfor %}
-
-) AS weeks (enrollment, enrollment_year)
+    VALUES
+{% for week, end in ends.items() %}
+        ({{ week }}, {{ year_of_week(week) }}, {{ end }}){{ "," if not loop.last }} -- {{ week_name(week) }} to {{ week_name(end) }}
+{% endfor %}
+) AS weeks (enrollment_week, enrollment_year, end_week)
 WHERE fate IN ({{ fate.kept }}, {{ fate.kept_short_row }})

@@ -1,22 +1,22 @@
 -- All that leaves the engine: how many people of each series start and stop in which weeks, and how.
 -- People who are not enrolled keep only their reason, and those still at risk at the end have no exit.
 {% macro if_enrolled(value) %}CASE WHEN standing = {{ standing.enrolled }} THEN {{ value }} ELSE 0 END{% endmacro %}
-{% macro if_stopped(value, otherwise) %}CASE WHEN stop_week <= {{ end }} THEN {{ value }} ELSE {{ otherwise }} END{% endmacro %}
+{% macro if_stopped(value, otherwise) %}CASE WHEN stop_week <= end_week THEN {{ value }} ELSE {{ otherwise }} END{% endmacro %}
 SELECT
-    enrollment,
+    enrollment_week AS enrollment,
     standing,
-    {{ if_enrolled("born") }} AS birth_year,
-{% for name in carried if name.startswith("stratum_") %}
+    {{ if_enrolled("birth_year") }} AS series_birth_year,
+{% for name in carried | starting("stratum_") %}
     {{ if_enrolled(name) }} AS code_of_{{ name }},
 {% endfor %}
 {% if by_brand %}
-    CASE arm{% for n in doses %} WHEN {{ n }} THEN make_{{ n }}{% endfor %} ELSE {{ no_brand }} END AS code_of_brand,
+    CASE arm{% for n in doses %} WHEN {{ n }} THEN dose_{{ n }}_brand{% endfor %} ELSE {{ no_brand }} END AS code_of_brand,
 {% endif %}
     {{ if_enrolled("arm") }} AS code_of_cohort,
-    start_week - enrollment AS first_t,
-    {{ if_enrolled(if_stopped("stop_week", end) ~ " - enrollment") }} AS last_t,
+    start_week - enrollment_week AS first_t,
+    {{ if_enrolled("least(stop_week, end_week) - enrollment_week") }} AS last_t,
     {{ if_stopped("stop_kind", exit.none) }} AS how,
-{% for name in carried if name.startswith("cause_") %}
+{% for name in carried | starting("cause_") %}
     {{ if_stopped(name, 0) }} AS of_{{ name }},
 {% endfor %}
     CAST(sum(people) AS BIGINT) AS people

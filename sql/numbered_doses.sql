@@ -1,7 +1,7 @@
 -- A table of one row a dose, with a number on each. Rows of one person and one day are one dose.
 SELECT
     id,
-    {{ week_of("dose_day") }} AS week,
+    dose_day,
     {{ "brand" if "brand" in dose_columns else "0" }} AS brand,
 {% if "dose_number" in dose_columns %}
     dose_number

@@ -1,5 +1,4 @@
--- The one pass over the records: people who agree in every column that matters become one row.
--- Days and weeks are integers; {{ never }} stands for "never". Labels are integer codes.
+-- People who agree in every column that matters become one row, so that each rule is worked out once for them all.
 SELECT {{ columns | join(", ") }}, count(*) AS people
 FROM {{ records }}
 GROUP BY {{ columns | join(", ") }}

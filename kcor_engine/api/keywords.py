@@ -42,7 +42,7 @@ class _Cohorts(TypedDict, total=False):
     design: Literal["fixed", "censored", "as-treated"] | None
     """What a later dose does. Default: fixed"""
     by: str | list[str | int] | None
-    """Stratifiers to analyse apart, such as sex,dcci or brand."""
+    """Stratifiers to analyse apart, such as sex or brand."""
 
 
 class _Series(TypedDict, total=False):
@@ -149,7 +149,8 @@ class _Proposal(TypedDict, total=False):
 
 
 class _Audit(TypedDict, total=False):
-    pass
+    show_sql: bool | None
+    """Print the SQL steps as they run on this input, and write nothing."""
 
 
 class _Release(TypedDict, total=False):

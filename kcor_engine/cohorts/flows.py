@@ -14,7 +14,8 @@ from kcor_engine.model.counts import BRAND, DEATH, Counts, Origin, index_series,
 def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin) -> Counts:
     if flows.is_empty():
         raise InputError(f"{origin.name}: nobody is alive and observed at enrollment.", "Check --enroll.")
-    keys, labels = {name: flows[name] for name in ("enrollment", "birth_year")}, {}
+    keys = {"enrollment": flows["enrollment"], "birth_year": flows["series_birth_year"]}
+    labels = {}
     for number, (name, coder) in enumerate(reader.strata.items()):
         keys[stratum_name(name)], labels[stratum_name(name)] = flows[f"code_of_stratum_{number}"], coder.names
     if reader.by_brand:
@@ -44,7 +45,7 @@ def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin)
         events[DEATH] = tally(stops, how == Exit.death)[:-1]
     for number, cause in enumerate(reader.causes):
         events[cause] = tally(stops, is_primary & (flows[f"of_cause_{number}"].to_numpy() == 1))[:-1]
-    censors = "censor_day" in reader.wanted or origin.design != "fixed"
+    censors = "censor_1_day" in reader.wanted or origin.design != "fixed"
     return Counts(
         series,
         origin,

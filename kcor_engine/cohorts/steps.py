@@ -1,18 +1,38 @@
 """The named SQL steps, filled in for one study. Only integers and fixed names go into them."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cache
 from typing import Any
 
 import jinja2
+import polars as pl
 
 from kcor_engine.base.resources import SQL
+from kcor_engine.base.weeks import monday, week_name
+from kcor_engine.cohorts.engine import Engine
 from kcor_engine.formats.records import NEVER
 
 # The members' names are the ledger's reasons.
 Fate = IntEnum("Fate", "kept kept_short_row repeat_row first_dose_after_death other_brand")
 Standing = IntEnum("Standing", "enrolled died_before outcome_before not_observed not_yet_born")
 Exit = IntEnum("Exit", "none outcome death censored")
+KEPT = (Fate.kept, Fate.kept_short_row)
+
+CONVENTIONS = f"""\
+-- The engine reads and checks each cell itself, and gives the steps the tables named ..._rows.
+-- A column named ..._day counts days from Monday 0001-01-01, and one named ..._week counts weeks from then.
+-- The day {NEVER} and the week {NEVER // 7} stand for "never". Labels are integer codes."""
+
+
+def _with_meaning(value: Any) -> Any:
+    return f"{value.value} /* {value.name} */" if isinstance(value, IntEnum) else value
+
+
+def _earliest(values: Iterable[str], otherwise: int) -> str:
+    first, *others = list(values) or [str(otherwise)]
+    return f"least({', '.join([first, *others])})" if others else first
 
 
 @cache
@@ -22,12 +42,40 @@ def _templates(dialect: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
+        finalize=_with_meaning,
     )
+    templates.filters["starting"] = lambda names, start: [name for name in names if name.startswith(start)]
+    templates.filters["each"] = lambda values, pattern: [pattern % value for value in values]
+    templates.globals |= {"never_day": NEVER, "never_week": NEVER // 7, "fate": Fate, "standing": Standing}
+    templates.globals |= {"exit": Exit, "earliest": _earliest, "week_name": week_name}
+    templates.globals["year_of_week"] = lambda week: monday(week).year
     macros = vars(templates.get_template(f"dialects/{dialect}.sql").module)
     templates.globals |= {name: macro for name, macro in macros.items() if not name.startswith("_")}
-    templates.globals |= {"never": NEVER, "fate": Fate, "standing": Standing, "exit": Exit}
     return templates
 
 
-def render(step: str, dialect: str, values: dict[str, Any]) -> str:
-    return _templates(dialect).get_template(f"{step}.sql").render(values)
+@dataclass(frozen=True)
+class Steps:
+    """Runs the files of sql/ on an engine, and keeps the text of all that it ran."""
+
+    engine: Engine
+    values: Mapping[str, Any] = field(default_factory=dict)
+    script: list[str] = field(default_factory=list)
+
+    def given(self, **values: Any) -> "Steps":
+        """The same run, with further values for the templates."""
+        return replace(self, values={**self.values, **values})
+
+    def _sql(self, step: str, opening: str = "") -> str:
+        sql = _templates(self.engine.dialect).get_template(f"{step}.sql").render(self.values).strip()
+        self.script.append(f"-- sql/{step}.sql\n{opening}{sql};")
+        return sql
+
+    def view(self, name: str, step: str) -> None:
+        self.engine.view(name, self._sql(step, f"CREATE VIEW {name} AS\n"))
+
+    def table(self, name: str, step: str) -> None:
+        self.engine.table(name, self._sql(step, f"CREATE TABLE {name} AS\n"))
+
+    def fetch(self, step: str) -> pl.DataFrame:
+        return self.engine.fetch(self._sql(step))

@@ -1,23 +1,43 @@
 """From records to a cohort table."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from kcor_engine.base.errors import InputError
+from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.commands.shared import inputs
 from kcor_engine.estimate.tables import ledger_table, named
 from kcor_engine.formats.output.exports import Export
 from kcor_engine.formats.summaries.frames import cmr_frames, sidecar_for
 from kcor_engine.model import notices
-from kcor_engine.results.printed import Written
+from kcor_engine.results.printed import PrintedResult, Written
 from kcor_engine.results.saved import PathLike
 from kcor_engine.runtime.job import Job
 
 
-def execute(source: Any, output: PathLike, job: Job) -> Written:
+@dataclass(repr=False, eq=False)
+class ShownSteps(PrintedResult):
+    """The SQL that turns these records into cohorts: one statement for each step, in order."""
+
+    steps: list[str]
+    warnings: list[str]
+
+    def __str__(self) -> str:
+        return "\n\n".join(self.steps)
+
+
+def execute(source: Any, output: PathLike | None, job: Job) -> Written | ShownSteps:
+    if output is None and not job.study.show_sql:
+        raise OptionError("kcor aggregate needs a file to write.", "Name one with -o, as in -o cohorts.parquet.")
     opened = inputs.open_source(source, job)
-    export = Export.to(output, job.inputs)
     if opened.representation != "records":
         raise InputError(f"{opened.name} holds counts or hazards, not records.", "Use kcor convert --to cmr.")
+    if job.study.show_sql:
+        from kcor_engine.cohorts.aggregation import steps_run
+        from kcor_engine.cohorts.steps import CONVENTIONS
+
+        return ShownSteps([CONVENTIONS, *steps_run(opened, inputs.start_engine(job), job)], job.reporter.warnings)
+    assert output is not None
+    export = Export.to(output, job.inputs)
     counts, job = inputs.load_counts(opened, job)
     for name in job.study.by:
         counts.stratum(name, "--by")

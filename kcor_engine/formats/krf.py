@@ -81,7 +81,7 @@ class KrfColumns:
 
 def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     """The same people, less repeat rows, which KRF cannot mark."""
-    reader, study = RecordReader(source, job, everything=True, dose_days=True), job.study
+    reader, study = RecordReader(source, job, everything=True), job.study
     if reader.layout.dose_table:
         raise OptionError(
             "Records with a second table of doses cannot be rewritten as KRF.", "Convert --to cmr or events."
@@ -89,13 +89,13 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
     selecting = ("brands", "design", "where", "merge", "birth_years", "band_years", "outcomes")
     if changed := [name for name in selecting if not study.is_default(name)]:
         raise OptionError(f"{flag(changed[0])} applies to counts, and records are copied whole.", "Leave it out.")
-    numbers = range(1, max((int(name[5:]) for name in reader.wanted if name.startswith("dose_")), default=0) + 1)
+    numbers = range(1, max(reader.dose_numbers, default=0) + 1)
     labels = {
         name: coder.names if name in _STANDARD_STRATA else [UNKNOWN_LABEL] for name, coder in reader.strata.items()
     }
     columns = KrfColumns(labels, reader.outcome, reader.causes, len(numbers))
-    days = {key: f"{key}_day" for key in ("death", "outcome", "entry", "censor") if f"{key}_day" in reader.wanted}
-    days = {"event" if key == "outcome" else key: name for key, name in days.items()}
+    days = {"death": "death_1_day", "event": "outcome_1_day", "entry": "entry_day", "censor": "censor_1_day"}
+    days = {key: name for key, name in days.items() if name in reader.wanted}
     letters = {name: codes[0] for name, codes in built_in("krf").brand_codes.items()} | {UNKNOWN_LABEL: None}
     log = FaultLog(study.on_bad_rows, can_drop=True)
 
@@ -104,9 +104,9 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         for values in reader.stream(decoders, log):
             count = len(values["is_short"])
             born = values.get("birth_year", np.full(count, UNKNOWN))
-            if "age" in values:
-                taken = values.get("age_year", np.full(count, reader.age_year))
-                born = np.where((values["age"] < 0) | (taken < 0), UNKNOWN, taken - values["age"])
+            if "age_years" in values:
+                taken = values.get("age_taken_year", np.full(count, reader.age_year))
+                born = np.where((values["age_years"] < 0) | (taken < 0), UNKNOWN, taken - values["age_years"])
             brands = pl.Series([letters.get(name, "O") for name in reader.brands.names], dtype=pl.String)
             frame = columns.frame(
                 pl.Series(values["id"], dtype=pl.String) if "id" in values else pl.Series(done + 1 + np.arange(count)),
@@ -117,11 +117,15 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
                 },
                 {key: values[name] for key, name in days.items()},
                 [values[f"cause_{place}"] for place in range(len(reader.causes))],
-                [values.get(f"dose_{number}", np.full(count, NEVER)) for number in numbers],
+                [values.get(f"dose_{number}_day", np.full(count, NEVER)) for number in numbers],
                 pl.Series(reader.cohorts.names, dtype=pl.String).gather(values["cohort"])
                 if "cohort" in values
                 else None,
-                [brands.gather(values.get(f"brand_{n}", np.zeros(count, int))) for n in numbers if "brand_1" in values],
+                [
+                    brands.gather(values.get(f"dose_{n}_brand", np.zeros(count, int)))
+                    for n in numbers
+                    if "dose_1_brand" in values
+                ],
             )
             done += count
             yield frame.filter(values["is_repeat"] == 0) if "is_repeat" in values else frame

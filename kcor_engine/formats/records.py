@@ -1,7 +1,7 @@
 """Records as columns of integers, in the names that the SQL steps use."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
@@ -44,8 +44,8 @@ class _Wanted:
 class RecordReader:
     """Decides which columns a study needs from a layout, and streams them."""
 
-    def __init__(self, source: Source, job: Job, everything: bool = False, dose_days: bool = False) -> None:
-        """With `everything`, IDs and brands are read too. With `dose_days`, doses are days and not weeks."""
+    def __init__(self, source: Source, job: Job, everything: bool = False) -> None:
+        """With `everything`, IDs and brands are read too."""
         assert source.layout is not None
         self.source, self.job = source, job
         self.layout: Layout = source.layout
@@ -69,7 +69,7 @@ class RecordReader:
         self.needs_brands = self.by_brand or study.brands == "mrna"
         self._want_person(everything)
         self._want_events()
-        self._want_cohort(everything, parsers.event_day if dose_days else parsers.event_week)
+        self._want_cohort(everything)
 
     @property
     def may_be_short(self) -> bool:
@@ -113,11 +113,11 @@ class RecordReader:
         self._want("birth_year", "birth_date", layout.birth_date, parsers.year_of_date, "date", UNKNOWN)
         self.age_year: int | None = None
         if layout.age and layout.age_date:
-            self._want("age", "age", layout.age, parsers.top_age, "whole", UNKNOWN)
+            self._want("age_years", "age", layout.age, parsers.top_age, "whole", UNKNOWN)
             if re.fullmatch(r"\d{4}(-\d\d-\d\d)?", layout.age_date) and not self._has(layout.age_date):
                 self.age_year = int(layout.age_date[:4])
             else:
-                self._want("age_year", "age_date", layout.age_date, parsers.year_of_date, "date", UNKNOWN)
+                self._want("age_taken_year", "age_date", layout.age_date, parsers.year_of_date, "date", UNKNOWN)
         codes = {code.casefold(): sex for code, sex in layout.sex_codes.items()}
         sex = partial(parsers.named, names=_SEXES | codes, otherwise=codes.get("other"), what="a known sex")
         self._want_stratum("sex", "sex", layout.sex, Labels("Sex", sex), "O")
@@ -128,11 +128,11 @@ class RecordReader:
 
     def _want_events(self) -> None:
         layout, day = self.layout, partial(parsers.event_day, latest=self._latest)
-        if not self._want("death_day", "death", layout.death, day, "date", NEVER) and self.outcome == DEATH:
+        if not self._want("death_1_day", "death", layout.death, day, "date", NEVER) and self.outcome == DEATH:
             self.job.warn(f"{self.source.name} has no column {layout.death}, so nobody dies.")
-        self._want("outcome_day", "outcomes", layout.outcomes.get(self.outcome), day, "date", NEVER)
+        self._want("outcome_1_day", "outcomes", layout.outcomes.get(self.outcome), day, "date", NEVER)
         self._want("entry_day", "entry", layout.entry, day, "date", 0)
-        self._want("censor_day", "censor", layout.censor, parsers.last_day, "date", NEVER)
+        self._want("censor_1_day", "censor", layout.censor, parsers.last_day, "date", NEVER)
         if self.outcome == DEATH or not layout.death:  # a cause marks a death, where the layout has deaths
             for name, column in layout.causes.items():
                 marked = partial(
@@ -141,8 +141,8 @@ class RecordReader:
                 if self._want(f"cause_{len(self.causes)}", "causes", column, marked, "whole", 0):
                     self.causes.append(name)
 
-    def _want_cohort(self, everything: bool, moment: Callable[..., int]) -> None:
-        layout, week = self.layout, partial(moment, latest=self._latest)
+    def _want_cohort(self, everything: bool) -> None:
+        layout, day = self.layout, partial(parsers.event_day, latest=self._latest)
         self._want("cohort", "cohort", layout.cohort, self.cohorts, "label", None)
         if layout.cohort and self.job.study.design != "fixed":
             raise OptionError("--design needs dose dates, and this layout has cohort labels.", "Leave it out.")
@@ -150,13 +150,14 @@ class RecordReader:
         doses, brands = layout.numbered("doses", self._header), layout.numbered("brands", self._header)
         if skipped := set(range(1, max(doses, default=0))) - set(doses):
             self.job.warn(f"{self.source.name} has a column for dose {max(doses)}, but none for dose {min(skipped)}.")
+        self.dose_numbers = sorted(doses)
         for number, column in sorted(doses.items()):
-            self.wanted[f"dose_{number}"] = _Wanted(column, week, "date", NEVER, patterned and number > 1)
+            self.wanted[f"dose_{number}_day"] = _Wanted(column, day, "date", NEVER, patterned and number > 1)
             if self._has(brands.get(number)) and (self.needs_brands or everything):
-                self.wanted[f"brand_{number}"] = _Wanted(brands[number], self.brands, "label", 0, True)
+                self.wanted[f"dose_{number}_brand"] = _Wanted(brands[number], self.brands, "label", 0, True)
             elif self.needs_brands and number in brands and "brands" not in layout.optional:
-                self.wanted[f"brand_{number}"] = _Wanted(brands[number], self.brands, "label", 0)
-        has_brands = "brand_1" in self.wanted or bool(layout.dose_table and layout.dose_table.brand)
+                self.wanted[f"dose_{number}_brand"] = _Wanted(brands[number], self.brands, "label", 0)
+        has_brands = "dose_1_brand" in self.wanted or bool(layout.dose_table and layout.dose_table.brand)
         if self.needs_brands and not has_brands:
             raise OptionError(
                 f"{self.source.name} has no brand columns.",
@@ -172,7 +173,7 @@ class RecordReader:
                     f"{table.name} lacks the column {quoted(want.column)}.\nColumns found: {listed(table.header, 60)}.",
                     "Add the column, or correct its name in the layout.",
                 )
-            if column is None and not name.startswith(("dose_", "brand_")):
+            if column is None and not name.startswith("dose_"):
                 self.job.warn(f"{table.name} has no column {want.column}, which is taken as blank there.")
             fields.append(
                 Field(name, column, want.parse, want.kind, want.blank, [text.lower() for text in self.layout.missing])

@@ -2,12 +2,12 @@
 SELECT
     *,
     dose AS arm,
-    enrollment AS start_week,
-    least(exit_week, next_dose) AS stop_week,
-    CASE WHEN next_dose < exit_week THEN {{ exit.censored }} ELSE exit_kind END AS stop_kind
+    enrollment_week AS start_week,
+    least(exit_week, next_dose_week) AS stop_week,
+    CASE WHEN next_dose_week < exit_week THEN {{ exit.censored }} ELSE exit_kind END AS stop_kind
 FROM (
     SELECT
         *,
-        least({{ never }}{% for n in doses %}, CASE WHEN week_{{ n }} >= enrollment THEN week_{{ n }} END{% endfor %}) AS next_dose
+        least({{ never_week }}{% for n in doses %}, CASE WHEN arm_{{ n }}_week >= enrollment_week THEN arm_{{ n }}_week END{% endfor %}) AS next_dose_week
     FROM enrolled
 ) AS with_next_dose

@@ -13,13 +13,14 @@ class Cohorts(Section):
     outcome: v.Text | None = setting(None, "The event to count, such as Dead_COVID or Dead_nonCOVID.", "NAME")
     brands: Literal["all", "mrna"] = setting("all", "mrna drops anyone with another brand in doses 1–4.")
     design: Literal["fixed", "censored", "as-treated"] = setting("fixed", "What a later dose does.")
-    by: v.Names = setting((), "Stratifiers to analyse apart, such as sex,dcci or brand.", "NAMES")
+    by: v.Names = setting((), "Stratifiers to analyse apart, such as sex or brand.", "NAMES")
 
 
 class Audit(Section):
     """Options of `aggregate` alone."""
 
     heading = "Output"
+    show_sql: bool = setting(False, "Print the SQL steps as they run on this input, and write nothing.")
 
 
 class Proposal(Section):

@@ -1,9 +1,0 @@
--- The ledger of rows, and the weeks that the data spans.
-SELECT
-    fate,
-    CAST(sum(people) AS BIGINT) AS people,
-    CAST(sum(CASE WHEN first_dated IS NULL THEN 0 ELSE people END) AS BIGINT) AS dated_people,
-    min(first_dated) AS first_week,
-    max(last_dated) AS last_week
-FROM people
-GROUP BY fate

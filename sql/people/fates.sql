@@ -1,0 +1,17 @@
+-- Whether a row counts, and if not, the first reason why.
+SELECT
+    *,
+    CASE
+{% if "is_repeat" in columns %}
+        WHEN is_repeat = 1 THEN {{ fate.repeat_row }}
+{% endif %}
+        WHEN first_dose_week > death_week THEN {{ fate.first_dose_after_death }}
+{% for n in doses if allowed_brands and n <= 4 and "dose_%d_brand" % n in columns %}
+        WHEN dose_{{ n }}_brand NOT IN ({{ allowed_brands | join(", ") }}) THEN {{ fate.other_brand }}
+{% endfor %}
+{% if "is_short" in columns %}
+        WHEN is_short = 1 THEN {{ fate.kept_short_row }}
+{% endif %}
+        ELSE {{ fate.kept }}
+    END AS fate
+FROM with_doses
