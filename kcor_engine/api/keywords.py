@@ -3,17 +3,19 @@
 `make generated` writes it from the settings in `study/sections/`. Do not edit it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
+from os import PathLike
 from typing import Literal, TypedDict
 
 
 class _Layouts(TypedDict, total=False):
-    layout: str | int | None
+    layout: str | int | PathLike[str] | None
     """czech, czech-daily, krf or a layout file; to read summaries, cmr, events or hazard."""
 
 
 class _Containers(TypedDict, total=False):
-    sheet: str | int | None
+    sheet: str | int | PathLike[str] | None
     """The one worksheet to read."""
     encoding: str | None
     """The text encoding, such as windows-1250."""
@@ -31,36 +33,36 @@ class _Reading(TypedDict, total=False):
 
 
 class _Cohorts(TypedDict, total=False):
-    enroll: str | list[str | int] | None
+    enroll: str | date | Sequence[str | date] | None
     """Enrollment weeks, such as 2021-W24,2022-W06."""
-    end: str | int | None
+    end: str | int | date | None
     """The last week of follow-up."""
-    outcome: str | int | None
+    outcome: str | int | PathLike[str] | None
     """The event to count, such as Dead_COVID or Dead_nonCOVID."""
     brands: Literal["all", "mrna"] | None
     """mrna drops anyone with another brand in doses 1–4. Default: all"""
     design: Literal["fixed", "censored", "as-treated"] | None
     """What a later dose does. Default: fixed"""
-    by: str | list[str | int] | None
+    by: str | Sequence[str | int] | int | None
     """Stratifiers to analyse apart, such as sex or brand."""
 
 
 class _Series(TypedDict, total=False):
-    pairs: str | list[str | list[str | int]] | None
+    pairs: str | Sequence[str | Sequence[str | int]] | None
     """Contrasts as numerator:denominator, such as 2:0,1:0."""
-    reference: str | int | None
+    reference: str | int | PathLike[str] | None
     """Compare every cohort with this one."""
-    where: str | list[str | int] | dict[str, str | list[str | int] | int] | None
-    """Keep a subgroup, such as sex=F or dcci=0+1."""
-    merge: str | list[str | int] | dict[str, str | list[str | int] | int] | None
+    where: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
+    """Keep a subgroup, such as sex=F or region=north+east."""
+    merge: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
     """Join cohorts, such as any=1+2+3."""
     band_years: int | None
     """Width of a birth band in years. Default: 10"""
-    birth_years: str | list[str | int] | None
+    birth_years: str | Sequence[str | int] | None
     """Birth years to keep. Default: 1920:2009"""
-    pool_over: str | list[str | int] | None
+    pool_over: str | Sequence[str | int] | int | None
     """Stratifiers to fit apart and pool with the bands."""
-    weights: str | int | None
+    weights: str | int | PathLike[str] | None
     """A table of birth_band and weight, for pooling."""
     min_cohort_share: float | None
     """Smallest share of people in a kept cohort. Default: 0.001"""
@@ -69,17 +71,23 @@ class _Series(TypedDict, total=False):
 
 
 class _Method(TypedDict, total=False):
-    preset: Literal["v6", "v6-2026", "aligned", "v4.4"] | None
+    preset: Literal["v6", "likelihood", "v6-2026", "aligned", "v4.4"] | None
     """A named set of settings. Default: v6"""
     normalize: Literal["frailty", "slope", "none"] | None
     """How depletion is undone. Default: frailty"""
-    quiet_window: str | list[str | int] | None
-    """The weeks to fit; t52:148 counts intervals. Default: 2022-W24:2024-W16"""
+    fit: Literal["least-squares", "likelihood"] | None
+    """How frailty is fitted. Default: least-squares"""
+    quiet_window: str | Sequence[str | int | date] | Sequence[str | Sequence[str | int | date]] | None
+    """The weeks to fit; t52:148 counts intervals. The likelihood fit takes several. Default: 2022-W24:2024-W16"""
+    harmonics: int | None
+    """Yearly waves by which the likelihood fit follows the seasons. Default: 0"""
+    weighting: Literal["published", "events"] | None
+    """Pool bands by their early risk, or by all their events. Default: published"""
     skip_weeks: int | None
     """Weeks after enrollment that add no hazard. Default: 2"""
     anchor_weeks: int | None
     """Weeks that set KCOR to 1; 0 for no anchor. Default: 4"""
-    report_week: str | int | None
+    report_week: str | int | date | None
     """The summary's week; by default the window's end."""
     hazard: Literal["midpoint", "exact", "nelson-aalen"] | None
     """Weekly risk to hazard. Default: midpoint"""
@@ -89,11 +97,23 @@ class _Method(TypedDict, total=False):
     """The baseline hazard's shape. Default: constant"""
     baseline_rate: float | None
     """Its yearly growth, unless constant. Default: 0.085"""
-    slope_anchors: str | list[str | int] | None
+    slope_anchors: str | Sequence[str | int | date] | None
     """The two weeks that give the slope."""
+    slope_candidates: str | date | Sequence[str | date] | None
+    """Weeks among which those two are chosen, if they are not given. Default: 2022-W25,2023-W28,2024-W15"""
+    slope_first_gap: int | None
+    """Fewest weeks from enrollment to the first of them. Default: 26"""
+    slope_second_gap: int | None
+    """Fewest weeks from the first to the second. Default: 39"""
+    slope_window: int | None
+    """Weeks on each side of a slope anchor that are averaged. Default: 2"""
+    smooth_weeks: int | None
+    """Length of the moving mean that the slope is read from. Default: 8"""
+    smoothing: Literal["centred", "trailing"] | None
+    """Where that mean lies around its week. Default: centred"""
     final_min: float | None
     """Rescale a band that ends under this. Forces the answer."""
-    final_week: str | int | None
+    final_week: str | int | date | None
     """The week at which --final-min looks."""
     diagnostics: Mapping[str, float] | None
     """Thresholds of the diagnostics."""
@@ -156,7 +176,7 @@ class _Audit(TypedDict, total=False):
 class _Release(TypedDict, total=False):
     to: Literal["records", "events", "hazard", "cmr"] | None
     """The representation to write."""
-    outcomes: str | list[str | int] | None
+    outcomes: str | Sequence[str | int] | int | None
     """The outcomes to write; by default all."""
     with_sizes: bool | None
     """Add the numbers at risk to a hazard file."""
@@ -181,7 +201,7 @@ class _Registry(TypedDict, total=False):
     """Hazard multiplier in two epidemic waves. Default: 1.0"""
     effect: float | None
     """Hazard multiplier after the first dose. Default: 1.0"""
-    effect_weeks: str | list[str | int] | None
+    effect_weeks: str | Sequence[str | int] | None
     """Weeks after the first dose in which it acts. Default: 20:80"""
     healthy_start: float | None
     """Share of the hazard that is missing in the week of each dose, such as 0.4. Default: 0.0"""
@@ -190,14 +210,14 @@ class _Registry(TypedDict, total=False):
 
 
 class _Scan(TypedDict, total=False):
-    window_weeks: str | list[str | int] | None
+    window_weeks: str | Sequence[str | int] | int | None
     """Lengths of the candidate windows. Default: 52,78,104"""
     window_step: int | None
     """Weeks between their starts. Default: 8"""
 
 
 class _Grid(TypedDict, total=False):
-    vary: str | list[str | int] | dict[str, str | list[str | int] | int] | None
+    vary: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
     """An axis, as skip_weeks=0:8 or hazard=exact,midpoint. Repeatable."""
 
 
@@ -211,7 +231,7 @@ class _Controls(TypedDict, total=False):
     """Runs of each coverage scenario; 0 for none. Default: 2000"""
     coverage_replicates: int | None
     """Bootstrap replicates in each of them. Default: 199"""
-    shift_bands: str | list[str | int] | None
+    shift_bands: str | Sequence[str | Sequence[str | int]] | None
     """Births that become the age-shift cohorts. Default: 1930:1939,1940:1949,1950:1959"""
 
 

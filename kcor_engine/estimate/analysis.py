@@ -1,47 +1,28 @@
 """The pipeline from a panel to contrasts, on arrays. Every command that estimates KCOR goes through it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.contrasts import Columns, compare
 from kcor_engine.estimate.diagnostics.rules import data_flags
-from kcor_engine.estimate.diagnostics.status import Verdicts, judge
+from kcor_engine.estimate.diagnostics.status import judge
+from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.hazards import Hazards, hazards_of
 from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.methods.adjustment import Adjustment
-from kcor_engine.estimate.methods.method import Method, Shifts
-from kcor_engine.estimate.pooling import Weights, band_weights
+from kcor_engine.estimate.methods.method import Shifts
+from kcor_engine.estimate.pooling import Weights, band_weights, fragile_weights
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.late_reporting import warn_of_thin_tail
-from kcor_engine.estimate.series.panel import Panel, build_panel
+from kcor_engine.estimate.series.panel import Panel, anchor_cuts, build_panel
 from kcor_engine.estimate.series.plan import make_plan
 from kcor_engine.estimate.uncertainty import variance
 from kcor_engine.model.counts import Counts
 from kcor_engine.runtime.context import Context
+from kcor_engine.study.settings import Study
 
 # Measured: the peak of a run, for each week of each series and contrast.
 _BYTES_A_CELL = 330
-
-
-@dataclass
-class Fitted:
-    """Each series, normalized and judged."""
-
-    method: Method
-    panel: Panel
-    hazards: Hazards
-    adjustment: Adjustment
-    parameter_se: Floats
-    weights: Floats
-    verdicts: Verdicts
-
-    @property
-    def residuals(self) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.method.residuals(self.panel, self.adjustment)
 
 
 def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
@@ -54,13 +35,17 @@ def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
         )
     panel = build_panel(counts, plan, context.study.outcome)
     warn_of_thin_tail(counts, context)
-    return panel.binned(context.study.bin_weeks)
+    return panel.binned(context.study)
+
+
+def panel_settings(study: Study) -> tuple[int, ...]:
+    """Studies that differ only in the method, and agree in these, can share a panel."""
+    return study.band_years, study.bin_weeks, *(anchor_cuts(study) if study.bin_weeks > 1 else ())
 
 
 def pooling_weights(panel: Panel, context: Context, given: Weights | None = None) -> Floats:
     with np.errstate(all="ignore"):
-        risk = panel.events[:, :16] / panel.at_risk[:, :16]  # the weights look no further, even when smoothed
-        return band_weights(panel, method_of(context.study).risk_for_weights(risk), context, given)
+        return band_weights(panel, context, given)
 
 
 def fit(
@@ -72,12 +57,11 @@ def fit(
     with np.errstate(all="ignore"):
         hazards = hazards or hazards_of(panel, study.hazard, study.skip_weeks)
         adjustment = method.adjust(panel, hazards, context, shifts)
-        noise = variance.hazard_variance(panel, hazards, method.first_noisy_week)
-        error = np.sqrt(variance.parameter_variance(adjustment, noise))
-        error = np.where(adjustment.estimates.get("converged", False) & panel.origin.has_sizes, error, np.nan)
+        noise = variance.noise_of(panel, hazards, adjustment, method.first_noisy_week, study.anchor)
+        error = np.where(adjustment.estimates.get("converged", False), np.sqrt(noise.parameter), np.nan)
         raised = method.flags(panel, hazards, adjustment, error, context) | data_flags(panel, hazards, study)
-        verdicts = judge(raised, panel.plan.pairing, weights, study.diagnostics.pooled_share)
-    return Fitted(method, panel, hazards, adjustment, error, weights, verdicts)
+        verdicts = judge(raised, panel.plan.pairing, weights, fragile_weights(panel, study), study.diagnostics)
+    return Fitted(method, panel, hazards, adjustment, noise, error, weights, verdicts)
 
 
 def fit_as_asked(panel: Panel, context: Context, given_weights: Weights | None = None) -> Fitted:
@@ -98,4 +82,4 @@ def report_weeks(panel: Panel, context: Context) -> Array:
 
 def contrast(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:
     with np.errstate(all="ignore"):
-        return compare(fitted.panel, fitted.hazards, fitted.adjustment, fitted.weights, context, weeks)
+        return compare(fitted, context, weeks)

@@ -5,14 +5,13 @@ from statistics import NormalDist
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats, at, finite
-from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.methods.adjustment import Adjustment
+from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.pooling import log_ratios, log_variances
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.uncertainty import variance
 from kcor_engine.runtime.context import Context
+from kcor_engine.study.settings import Study
 
 REFERENCE_Z = 1.96
 _REFERENCE_FLOOR, _REFERENCE_CEILING = 1e-6, 10.0
@@ -23,8 +22,11 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def _logs(cumulative: Floats, anchor: int | None) -> Floats:
-    logs = finite(np.log(cumulative))
+def _logs(cumulative: Floats) -> Floats:
+    return finite(np.log(cumulative))
+
+
+def _anchored(logs: Floats, anchor: int | None) -> Floats:
     return logs if anchor is None else logs - at(logs, anchor)[:, None]
 
 
@@ -42,64 +44,58 @@ def _enough_events(panel: Panel, values: Floats, context: Context) -> Array:
     return enough
 
 
-def _reference_bounds(
-    panel: Panel, hazards: Hazards, adjustment: Adjustment, weights: Floats, values: Floats, anchor: int
-) -> Columns:
-    pairing = panel.plan.pairing
-    single, pooled = variance.reference_variances(panel, hazards, adjustment, anchor)
+def _reference_bounds(fitted: Fitted, values: Floats, anchor: int) -> Columns:
+    pairing, weights = fitted.panel.plan.pairing, fitted.weights
+    single, pooled = variance.reference_variances(fitted.panel, fitted.hazards, fitted.adjustment, anchor)
     spread = log_variances(pairing, weights, values, single)
     spread[pairing.pooled] = log_variances(pairing, weights, values, pooled)[pairing.pooled]
-    margin = np.where(panel.t > anchor, REFERENCE_Z * np.sqrt(spread), np.nan)
+    margin = np.where(fitted.panel.t > anchor, REFERENCE_Z * np.sqrt(spread), np.nan)
     return {
         "lower": values + np.maximum(-margin, np.log(_REFERENCE_FLOOR)),
         "upper": values + np.minimum(margin, np.log(_REFERENCE_CEILING)),
     }
 
 
-def _log_bounds(
-    panel: Panel,
-    hazards: Hazards,
-    adjustment: Adjustment,
-    weights: Floats,
-    logs: Columns,
-    context: Context,
-    weeks: Array | None,
-) -> tuple[Columns, Floats | None]:
+def _delta_bounds(fitted: Fitted, logs: Columns, study: Study) -> tuple[list[Floats], list[Floats]]:
+    """The lower and the upper bounds, each as [anchored, unanchored]."""
+    unanchored, anchored = variance.delta_variances(fitted.adjustment, fitted.noise, study.anchor)
+    lower, upper = [], []
+    for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):
+        error = np.sqrt(log_variances(fitted.panel.plan.pairing, fitted.weights, values, spread))
+        margin = normal_quantile(study.level) * error
+        lower.append(values - margin)
+        upper.append(values + margin)
+    return lower, upper
+
+
+def _log_bounds(fitted: Fitted, logs: Columns, context: Context, weeks: Array | None) -> tuple[Columns, Floats | None]:
     """The bounds that the kind of interval gives, and for the bootstrap the share of defined replicates."""
-    study, pairing, share = context.study, panel.plan.pairing, None
+    study, panel, share = context.study, fitted.panel, None
     if not panel.origin.has_sizes:
         context.warn(f"{panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
         return {}, None
     if study.interval == "reference" and study.anchor is not None:
         context.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
-        return _reference_bounds(panel, hazards, adjustment, weights, logs["kcor"], study.anchor), None
+        return _reference_bounds(fitted, logs["kcor"], study.anchor), None
     if study.interval == "bootstrap":
         from kcor_engine.estimate.uncertainty.bootstrap import bootstrap
 
-        found = bootstrap(panel, adjustment, weights, context, weeks)
+        found = bootstrap(panel, fitted.adjustment, fitted.weights, context, weeks)
         lower, upper, share = list(found.lower), list(found.upper), found.defined[0]
     else:
-        if panel.merged is not None:
-            context.warn(
-                "The delta interval takes the weeks of a merged interval as independent, which makes it too wide. "
-                "--interval bootstrap does not."
-            )
-        noise = variance.hazard_variance(panel, hazards, method_of(study).first_noisy_week)
-        unanchored, anchored = variance.delta_variances(adjustment, noise, study.anchor)
-        lower, upper = [], []
-        for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):
-            margin = normal_quantile(study.level) * np.sqrt(log_variances(pairing, weights, values, spread))
-            lower.append(values - margin)
-            upper.append(values + margin)
-    shown = (
-        _enough_events(panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]),
-        ~np.isnan(logs["kcor_unanchored"]),
-    )
+        lower, upper = _delta_bounds(fitted, logs, study)
+    shown = (_enough_events(panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]), ~np.isnan(logs["kcor_unanchored"]))
     bounds = {}
     for kind, prefix in enumerate(("", "unanchored_")):
         bounds[f"{prefix}lower"] = np.where(shown[kind], lower[kind], np.nan)
         bounds[f"{prefix}upper"] = np.where(shown[kind], upper[kind], np.nan)
     return bounds, share
+
+
+def _log_ratio_at_anchor(fitted: Fitted, logs: Floats, anchored: Floats, anchor: int) -> Floats:
+    """What each week's KCOR was divided by. A pooled one is over the bands that are in that week's KCOR."""
+    pairing, at_anchor = fitted.panel.plan.pairing, at(logs, anchor)[:, None]
+    return log_ratios(pairing, fitted.weights, np.where(np.isnan(anchored), np.nan, at_anchor))
 
 
 def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
@@ -112,34 +108,34 @@ def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
     shift[pairing.pooled] = 0
     for name in {"kcor", "lower", "upper"} & set(logs):
         logs[name] = logs[name] - shift[:, None]
+    logs["final_scale"] = np.repeat(-shift[:, None], len(panel.t), axis=1)
     context.warn(
         f"--final-min forces the answer: a band whose KCOR is under {study.final_min:g} in {study.final_week} is "
-        "rescaled to 1 there. Pooled values are not."
+        "rescaled to 1 there, by the factor in the summary's final_scale. Pooled values are not."
     )
 
 
-def compare(
-    panel: Panel,
-    hazards: Hazards,
-    adjustment: Adjustment,
-    weights: Floats,
-    context: Context,
-    weeks: Array | None = None,
-) -> Columns:
-    """The value columns of the KCOR table. A bootstrap is worked out only at `weeks`, if they are given."""
-    study, anchor = context.study, context.study.anchor
+def compare(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:
+    """The value columns of the KCOR table and the summary. A bootstrap is worked out only at `weeks`, if given."""
+    study, anchor, panel = context.study, context.study.anchor, fitted.panel
+    adjusted, observed = _logs(fitted.adjustment.cumulative), _logs(fitted.hazards.cumulative)
     curves = {
-        "kcor": _logs(adjustment.cumulative, anchor),
-        "kcor_unanchored": _logs(adjustment.cumulative, None),
-        "kcor_unadjusted": _logs(hazards.cumulative, anchor),
-        "unanchored_unadjusted": _logs(hazards.cumulative, None),
+        "kcor": _anchored(adjusted, anchor),
+        "kcor_unanchored": adjusted,
+        "kcor_unadjusted": _anchored(observed, anchor),
+        "unanchored_unadjusted": observed,
     }
     if panel.origin.has_sizes:
         events = np.cumsum(panel.events * (panel.t >= study.skip_weeks), axis=1)
-        curves["event_ratio"] = _logs(np.where(np.isnan(hazards.cumulative), np.nan, events), anchor)
-    logs = {name: log_ratios(panel.plan.pairing, weights, curve) for name, curve in curves.items()}
+        curves["event_ratio"] = _anchored(_logs(np.where(np.isnan(fitted.hazards.cumulative), np.nan, events)), anchor)
+    logs = {name: log_ratios(panel.plan.pairing, fitted.weights, curve) for name, curve in curves.items()}
+    if anchor is None:
+        logs["ratio_at_report"] = logs["kcor"].copy()
+    else:
+        logs["ratio_at_anchor"] = _log_ratio_at_anchor(fitted, adjusted, curves["kcor"], anchor)
+        logs["ratio_at_report"] = logs["kcor"] + logs["ratio_at_anchor"]
     del curves
-    bounds, share = _log_bounds(panel, hazards, adjustment, weights, logs, context, weeks)
+    bounds, share = _log_bounds(fitted, logs, context, weeks)
     logs |= bounds
     _force_final_value(panel, logs, context)
     for values in logs.values():

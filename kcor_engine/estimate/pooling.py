@@ -1,5 +1,7 @@
 """The bands' weights, and contrasts pooled with them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
@@ -16,17 +18,63 @@ WEIGHT_WEEKS = 4
 Weights = list[dict[str, str]]  # rows of keys and a `weight`
 
 
-def expected_event_weights(panel: Panel, risk: Floats, positive_only: bool = True) -> Floats:
-    """Each series' band weight: the band's mean risk in the first weeks, times its numbers at risk then."""
-    series = panel.plan.series
-    group, family, pools = (series[name].to_numpy() for name in ("_group", "_family", "_pools"))
+def _early_risk_sums(risk: Floats, positive_only: bool = True) -> Floats:
+    """Each series' sum of the early risks that count, and how many those are."""
     early = risk[:, :WEIGHT_WEEKS]
     counted = early > 0 if positive_only else early >= 0
-    mean = np.bincount(group, np.where(counted, early, 0).sum(axis=1)) / np.bincount(group, counted.sum(axis=1))
-    smallest = np.ones(family.max() + 1)
+    return np.array([np.where(counted, early, 0).sum(axis=1), counted.sum(axis=1)])
+
+
+def _band_totals(panel: Panel, values: Floats) -> Floats:
+    group = panel.plan.series["_group"].to_numpy()
+    return np.bincount(group, values)[group]
+
+
+def _expected_events(panel: Panel, risk: Floats, total: Floats, count: Floats) -> Floats:
+    """A band's mean early risk times its numbers at risk. With no such risk, it takes the smallest of its family."""
+    family, pools = (panel.plan.series[name].to_numpy() for name in ("_family", "_pools"))
+    early, smallest = risk[:, :WEIGHT_WEEKS], np.ones(family.max() + 1)
     np.minimum.at(smallest, family[pools], np.where(early > 0, early, 1).min(axis=1)[pools])
-    exposure = np.bincount(group, panel.at_risk[:, :WEIGHT_WEEKS].sum(axis=1))
-    return np.where(np.isnan(mean[group]), smallest[family], mean[group]) * exposure[group]
+    exposure = _band_totals(panel, panel.at_risk[:, :WEIGHT_WEEKS].sum(axis=1))
+    return np.where(count > 0, total / count, smallest[family]) * exposure
+
+
+def expected_event_weights(panel: Panel, risk: Floats, positive_only: bool = True) -> Floats:
+    """Each series' band weight: the band's mean risk in the first weeks, times its numbers at risk then."""
+    return _expected_events(panel, risk, *(_band_totals(panel, sums) for sums in _early_risk_sums(risk, positive_only)))
+
+
+def _weights_from_counts(panel: Panel, study: Study) -> Iterator[Floats]:
+    """Each series' band weight, and then what that would be with one event more or fewer in that series."""
+    if study.weighting == "events":
+        events = _band_totals(panel, panel.events.sum(axis=1))
+        yield from (events, events + 1, np.maximum(events - 1, 0))
+        return
+    method = method_of(study)
+    events, at_risk = (values[:, : WEIGHT_WEEKS + method.smoothing_reach] for values in (panel.events, panel.at_risk))
+    risk = method.risk_for_weights(events / at_risk)
+    yield expected_event_weights(panel, risk)
+    others = np.array([_band_totals(panel, sums) - sums for sums in _early_risk_sums(risk)])
+    for change in np.concatenate([np.eye(events.shape[1]), -np.eye(events.shape[1])]):
+        changed = method.risk_for_weights(np.clip(events + change, 0, at_risk) / at_risk)
+        yield _expected_events(panel, risk, *(others + _early_risk_sums(changed)))
+
+
+def _family_totals(panel: Panel, weights: Floats) -> Floats:
+    series = panel.plan.series
+    first, family = (series["_group"].is_first_distinct() & series["_pools"]).to_numpy(), series["_family"].to_numpy()
+    return np.bincount(family[first], weights[first], family.max() + 1)[family]
+
+
+def fragile_weights(panel: Panel, study: Study) -> Array:
+    """The series of families in which one event more or fewer would move some band's weight far."""
+    pools, family = (panel.plan.series[name].to_numpy() for name in ("_pools", "_family"))
+    if not pools.any() or study.weights or panel.origin.weights_are_own or not panel.origin.has_sizes:
+        return np.zeros(len(pools), bool)
+    weights, *changed = _weights_from_counts(panel, study)
+    total = _family_totals(panel, weights)
+    moves = np.abs(np.array(changed) / (total - weights + changed) - weights / total)
+    return (np.bincount(family, pools & (moves > study.diagnostics.weight_change).any(axis=0)) > 0)[family]
 
 
 def weight_settings(study: Study) -> str | None:
@@ -34,6 +82,7 @@ def weight_settings(study: Study) -> str | None:
     cohorts = ",".join(sorted({label for pair in study.pairs for label in pair}))
     remark = method_of(study).weights_remark
     changed = {
+        "weights by events": study.weighting == "events",
         f"only the cohorts {cohorts}": bool(cohorts),
         remark: bool(remark),
         f"bins of {study.bin_weeks} weeks": study.bin_weeks > 1,
@@ -67,7 +116,7 @@ def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
     return weight.to_numpy()
 
 
-def band_weights(panel: Panel, risk: Floats, context: Context, given: Weights | None) -> Floats:
+def band_weights(panel: Panel, context: Context, given: Weights | None) -> Floats:
     """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
     series, origin = panel.plan.series, panel.origin
     pools = series["_pools"].to_numpy()
@@ -76,7 +125,7 @@ def band_weights(panel: Panel, risk: Floats, context: Context, given: Weights | 
     if given:
         weights = _given_weights(panel, given, str(context.study.weights))
     elif origin.has_sizes and not origin.weights_are_own:
-        weights = expected_event_weights(panel, risk)
+        weights = next(_weights_from_counts(panel, context.study))
     elif apart := [name for name in panel.plan.pool_over if name not in origin.pool_over and not origin.has_sizes]:
         raise OptionError(
             f"The weights in {origin.name} pool birth bands only within each {apart[0]}.",
@@ -91,10 +140,7 @@ def band_weights(panel: Panel, risk: Floats, context: Context, given: Weights | 
                 "Without counts, the pooling weights stay those of the study that wrote the hazard file "
                 f"({origin.weight_settings or 'the default settings'})."
             )
-    first = series["_group"].is_first_distinct().to_numpy() & pools
-    family = series["_family"].to_numpy()
-    totals = np.bincount(family[first], weights[first], family.max() + 1)
-    return np.where(pools, weights / totals[family], np.nan)
+    return np.where(pools, weights / _family_totals(panel, weights), np.nan)
 
 
 def member_shares(pairing: Pairing, weights: Floats, values: Array) -> Array:

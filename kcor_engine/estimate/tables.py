@@ -8,11 +8,11 @@ import polars as pl
 from kcor_engine.base.arrays import Array, at, finite
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.base.weeks import WEEKS_A_YEAR
-from kcor_engine.estimate.analysis import Fitted
 from kcor_engine.estimate.contrasts import Columns
 from kcor_engine.estimate.diagnostics.status import flag_names, status_names
+from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.model.columns.run import FIT_VALUES, KCOR_VALUES
+from kcor_engine.model.columns.run import FIT_VALUES, KCOR_VALUES, SUMMARY_VALUES
 from kcor_engine.model.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
 
@@ -63,7 +63,11 @@ def curves_table(fitted: Fitted) -> pl.DataFrame:
             "pearson_residual": fitted.residuals,
         }
     table = over_time(_series_keys(panel), panel.followed, values)
-    return table.with_columns(in_quiet_window=adjustment.in_window[panel.followed])
+    smoothed = None if adjustment.smoothed_risk is None else adjustment.smoothed_risk[panel.followed]
+    return table.with_columns(
+        pl.Series("in_quiet_window", adjustment.in_window[panel.followed]),
+        numbers("smoothed_risk", smoothed, len(table)),
+    )
 
 
 def fits_table(fitted: Fitted) -> pl.DataFrame:
@@ -138,6 +142,10 @@ def summary_table(fitted: Fitted, columns: Columns, report: Array) -> pl.DataFra
         *_cohort_totals(panel, report[panel.enrollment]),
         *verdicts.drop("status"),
         birth_range=pl.when(pl.col("birth_band") != POOLED).then(ranges),
+    )
+    table = table.with_columns(
+        *values_at(fitted, columns, report, SUMMARY_VALUES).select(SUMMARY_VALUES),
+        numbers("unidentified_weight", fitted.verdicts.unidentified_weight, 0),
     )
     undefined = pl.col("kcor").is_null() & (pl.col("status") != NOT_IDENTIFIED)
     note = pl.when(undefined).then(pl.lit("KCOR is undefined in this week. ")).otherwise(pl.lit(""))

@@ -7,98 +7,150 @@ OK, CAUTION, NOT_IDENTIFIED = STATUSES = ("ok", "caution", "not_identified")
 
 @dataclass(frozen=True)
 class Flag:
+    label: str  # a few plain words, for where the name would mean nothing
     status: str
     meaning: str
     next_step: str
+    can_be_severe: bool = False  # a caution that, past a second threshold, makes a value not identified
 
 
 FLAGS = {
     "too_few_weeks": Flag(
+        "too few weeks to fit",
         NOT_IDENTIFIED,
         "The series has too few weeks in the quiet window to fit.",
         "Choose a longer --quiet-window inside its follow-up.",
     ),
     "too_few_events": Flag(
+        "too few events",
         NOT_IDENTIFIED,
         "The weeks that are fitted hold too few events.",
         "Widen --band-years, join cohorts with --merge, or narrow --birth-years.",
     ),
     "no_convergence": Flag(
+        "no fit found",
         NOT_IDENTIFIED,
         "The fit has no finite optimum, as when the curve is flat in the window.",
         "Use a longer window or larger cohorts.",
     ),
     "no_slope": Flag(
+        "no slope found",
         NOT_IDENTIFIED,
         "The follow-up does not hold two slope anchors with events around them.",
         "Set --slope-anchors inside the follow-up.",
     ),
     "no_anchor_events": Flag(
+        "no events in the anchor weeks",
         NOT_IDENTIFIED,
         "No event falls in the anchor weeks, so the anchored ratio is undefined.",
         "Raise --anchor-weeks, widen --band-years, or read the unanchored ratio.",
     ),
     "withheld_part": Flag(
+        "part of the data is withheld",
         NOT_IDENTIFIED,
         "Disclosure control withheld part of this total, so its cohorts may cover different people.",
         "Read the pooled value or the single bands.",
     ),
     "poor_fit": Flag(
+        "the model fits poorly",
         NOT_IDENTIFIED,
         "The model misses the cumulative hazard by a wide margin.",
         "Look at the residuals; try another window or --baseline.",
     ),
     "nonlinear": Flag(
+        "a trend is left in the quiet window",
         NOT_IDENTIFIED,
         "The adjusted hazard differs between the two halves of the window.",
-        "Try --baseline gompertz if it rises, or find a quieter window with kcor windows.",
+        "Use --preset likelihood, which allows for ageing and earlier waves, or find "
+        "a quieter window with kcor windows.",
     ),
     "shock": Flag(
+        "the quiet window is not quiet",
         NOT_IDENTIFIED,
         "Some run of weeks in the window has far more or far fewer events than the rest.",
         "Move --quiet-window off the wave or the gap in reporting.",
     ),
     "unstable_curve": Flag(
+        "the curve is unstable",
         NOT_IDENTIFIED,
         "Moving an edge of the window by a few weeks moves the adjusted curve.",
         "Use a longer window or larger cohorts.",
     ),
+    "noisy_fit": Flag(
+        "the fit is left to chance",
+        NOT_IDENTIFIED,
+        "The quiet weeks say so little of θ that the adjusted curve could lie almost anywhere.",
+        "Use a longer window or larger cohorts.",
+    ),
+    "too_short_for_seasons": Flag(
+        "the window is too short for seasons",
+        NOT_IDENTIFIED,
+        "The quiet weeks cover too little of the year to tell the seasons from depletion.",
+        "Use a window of a year or more, or fewer --harmonics.",
+    ),
     "unstable_fit": Flag(
+        "the fit is unstable",
         CAUTION,
         "Moving an edge of the window, or a slope anchor, by a few weeks changes the fit.",
         "See with kcor sensitivity whether KCOR moves too.",
     ),
     "high_theta": Flag(
+        "implausibly varied frailty",
         CAUTION,
         "The fitted frailty variance is implausibly large, and may be absorbing something else.",
         "Look for a wave before the window, or for mixed ages in the band.",
     ),
     "rising_hazard": Flag(
+        "the hazard rises",
         CAUTION,
         "The hazard rises, which the model cannot follow, so θ is held at 0.",
-        "Try --baseline gompertz, which lets the cohort age.",
+        "Use --preset likelihood, which lets the cohort age.",
     ),
     "autocorrelated": Flag(
+        "residuals run in streaks",
         CAUTION,
-        "Weekly residuals run in streaks, as with seasons, so intervals may be too narrow.",
-        "Look at the residuals, and prefer a window of whole years.",
+        "The cohort strays from the model in streaks that others do not share, so intervals may be too narrow.",
+        "Look at the residuals for something that happened to this cohort alone.",
     ),
     "sparse_anchor": Flag(
+        "few events in the anchor weeks",
         CAUTION,
         "The anchor weeks hold few events, so the level of the whole curve is noisy.",
         "Raise --anchor-weeks, or widen --band-years.",
     ),
+    "merged_anchor": Flag(
+        "the anchor weeks are merged with others",
+        CAUTION,
+        "A merged interval crosses the start or the end of the anchor weeks, which shifts the whole curve.",
+        "Set --skip-weeks and --anchor-weeks to match the intervals, or read the unanchored ratio.",
+        can_be_severe=True,
+    ),
+    "windows_disagree": Flag(
+        "the quiet windows disagree",
+        CAUTION,
+        "Some quiet window has more or fewer events than the fit through all of them expects.",
+        "Fit the windows one at a time, and leave out any that is not quiet.",
+    ),
+    "fragile_weights": Flag(
+        "one event could change the weights",
+        CAUTION,
+        "One event more or fewer would change much which bands decide the pooled value.",
+        "Use --weighting events, or give --weights.",
+    ),
     "exhausted": Flag(
+        "nobody is left at risk",
         CAUTION,
         "Nobody is left at risk, or the hazard is undefined, from some week on.",
         "Read the curve only up to that week, or widen --band-years.",
     ),
     "unchecked": Flag(
+        "some checks could not run",
         CAUTION,
         "Some diagnostic could not run, as without counts or with merged weeks.",
         "Run it on weekly counts, if they can be had.",
     ),
     "minimal_depletion": Flag(
+        "almost no depletion",
         OK,
         "θ is close to 0, so the adjustment changes almost nothing.",
         "Nothing is needed.",

@@ -50,16 +50,42 @@ def _without_few_survivors(counts: Counts, threshold: int) -> Counts:
     return counts.take(np.flatnonzero(counts.t <= last_safe[counts.row_series]))
 
 
-def merged(counts: Counts, threshold: int) -> Counts | None:
-    """The series that can be released, in intervals whose every count is 0 or at least `threshold`."""
+def _stretches(counts: Counts, running: Array, threshold: int, cuts: list[int]) -> Array:
+    """The first rows of the stretches that are merged apart: each series, cut wherever that leaves no small count.
+
+    The later cut goes first. Anchor weeks that are merged with the few weeks before them are blurred less than if
+    they were merged with however many follow.
+    """
+    first, stop = counts.first_rows, counts.last_rows + 1
+
+    def is_safe(start: Array, end: Array) -> Array:
+        between = running[end] - running[start]
+        return np.sum((between > ZERO) & (between < threshold - ZERO), axis=1) == 0
+
+    starts = [first]
+    for cut in sorted(cuts, reverse=True):
+        row = np.minimum(first + cut, stop)
+        allowed = (first < row) & (row < stop) & is_safe(first, row) & is_safe(row, stop)
+        starts.append(row[allowed])
+        stop = np.where(allowed, row, stop)
+    return np.sort(np.concatenate(starts))
+
+
+def merged(counts: Counts, threshold: int, cuts: list[int]) -> Counts | None:
+    """The series that can be released, in intervals whose every count is 0 or at least `threshold`.
+
+    Wherever the counts allow, an interval starts at each week in `cuts`.
+    """
     if len(counts.events) > MOST_OUTCOMES:
         raise OptionError(f"--min-count protects at most {MOST_OUTCOMES} outcomes.", "Choose them with --outcomes.")
     counts = _without_few_survivors(counts, threshold)
     if not len(counts.t):
         return None
     running = np.cumsum(np.pad(_derivable(counts), ((1, 0), (0, 0))), axis=0)
-    opens, released = np.zeros(len(counts.t), bool), np.zeros(len(counts.series), bool)
-    merge_weeks(running, counts.first_rows, counts.last_rows + 1, threshold, opens, released)
+    starts = _stretches(counts, running, threshold, cuts)
+    opens, safe = np.zeros(len(counts.t), bool), np.zeros(len(starts), bool)
+    merge_weeks(running, starts, np.append(starts[1:], len(counts.t)), threshold, opens, safe)
+    released = np.bincount(counts.row_series[starts], ~safe) == 0
     released &= np.bincount(counts.row_series, counts.events[counts.origin.outcome]) >= threshold - ZERO
     if not released.any():
         return None

@@ -7,6 +7,7 @@ import polars as pl
 
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate.series.panel import anchor_cuts
 from kcor_engine.estimate.tables import named
 from kcor_engine.model.counts import Counts
 from kcor_engine.release.exits import split_exits
@@ -57,7 +58,11 @@ def protect(counts: Counts, context: Context) -> Counts:
     safe: Counts | None = rounded(counts) if study.round else counts
     if study.min_count and safe is not None:
         enough = np.bincount(counts.row_series, counts.events[origin.outcome]) >= study.min_count - 1e-9
-        safe = merged(safe.take(np.flatnonzero(enough[safe.row_series])), study.min_count) if enough.any() else None
+        safe = (
+            merged(safe.take(np.flatnonzero(enough[safe.row_series])), study.min_count, anchor_cuts(study))
+            if enough.any()
+            else None
+        )
     if safe is None:
         raise OptionError(
             f"No series of {origin.name} can be released with --min-count {study.min_count}.",

@@ -91,8 +91,6 @@ def as_hazards(counts: Counts, context: Context, given_weights: Weights | None) 
         series.origin.weight_settings = weight_settings(context.study)
     series.origin.pool_over, series.origin.weights = tuple(plan.pool_over), []
     for name, panel in panels.items() if bands.any() else ():
-        weights = pl.Series(pooling_weights(panel.binned(context.study.bin_weeks), context, given_weights)[bands]).cast(
-            pl.String
-        )
+        weights = pl.Series(pooling_weights(panel.binned(context.study), context, given_weights)[bands]).cast(pl.String)
         series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()
     return series.take(np.arange(len(series.t)))

@@ -4,6 +4,13 @@ from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
     "v6": {},
+    "likelihood": {
+        "fit": "likelihood",
+        "hazard": "exact",
+        "baseline": "gompertz",
+        "harmonics": 1,
+        "weighting": "events",
+    },
     "v6-2026": {"hazard": "exact", "quiet_window": "2023-W01:2023-W52"},
     "aligned": {"hazard": "exact", "clock": "aligned"},
     "v4.4": {

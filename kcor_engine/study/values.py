@@ -3,8 +3,9 @@
 import codecs
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
@@ -83,6 +84,20 @@ def _ordered_moments(value: Any, separator: str, example: str) -> tuple[str, str
 def _window(value: Any) -> str:
     start, end = _ordered_moments(value, ":", "2022-W24:2024-W16 or t52:148")
     return f"{start}:{end.removeprefix('t')}"
+
+
+def _windows(value: Any) -> str:
+    """One window, or several in the order of time. Two plain moments in a list are one window."""
+    parts = _items(value)
+    if not all(isinstance(part, list | tuple) or ":" in str(part) for part in parts) or not parts:
+        return _window(value)
+    windows = sorted(map(_window, parts), key=lambda window: span_of(window, 0) or (0, 0))
+    if len({window.startswith("t") for window in windows}) > 1:
+        raise ValueError("mixes weeks with interval numbers; write every window in the same way")
+    spans = [span_of(window, 0) or (0, 0) for window in windows]
+    if any(earlier[1] >= later[0] for earlier, later in pairwise(spans)):
+        raise ValueError("has windows that overlap; join them into one")
+    return ",".join(windows)
 
 
 def _anchors(value: Any) -> tuple[str, str]:
@@ -169,20 +184,23 @@ def _read_by(parser: Any, accepts: Any = str) -> BeforeValidator:
     return BeforeValidator(parser, json_schema_input_type=accepts)
 
 
-_Listing = str | list[str | int]
-_Grouping = _Listing | dict[str, _Listing | int]
+# What a caller may pass. These are the types that editors and the JSON Schema show.
+_Label = str | int
+_Listing = str | Sequence[_Label]
+_Moments = str | Sequence[_Label | date]
+_Grouping = _Listing | Mapping[str, _Label | float | Sequence[_Label | float]]
 
-Text = Annotated[str, _read_by(_text, str | int)]
+Text = Annotated[str, _read_by(_text, _Label | os.PathLike[str])]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, Field(allow_inf_nan=False)]
-Names = Annotated[tuple[str, ...], _read_by(_names, _Listing)]
-Weeks = Annotated[tuple[str, ...], _read_by(_weeks, _Listing)]
-Moment = Annotated[str, _read_by(_moment, str | int)]
-Window = Annotated[str, _read_by(_window, _Listing)]
-Anchors = Annotated[tuple[str, str], _read_by(_anchors, _Listing)]
+Names = Annotated[tuple[str, ...], _read_by(_names, _Listing | int)]
+Weeks = Annotated[tuple[str, ...], _read_by(_weeks, str | date | Sequence[str | date])]
+Moment = Annotated[str, _read_by(_moment, _Label | date)]
+Window = Annotated[str, _read_by(_windows, _Moments | Sequence[_Moments])]
+Anchors = Annotated[tuple[str, str], _read_by(_anchors, _Moments)]
 Range = Annotated[str, _read_by(_range, _Listing)]
-Ranges = Annotated[tuple[str, ...], _read_by(lambda value: tuple(map(_range, _items(value))), _Listing)]
-Pairs = Annotated[tuple[tuple[str, str], ...], _read_by(_pairs, str | list[_Listing])]
+Ranges = Annotated[tuple[str, ...], _read_by(lambda value: tuple(map(_range, _items(value))), str | Sequence[_Listing])]
+Pairs = Annotated[tuple[tuple[str, str], ...], _read_by(_pairs, str | Sequence[_Listing])]
 Groups = Annotated[dict[str, tuple[str, ...]], _read_by(_groups, _Grouping)]
 Axes = Annotated[dict[str, tuple[str, ...]], _read_by(_axes, _Grouping)]
 Memory = Annotated[str, _read_by(_memory)]

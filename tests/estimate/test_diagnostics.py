@@ -43,11 +43,21 @@ RAISES = {
     "sparse_anchor": (CLEAN, {"people": 3000}),
     "exhausted": (CLEAN * between(160, 160, 1e6), {}),
     "unchecked": (CLEAN, {"bin_weeks": 2}),
+    "noisy_fit": (CLEAN, {"fit": "likelihood", "people": 5000, "quiet_window": "t52:63"}),
+    "too_short_for_seasons": (CLEAN, {"preset": "likelihood", "quiet_window": "t52:77"}),
+    "windows_disagree": (
+        CLEAN * between(60, 80, 1.1),
+        {"preset": "likelihood", "quiet_window": "t2:55,t60:80,t90:148"},
+    ),
     "minimal_depletion": (frailty_hazard(0), {"people": 5000}),
 }
 
 
-@pytest.mark.parametrize("flag", [name for name in FLAGS if name != "withheld_part"])  # see test_disclosure.py
+# These need a release, merged intervals or several bands: see test_disclosure, test_merged and test_weights.
+ELSEWHERE = ("withheld_part", "merged_anchor", "fragile_weights")
+
+
+@pytest.mark.parametrize("flag", [name for name in FLAGS if name not in ELSEWHERE])
 def test_each_flag_is_raised_with_its_status(flag):
     hazard, options = RAISES[flag]
     flags, status = flags_of(hazard, **options)

@@ -29,7 +29,7 @@ def test_bins_leave_a_constant_hazard_alone_where_a_series_ends_early(weeks):
     table = pl.concat([series("0", [0.001] * 80), series("1", [0.001] * 50)])
     result = run(table, normalize="none", hazard="exact", skip_weeks=0, bin_weeks=weeks)
     assert result.curves["hazard"].drop_nulls().to_list() == pytest.approx([0.001] * 130)
-    assert warned(result, "too wide") and not warned(run(table, normalize="none"), "too wide")
+    assert not warned(result, "too wide")
 
 
 def test_bins_cannot_hold_entrants(registry):

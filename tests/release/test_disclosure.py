@@ -80,7 +80,11 @@ def test_no_small_count_is_released_or_can_be_recovered(courses, threshold, show
 
 def test_merging_by_hand(tmp_path):
     release, _ = released(deaths_only([0, 3, 4, 6, 0, 1, 0]), tmp_path, min_count=5)
-    assert release.select("t", "t_end", "n_at_risk", "n_events").rows() == [(0, 2, 64, 7), (3, 6, 57, 7)]
+    assert release.select("t", "t_end", "n_at_risk", "n_events").rows() == [
+        (0, 2, 64, 7),
+        (3, 5, 57, 7),
+        (6, 6, 50, 0),
+    ]  # the anchor ends at 5
 
 
 def test_a_handful_of_survivors_is_not_shown(tmp_path):

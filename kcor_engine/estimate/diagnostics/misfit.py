@@ -3,10 +3,12 @@
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats, sum_in
+from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.diagnostics.chi_square import critical_value
 from kcor_engine.study.thresholds import Thresholds
 
 _NO_NOISE = 0.01  # Pearson residuals have a variance near 1; far below that, there is no noise to test
+_NEARLY_A_YEAR = 48
 ROUNDING = 1e-6  # spread or converted counts can fall this far short of a whole number
 
 
@@ -20,22 +22,67 @@ def too_few_events(events: Floats, inside: Array, rules: Thresholds) -> Array:
     return sum_in(events, inside) < rules.min_events - ROUNDING
 
 
-def nonlinear(events: Floats, seen: Floats, due: Floats, inside: Array, rules: Thresholds) -> tuple[Array, Array]:
+def _group_sums(values: Floats, group: Array) -> Floats:
+    """For each series, the sum over its group: the cohorts of one band, which stand together."""
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+    return np.repeat(np.add.reduceat(values, starts, axis=0), np.diff(starts, append=len(group)), axis=0)
+
+
+def _shared_season(events: Floats, ratio: Floats, inside: Array, group: Array, rules: Thresholds) -> Floats:
+    """The yearly wave that a band's cohorts share, as a factor for each week. `ratio` has a mean of 1."""
+    angle = 2 * np.pi * np.arange(inside.shape[1]) / WEEKS_A_YEAR
+    weeks, weight = inside.sum(axis=1), sum_in(events, inside)
+    # In under a year, a season cannot be told from the trend that this test looks for.
+    weight = np.where((weeks >= _NEARLY_A_YEAR) & np.isfinite(sum_in(ratio, inside)), weight, 0)
+    waves = (np.sin(angle), np.cos(angle))
+    sizes = np.column_stack([2 * sum_in((ratio - 1) * wave, inside) / weeks for wave in waves])
+    weighted = np.where(weight[:, None] > 0, weight[:, None] * sizes, 0)
+    sizes = np.nan_to_num(_group_sums(weighted, group) / _group_sums(weight, group)[:, None])
+    sizes *= np.fmin(1, rules.season_size / np.hypot(*sizes.T))[:, None]
+    return 1 + sizes[:, :1] * waves[0] + sizes[:, 1:] * waves[1]
+
+
+def nonlinear(
+    events: Floats, seen: Floats, due: Floats, inside: Array, group: Array, rules: Thresholds
+) -> tuple[Array, Array]:
     """Whether `seen` over `due` differs between the halves of the window, and whether that could be tested."""
     early = inside & (np.cumsum(inside, axis=1) <= inside.sum(axis=1)[:, None] // 2)
     halves = (early, inside & ~early)
-    first, second = (sum_in(seen, half) / sum_in(due, half) for half in halves)
-    change, error = np.abs(np.log(second / first)), np.sqrt(sum(1 / sum_in(events, half) for half in halves))
-    return (change > np.log1p(rules.nonlinear_change)) & (change > rules.nonlinear_se * error), np.isfinite(error)
+    error = np.sqrt(sum(1 / sum_in(events, half) for half in halves))
+    seen_sums = [sum_in(seen, half) for half in halves]
+
+    def differ(due: Floats) -> Array:
+        first, second = (total / sum_in(due, half) for total, half in zip(seen_sums, halves, strict=True))
+        change = np.abs(np.log(second / first))
+        return (change > np.log1p(rules.nonlinear_change)) & (change > rules.nonlinear_se * error)
+
+    raised = differ(due)
+    if raised.any():
+        level = (seen_sums[0] + seen_sums[1]) / sum_in(due, inside)
+        raised &= differ(due * _shared_season(events, seen / (due * level[:, None]), inside, group, rules))
+    return raised, np.isfinite(error)
 
 
-def shock(events: Floats, expected: Floats, inside: Array, rules: Thresholds) -> Array:
+def unshared_residuals(events: Floats, expected: Floats, at_risk: Floats, group: Array) -> Floats:
+    """Pearson residuals once the band's weekly total is allowed for, since what all cohorts share cancels in a ratio.
+
+    A cohort that is alone in its band keeps its plain residuals.
+    """
+    known = np.isfinite(expected)
+    seen, due = (_group_sums(np.where(known, values, 0), group) for values in (events, expected))
+    share = expected / due
+    alone = share >= 1
+    mean = np.where(alone, expected, share * seen)
+    return (events - mean) / np.sqrt(mean * (1 - expected / at_risk) * np.where(alone, 1, 1 - share))
+
+
+def shock(events: Floats, expected: Floats, inside: Array, factor: float, rules: Thresholds) -> Array:
     def runs(values: Array) -> Floats:
         running = np.cumsum(np.pad(np.where(inside, values, 0), ((0, 0), (1, 0))), axis=1)
         return running[:, rules.shock_weeks :] - running[:, : -rules.shock_weeks]
 
     seen, due = runs(events), runs(expected)
-    far = (seen > rules.shock_factor * due) | (due > rules.shock_factor * seen)
+    far = (seen > factor * due) | (due > factor * seen)
     beyond_noise = np.abs(seen - due) > rules.shock_se * np.sqrt(due)
     return (far & beyond_noise & (runs(inside) == rules.shock_weeks)).any(axis=1)
 

@@ -9,15 +9,26 @@ import polars as pl
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.estimate.series.plan import Pairing
 from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, STATUSES
+from kcor_engine.study.thresholds import Thresholds
 
 Raised = dict[str, Array]  # for each flag, the series that have it
-_BITS = {name: 1 << place for place, name in enumerate(FLAGS)}
+
+
+def severe(name: str) -> str:
+    """The key under which a flag is raised at its second threshold."""
+    return f"{name}, severe"
+
+
+# Each bit's key, the flag that it shows as, and its status.
+_GRADES = [(name, name, flag.status) for name, flag in FLAGS.items()]
+_GRADES += [(severe(name), name, NOT_IDENTIFIED) for name, flag in FLAGS.items() if flag.can_be_severe]
+_BITS = {key: 1 << place for place, (key, _, _) in enumerate(_GRADES)}
 _WEIGHTY = 0.1
-_CAUTION, _NOT_IDENTIFIED = STATUSES.index(CAUTION), STATUSES.index(NOT_IDENTIFIED)
+_OK, _CAUTION, _NOT_IDENTIFIED = range(len(STATUSES))
 
 
 def _bits_of(status: str) -> int:
-    return sum(bit for name, bit in _BITS.items() if FLAGS[name].status == status)
+    return sum(_BITS[key] for key, _, grade in _GRADES if grade == status)
 
 
 @dataclass(frozen=True)
@@ -37,14 +48,16 @@ def _series_status(bits: Array) -> Array:
 
 def _telling_flags(status: Array) -> Array:
     """The flags that can stand behind each status: cautions say nothing of a value that is not identified."""
-    return _bits_of(NOT_IDENTIFIED) | np.where(status == _NOT_IDENTIFIED, 0, _bits_of(CAUTION))
+    failures = _bits_of(NOT_IDENTIFIED)
+    return np.array([0, failures | _bits_of(CAUTION), failures])[status]
 
 
-def _pooled_status(members: Array, weight: Floats, pairing: Pairing, most_share: float) -> tuple[Array, Floats]:
+def _pooled_status(members: Array, weight: Floats, pairing: Pairing, rules: Thresholds) -> tuple[Array, Floats]:
     """From the members' statuses: each pooled status, and the weight of the members that are not identified."""
-    members = np.where(weight == 0, 0, members)  # a band of no weight is not in the pool
-    share = pairing.sum_members(weight * (members == _NOT_IDENTIFIED))
-    return np.where(share <= most_share, pairing.sum_members(members) > 0, _NOT_IDENTIFIED), share
+    unidentified = pairing.sum_members(weight * (members == _NOT_IDENTIFIED))
+    flagged = pairing.sum_members(weight * (members != _OK))
+    doubtful = (flagged > rules.pooled_share) | (unidentified > rules.pooled_caution_share)
+    return np.select([~(unidentified <= rules.pooled_share), doubtful], [_NOT_IDENTIFIED, _CAUTION]), unidentified
 
 
 def _pooled_flags(members: Array, weight: Floats, pairing: Pairing, status: Array) -> Array:
@@ -55,21 +68,25 @@ def _pooled_flags(members: Array, weight: Floats, pairing: Pairing, status: Arra
     return ((held > 0) & (held >= np.minimum(_WEIGHTY, held.max(axis=1, keepdims=True)))) @ every
 
 
-def judge(raised: Raised, pairing: Pairing, weights: Floats, pooled_share: float) -> Verdicts:
+def judge(raised: Raised, pairing: Pairing, weights: Floats, fragile: Array, rules: Thresholds) -> Verdicts:
+    """`fragile` marks the series of families whose pooling weights one event would change."""
     bits: Any = np.sum([flagged * _BITS[name] for name, flagged in raised.items()], axis=0, dtype=np.int64)
     series_status = _series_status(bits)
     status = np.maximum(series_status[pairing.numerator], series_status[pairing.denominator])
-    flags = bits[pairing.numerator] | bits[pairing.denominator]
-    unidentified = np.full(len(status), np.nan)
+    every_flag = bits[pairing.numerator] | bits[pairing.denominator]
+    flags, unidentified = every_flag & _telling_flags(status), np.full(len(status), np.nan)
     if len(pooled := pairing.pooled):
         weight = weights[pairing.numerator[pairing.members]]
-        status[pooled], unidentified[pooled] = _pooled_status(status[pairing.members], weight, pairing, pooled_share)
-        flags[pooled] = _pooled_flags(flags[pairing.members], weight, pairing, status[pooled])
-    return Verdicts(bits, series_status, status, flags & _telling_flags(status), unidentified)
+        status[pooled], unidentified[pooled] = _pooled_status(status[pairing.members], weight, pairing, rules)
+        flags[pooled] = _pooled_flags(every_flag[pairing.members], weight, pairing, status[pooled])
+        shaky = pooled[fragile[pairing.numerator[pooled]]]
+        status[shaky] = np.maximum(status[shaky], _CAUTION)
+        flags[shaky] |= _BITS["fragile_weights"]
+    return Verdicts(bits, series_status, status, flags, unidentified)
 
 
 def has_flag(bits: Array, name: str) -> Array:
-    return bits & _BITS[name] > 0
+    return bits & sum(_BITS[key] for key, shown, _ in _GRADES if shown == name) > 0
 
 
 def status_names(status: Array) -> pl.Series:
@@ -79,5 +96,5 @@ def status_names(status: Array) -> pl.Series:
 def flag_names(bits: Array) -> pl.Series:
     """The flags of each row, joined by commas."""
     distinct, place = np.unique(bits, return_inverse=True)
-    names = [",".join(name for name, bit in _BITS.items() if flags & bit) for flags in distinct]
+    names = [",".join(dict.fromkeys(shown for key, shown, _ in _GRADES if flags & _BITS[key])) for flags in distinct]
     return pl.Series("flags", names, pl.String).gather(place)

@@ -7,6 +7,6 @@ from kcor_engine.study.settings import Study
 
 
 def method_of(study: Study) -> Method:
-    name = "least_squares" if study.normalize == "frailty" else study.normalize
+    name = study.fit.replace("-", "_") if study.normalize == "frailty" else study.normalize
     method: type[Method] = import_module(f"{__name__}.{name}").METHOD
     return method(study)

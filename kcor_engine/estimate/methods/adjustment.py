@@ -1,6 +1,7 @@
 """What a normalization hands on: adjusted cumulative hazards, and how they respond to noise."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -22,10 +23,10 @@ class Adjustment:
     gain: Floats | float = 1.0
     influence: Floats | float = 0.0
     response: Floats | float = 0.0
-    fitted: Floats | None = None
-    theta_weights: Floats | None = None  # ∂θ / ∂H(t)
+    fitted: Floats | None = None  # the model's cumulative hazard
+    smoothed_risk: Floats | None = None
     estimates: dict[str, Array] = field(default_factory=dict)  # columns of the table of fits
 
-    @property
+    @cached_property
     def weekly(self) -> Floats:
         return np.diff(self.cumulative, axis=1, prepend=0)

@@ -1,11 +1,15 @@
-"""What every fit of gamma frailty shares: the quiet window, the baseline's shape and the inversion."""
+"""What every fit of gamma frailty shares: the quiet window, the inversion and most flags."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
 
-from kcor_engine.base.arrays import Floats, finite
+from kcor_engine.base.arrays import Array, Floats, finite
 from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate.diagnostics import misfit
+from kcor_engine.estimate.diagnostics.status import Raised
+from kcor_engine.estimate.methods.adjustment import Adjustment
 from kcor_engine.estimate.methods.method import Method
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
@@ -34,13 +38,50 @@ class FrailtyMethod(Method):
     has_quiet_window = True
 
     def check(self, panel: Panel, context: Context) -> None:
-        study = self.study
-        if np.greater(*timeline.quiet_window(panel, context)).all():
-            raise OptionError(
-                f"The quiet window {study.quiet_window} misses the data, which covers {timeline.coverage(panel)} "
-                f"(less {study.skip_weeks} skipped weeks).",
-                "Choose weeks in that span with --quiet-window.",
+        study, found = self.study, timeline.quiet_weeks(panel, context)
+        for number, window in enumerate(study.quiet_windows, start=1):
+            if number not in found:
+                raise OptionError(
+                    f"The quiet window {window} misses the data, which covers {timeline.coverage(panel)} "
+                    f"(less {study.skip_weeks} skipped weeks).",
+                    "Choose weeks in that span with --quiet-window.",
+                )
+
+    @abstractmethod
+    def expected_events(self, panel: Panel, adjustment: Adjustment) -> Floats:
+        """The fitted model's events in each quiet week, and NaN elsewhere."""
+
+    def _estimate_flags(self, panel: Panel, adjustment: Adjustment, theta_se: Floats) -> Raised:
+        rules, estimates = self.study.diagnostics, adjustment.estimates
+        size = np.abs(estimates["theta"])
+        surely_high = size - rules.high_theta_se * np.nan_to_num(theta_se) > rules.high_theta
+        return {
+            "too_few_weeks": estimates["n_obs"] < rules.min_weeks,
+            "no_convergence": ~estimates["converged"],
+            "poor_fit": estimates["rmse"] > rules.max_rmse,
+            "high_theta": surely_high & ~panel.plan.mixes_bands,  # mixed ages are frailty of a kind
+            "minimal_depletion": size < rules.low_theta,
+        }
+
+    def _weekly_flags(
+        self, panel: Panel, adjustment: Adjustment, seen: Floats, due: Floats, unchecked: Array
+    ) -> Raised:
+        """The flags that need counts. Under the model, `seen` over `due` is level across the quiet weeks."""
+        rules, inside, group = self.study.diagnostics, adjustment.in_window, panel.plan.series["_group"].to_numpy()
+        raised = {"too_few_events": misfit.too_few_events(panel.events, inside, rules)}
+        raised["nonlinear"], testable = misfit.nonlinear(panel.events, seen, due, inside, group, rules)
+        if panel.merged is None:  # spread weeks are smooth by construction
+            unshared = misfit.unshared_residuals(
+                panel.events, self.expected_events(panel, adjustment), panel.at_risk, group
             )
+            raised["autocorrelated"] = misfit.autocorrelated(unshared, rules)
+        too_short = adjustment.estimates["n_obs"] < max(rules.shock_weeks, rules.lags + 2)
+        untested = ~testable | too_short | (panel.merged is not None)
+        return raised | {"unchecked": unchecked | (adjustment.estimates["converged"] & untested)}
+
+    def _windows_in_words(self) -> str:
+        windows = [window.replace(":", " to ") for window in self.study.quiet_windows]
+        return f"the quiet window{'s' if len(windows) > 1 else ''} {' and '.join(windows)}"
 
     def _baseline_in_words(self) -> str:
         if self.study.baseline == "constant":
@@ -49,10 +90,11 @@ class FrailtyMethod(Method):
         return f"{shape} baseline hazard growing by {100 * self.study.baseline_rate:g}% a year"
 
     def _described(self, sentence: str) -> MethodDescription:
+        several = len(self.study.quiet_windows) > 1
         return MethodDescription(
-            f"quiet window {self.study.quiet_window}",
+            f"quiet window{'s' if several else ''} {self.study.quiet_window}",
             sentence,
-            shading="The shade is the quiet window.",
+            shading="The shades are the quiet windows." if several else "The shade is the quiet window.",
             parameters=("k", "theta", "theta_se", "rmse"),
             has_model=True,
         )

@@ -1,8 +1,11 @@
 """The published fit: one gamma-frailty curve through the origin and the quiet window's cumulative hazards."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats, at, sum_in
+from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.diagnostics import misfit
 from kcor_engine.estimate.diagnostics.status import Raised
@@ -17,6 +20,11 @@ from kcor_engine.model.method_description import MethodDescription
 from kcor_engine.runtime.context import Context
 
 
+@dataclass(kw_only=True)
+class LeastSquaresAdjustment(Adjustment):
+    theta_weights: Floats  # ∂θ / ∂H(t)
+
+
 def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Array) -> Floats:
     """The θ row of (JᵀJ)⁻¹ Jᵀ: what is left of J's θ column once its k column is projected out."""
     z = theta * k * x
@@ -27,7 +35,21 @@ def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Array) -> Flo
 
 
 class LeastSquares(FrailtyMethod):
-    setting_axes = ("clock", "baseline", "baseline_rate")
+    setting_axes = ("fit", "clock", "baseline", "baseline_rate")
+
+    def _refuse_several_windows(self) -> None:
+        if len(self.study.quiet_windows) > 1:
+            raise OptionError(
+                f"--quiet-window {self.study.quiet_window} has several windows, and least squares fits one curve "
+                "through one.",
+                "Use --fit likelihood, or give one window.",
+            )
+
+    def check(self, panel: Panel, context: Context) -> None:
+        self._refuse_several_windows()
+        if self.study.harmonics and self.study.changes_preset("harmonics"):
+            raise OptionError("--harmonics belongs to the likelihood fit.", "Add --fit likelihood, or leave it out.")
+        super().check(panel, context)
 
     def _model_time(self, t: Array) -> Floats:
         """x(t): the baseline's cumulative shape on the chosen clock."""
@@ -42,7 +64,9 @@ class LeastSquares(FrailtyMethod):
         return np.maximum(self._model_time(np.arange(cumulative.shape[1])), 0)
 
     def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
-        first, last = (edge[panel.enrollment] for edge in timeline.quiet_window(panel, context, shifts))
+        self._refuse_several_windows()
+        windows = timeline.quiet_weeks(panel, context, shifts)
+        first, last = (edge[panel.enrollment] for edge in timeline.outer_edges(windows))
         observed = hazards.cumulative
         x = self._times(observed)
         fit = fit_windows(x, observed, first, last, context.threads)
@@ -50,7 +74,7 @@ class LeastSquares(FrailtyMethod):
         in_window = (panel.t >= first[:, None]) & (panel.t <= last[:, None]) & ~np.isnan(observed)
         weights, adjusted = _theta_weights(x, k, theta, in_window), invert(observed, theta)
         scale, response = inversion_slopes(observed, adjusted, theta)
-        return Adjustment(
+        return LeastSquaresAdjustment(
             adjusted,
             first,
             last,
@@ -74,13 +98,15 @@ class LeastSquares(FrailtyMethod):
         fit = fit_windows(self._times(cumulative), cumulative, first, last, threads=1)
         return invert(cumulative[:, weeks], fit.theta[:, None])
 
-    def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
+    def expected_events(self, panel: Panel, adjustment: Adjustment) -> Floats:
         assert adjustment.fitted is not None
         weekly = np.diff(adjustment.fitted, axis=1, prepend=0)
-        risk = risk_of(np.where(weekly > 0, weekly, np.nan), self.study.hazard)
-        expected = panel.at_risk * risk
-        known = adjustment.in_window & panel.origin.has_sizes
-        return np.where(known, (panel.events - expected) / np.sqrt(expected * (1 - risk)), np.nan)
+        known = adjustment.in_window & (weekly > 0) & panel.origin.has_sizes
+        return panel.at_risk * risk_of(np.where(known, weekly, np.nan), self.study.hazard)
+
+    def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
+        expected = self.expected_events(panel, adjustment)
+        return (panel.events - expected) / np.sqrt(expected * (1 - expected / panel.at_risk))
 
     def _moved_edges(self, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, threads: int) -> Raised:
         rules, estimates = self.study.diagnostics, adjustment.estimates
@@ -108,38 +134,27 @@ class LeastSquares(FrailtyMethod):
         return panel.at_risk * risk_of(hazard, self.study.hazard)
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
-        rules, estimates, inside = self.study.diagnostics, adjustment.estimates, adjustment.in_window
-        theta, weeks, converged = estimates["theta"], estimates["n_obs"], estimates["converged"]
-        raised = self._moved_edges(hazards, adjustment, error, context.threads) | {
-            "too_few_weeks": weeks < rules.min_weeks,
-            "no_convergence": ~converged,
-            "poor_fit": estimates["rmse"] > rules.max_rmse,
-            "high_theta": theta > rules.high_theta,
-            "minimal_depletion": theta < rules.low_theta,
-        }
+        assert isinstance(adjustment, LeastSquaresAdjustment) and adjustment.fitted is not None
+        rules, inside = self.study.diagnostics, adjustment.in_window
+        raised = self._moved_edges(hazards, adjustment, error, context.threads)
+        raised |= self._estimate_flags(panel, adjustment, error)
         if not panel.origin.has_sizes:
             return raised
-        assert adjustment.fitted is not None and adjustment.theta_weights is not None
         steps = self._model_time(panel.t) - self._model_time(panel.t - 1)
-        raised["too_few_events"] = misfit.too_few_events(panel.events, inside, rules)
-        raised["nonlinear"], testable = misfit.nonlinear(panel.events, adjustment.weekly, steps, inside, rules)
+        raised |= self._weekly_flags(panel, adjustment, adjustment.weekly, steps, raised["unchecked"])
         expected = self._level_events(panel, hazards, adjustment, steps)
-        raised["shock"] = misfit.shock(panel.events, expected, inside, rules)
+        raised["shock"] = misfit.shock(panel.events, expected, inside, rules.shock_factor, rules)
         # From the boundary, one Gauss–Newton step gives the estimate that θ would have without its bound.
         free_theta = sum_in(adjustment.theta_weights * (hazards.cumulative - adjustment.fitted), inside)
-        raised["rising_hazard"] = (theta == 0) & (free_theta < -rules.rising_se * error)
-        if panel.merged is None:  # spread weeks are smooth by construction
-            raised["autocorrelated"] = misfit.autocorrelated(self.residuals(panel, adjustment), rules)
-        too_short = weeks < max(rules.shock_weeks, rules.lags + 2)
-        raised["unchecked"] |= converged & (~testable | too_short | (panel.merged is not None))
+        raised["rising_hazard"] = (adjustment.estimates["theta"] == 0) & (free_theta < -rules.rising_se * error)
         return raised
 
     def describe(self) -> MethodDescription:
         clock = "enrollment" if self.study.clock == "enrollment" else "the first week that adds hazard"
         return self._described(
             f"A gamma-frailty model with a {self._baseline_in_words()}, timed from {clock}, was fitted by least "
-            "squares to each series' cumulative hazard over the quiet window "
-            f"{self.study.quiet_window.replace(':', ' to ')}, and inverted to give adjusted cumulative hazards."
+            "squares to each series' cumulative hazard over "
+            f"{self._windows_in_words()}, and inverted to give adjusted cumulative hazards."
         )
 
 

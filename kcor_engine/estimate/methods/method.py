@@ -57,8 +57,10 @@ class Method(ABC):
         """The flags about the fit. `error` is the standard error of the fitted parameter."""
         return {}
 
-    def check(self, panel: Panel, context: Context) -> None:  # noqa: B027
+    def check(self, panel: Panel, context: Context) -> None:
         """Refuse settings or data with which no series can be fitted."""
+        if self.study.changes_preset("fit") and not self.has_quiet_window:
+            context.warn(f"--fit does not apply under --normalize {self.study.normalize}, and is passed over.")
 
     def report_weeks(self, panel: Panel, context: Context) -> Array:
         """Each enrollment's usual report week, whether or not follow-up reaches it."""
@@ -69,7 +71,13 @@ class Method(ABC):
         return np.full_like(panel.events, np.nan)
 
     def risk_for_weights(self, risk: Floats) -> Floats:
+        """The weekly risks as the published pooling weights see them."""
         return risk
+
+    @property
+    def smoothing_reach(self) -> int:
+        """How many later weeks `risk_for_weights` looks at."""
+        return 0
 
     @property
     def first_noisy_week(self) -> int:

@@ -17,10 +17,7 @@ from kcor_engine.estimate.series.timeline import NONE, coverage, no_calendar
 from kcor_engine.model.method_description import MethodDescription
 from kcor_engine.runtime.context import Context
 
-# The moving mean, the weeks on each side of an anchor, and the cap on a weekly risk.
-SMOOTH_BEFORE, SMOOTH_AFTER, ANCHOR_REACH, HIGHEST_RISK = 4, 3, 2, 0.999
-_CANDIDATES = ("2022-W25", "2023-W28", "2024-W15")
-_WEEKS_TO_FIRST_ANCHOR, _WEEKS_BETWEEN_ANCHORS = 26, 39
+HIGHEST_RISK = 0.999
 
 
 def moving_sum(values: Array, before: int, after: int) -> Floats:
@@ -32,23 +29,12 @@ def moving_sum(values: Array, before: int, after: int) -> Floats:
     return total
 
 
-def smoothed(risk: Floats) -> tuple[Floats, Floats]:
-    """The moving mean of the weekly risk, and the number of weeks in it."""
-    known = ~np.isnan(risk)
-    weeks = moving_sum(known, SMOOTH_BEFORE, SMOOTH_AFTER)
-    return np.where(known, moving_sum(np.nan_to_num(risk), SMOOTH_BEFORE, SMOOTH_AFTER) / weeks, np.nan), weeks
-
-
-def anchor_weights(smooth: Floats, first: Array, second: Array) -> Floats:
-    """The slope is the sum of these weights times the log of the smoothed risk. NaN where there is no slope."""
-    t = np.arange(smooth.shape[1])
-    near = [(np.abs(t - anchor[:, None]) <= ANCHOR_REACH) & (smooth > 0) for anchor in (first, second)]
-    earlier, later = (weeks / weeks.sum(axis=1)[:, None] for weeks in near)
-    return (later - earlier) / np.where((first < 0) | (second <= first), np.nan, second - first)[:, None]
-
-
-def slope_of(smooth: Floats, weights: Floats) -> Floats:
+def _slope_of(smooth: Floats, weights: Floats) -> Floats:
     return (weights * np.log(np.where(smooth > 0, smooth, 1))).sum(axis=1)
+
+
+def _gap(first: Array, second: Array) -> Floats:
+    return np.where((first < 0) | (second <= first), np.nan, second - first)
 
 
 def _without_trend(risk: Floats, slope: Floats) -> tuple[Floats, Floats]:
@@ -57,18 +43,53 @@ def _without_trend(risk: Floats, slope: Floats) -> tuple[Floats, Floats]:
     return np.minimum(risk * trend, HIGHEST_RISK), trend
 
 
-def _default_anchors(week: int) -> tuple[int, int]:
-    candidates = [parse_week(candidate) - week for candidate in _CANDIDATES]
-    first = next((t for t in candidates if t >= _WEEKS_TO_FIRST_ANCHOR), None)
-    second = None if first is None else next((t for t in candidates if t >= first + _WEEKS_BETWEEN_ANCHORS), None)
-    return (NONE, NONE) if first is None or second is None else (first, second)
-
-
 class Slope(Method):
     shift_axes = ("slope_first", "slope_second")
     default_grid: ClassVar = {"slope_first": ("-12:12:4",)}
+    setting_axes = ("smooth_weeks", "smoothing", "slope_window")
     error_column = "slope_se"
     weights_remark = "the slope method"
+
+    @property
+    def smoothing_reach(self) -> int:
+        return (self.study.smooth_weeks - 1) // 2 if self.study.smoothing == "centred" else 0
+
+    @property
+    def _mean_span(self) -> tuple[int, int]:
+        """The weeks before and after a week that enter its moving mean."""
+        return self.study.smooth_weeks - 1 - self.smoothing_reach, self.smoothing_reach
+
+    def _smoothed(self, risk: Floats) -> tuple[Floats, Floats]:
+        """The moving mean of the weekly risk, and the number of weeks in it."""
+        known = ~np.isnan(risk)
+        weeks = moving_sum(known, *self._mean_span)
+        return np.where(known, moving_sum(np.where(known, risk, 0), *self._mean_span) / weeks, np.nan), weeks
+
+    def _level_weights(self, smooth: Floats, anchor: Array) -> Floats:
+        """Equal shares for the weeks around an anchor that have a positive risk."""
+        near = (np.abs(np.arange(smooth.shape[1]) - anchor[:, None]) <= self.study.slope_window) & (smooth > 0)
+        return near / near.sum(axis=1)[:, None]
+
+    def _anchor_weights(self, smooth: Floats, first: Array, second: Array) -> Floats:
+        """The slope is the sum of these weights times the log of the smoothed risk. NaN where there is no slope."""
+        return (self._level_weights(smooth, second) - self._level_weights(smooth, first)) / _gap(first, second)[:, None]
+
+    def _level(self, risk: Floats, anchor: Array) -> Floats:
+        """The mean log of the smoothed risk around an anchor, from the few weeks that it depends on."""
+        before, after = (weeks + self.study.slope_window for weeks in self._mean_span)
+        t = anchor[:, None] + np.arange(-before, after + 1)
+        followed = (t >= 0) & (t < risk.shape[1])
+        smooth = self._smoothed(np.where(followed, np.take_along_axis(risk, t * followed, axis=1), np.nan))[0]
+        return _slope_of(smooth, self._level_weights(smooth, np.full(len(risk), before)))
+
+    def _chosen_anchors(self, week: int) -> tuple[int, int]:
+        study = self.study
+        candidates = [parse_week(candidate) - week for candidate in study.slope_candidates]
+        first = next((t for t in candidates if t >= study.slope_first_gap), None)
+        if first is None:
+            return NONE, NONE
+        second = next((t for t in candidates if t >= first + study.slope_second_gap), None)
+        return (NONE, NONE) if second is None else (first, second)
 
     def _anchors(self, panel: Panel, context: Context, shifts: Shifts = (0, 0)) -> tuple[Array, Array]:
         """Each enrollment's two anchors, or NONE where its follow-up does not hold both."""
@@ -77,12 +98,12 @@ class Slope(Method):
             if given:
                 first, second = (interval_of(anchor, week) for anchor in given)
             else:
-                first, second = (None, None) if week is None else _default_anchors(week)
+                first, second = (None, None) if week is None else self._chosen_anchors(week)
             if first is None or second is None:
                 raise no_calendar("--slope-anchors", ",".join(given or ("by default in weeks",)), "t53,t108", panel)
             inside = first != NONE and 0 <= first + shifts[0] < second + shifts[1] <= last_t
             anchors.append((first + shifts[0], second + shifts[1]) if inside else (NONE, NONE))
-        if not given and not panel.origin.czech:
+        if not given and self.study.is_default("slope_candidates") and not panel.origin.czech:
             context.warn(
                 "The preset's slope anchors were chosen for Czech data, and this input is not known to be Czech. "
                 "Set --slope-anchors."
@@ -90,6 +111,7 @@ class Slope(Method):
         return np.array(anchors)[:, 0], np.array(anchors)[:, 1]
 
     def check(self, panel: Panel, context: Context) -> None:
+        super().check(panel, context)
         if (given := self.study.slope_anchors) and (self._anchors(panel, context)[0] == NONE).all():
             raise OptionError(
                 f"The slope anchors {','.join(given)} are not both in the data, which covers {coverage(panel)}.",
@@ -100,7 +122,7 @@ class Slope(Method):
         return self._anchors(panel, context)[1]
 
     def risk_for_weights(self, risk: Floats) -> Floats:
-        return smoothed(risk)[0]
+        return self._smoothed(risk)[0]
 
     @property
     def first_noisy_week(self) -> int:
@@ -109,16 +131,17 @@ class Slope(Method):
     def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
         study, t = self.study, panel.t
         first, second = (anchor[panel.enrollment] for anchor in self._anchors(panel, context, shifts))
-        smooth, weeks = smoothed(hazards.risk)
-        weights = anchor_weights(smooth, first, second)
-        slope = slope_of(smooth, weights)
+        smooth, weeks = self._smoothed(hazards.risk)
+        weights = self._anchor_weights(smooth, first, second)
+        slope = _slope_of(smooth, weights)
         flat, trend = _without_trend(hazards.risk, slope)
 
+        before, after = self._mean_span
         # A week's risk enters the moving means around it, and through them the slope.
-        by_risk = moving_sum(np.where(smooth > 0, weights / (smooth * weeks), 0), SMOOTH_AFTER, SMOOTH_BEFORE)
+        by_risk = moving_sum(np.where(smooth > 0, weights / (smooth * weeks), 0), after, before)
         risk_per_hazard = 1 / hazard_per_risk(hazards.risk, study.hazard)
         steepness = hazard_per_risk(flat, study.hazard) * (flat < HIGHEST_RISK) * (t >= study.skip_weeks)
-        used = (moving_sum(np.nan_to_num(weights) != 0, SMOOTH_AFTER, SMOOTH_BEFORE) > 0) & ~np.isnan(smooth)
+        used = (moving_sum(np.nan_to_num(weights) != 0, after, before) > 0) & ~np.isnan(smooth)
         return Adjustment(
             accumulate(flat, study.hazard, study.skip_weeks).cumulative,
             first,
@@ -127,19 +150,19 @@ class Slope(Method):
             gain=steepness * trend * risk_per_hazard,
             influence=np.nan_to_num(by_risk * risk_per_hazard),
             response=np.cumsum(-t * flat * steepness, axis=1),
+            smoothed_risk=smooth,
             estimates={"slope": slope, "n_obs": used.sum(axis=1), "converged": np.isfinite(slope)},
         )
 
     def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
-        risk = drawn.hazards.risk
-        smooth = smoothed(risk)[0]
-        slope = slope_of(smooth, anchor_weights(smooth, observed.first[drawn.series], observed.last[drawn.series]))
+        risk, first, second = drawn.hazards.risk, observed.first[drawn.series], observed.last[drawn.series]
+        slope = (self._level(risk, second) - self._level(risk, first)) / _gap(first, second)
         flat = _without_trend(risk, slope)[0]
         return accumulate_replicates(flat, self.study.hazard, self.study.skip_weeks).cumulative[:, weeks]
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
         rules, first, second = self.study.diagnostics, adjustment.first, adjustment.last
-        smooth, slope = smoothed(hazards.risk)[0], adjustment.estimates["slope"]
+        slope = adjustment.estimates["slope"]
         counted = np.nan_to_num(hazards.risk) * ((panel.t >= self.study.skip_weeks) & (panel.t <= second[:, None]))
 
         def total(rate: Floats) -> Floats:
@@ -147,18 +170,26 @@ class Slope(Method):
 
         raised = {"no_slope": np.isnan(slope), "unstable_fit": np.zeros(len(slope), bool)}
         for first_by, second_by in misfit.edge_moves(rules):
-            moved = slope_of(smooth, anchor_weights(smooth, first + first_by, second + second_by))
+            earlier, later = first + first_by, second + second_by
+            moved = (self._level(hazards.risk, later) - self._level(hazards.risk, earlier)) / _gap(earlier, later)
             raised["unstable_fit"] |= np.abs(total(moved) / total(slope) - 1) > rules.curve_change
         if panel.origin.has_sizes:
             raised["too_few_events"] = misfit.too_few_events(panel.events, adjustment.in_window, rules)
         return raised
 
     def describe(self) -> MethodDescription:
-        given = self.study.slope_anchors
-        anchors = " and ".join(given) if given else "the preset's two anchor weeks"
+        study = self.study
+        if study.slope_anchors:
+            anchors = " and ".join(study.slope_anchors)
+        else:
+            anchors = (
+                f"two of {', '.join(study.slope_candidates)} (the first at least {study.slope_first_gap} weeks after "
+                f"enrollment, the second at least {study.slope_second_gap} weeks later)"
+            )
         return MethodDescription(
             "slope method",
-            f"Each series' exponential trend was estimated from its smoothed risk at {anchors}, and removed.",
+            f"Each series' exponential trend was estimated from the {study.smoothing} {study.smooth_weeks}-week mean "
+            f"of its risk within {study.slope_window} weeks of {anchors}, and removed.",
             shading="The shade marks the slope's anchors.",
             parameters=("slope", "slope_se"),
         )

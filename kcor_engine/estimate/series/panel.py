@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.spreading import Intervals, intervals_of
 from kcor_engine.model.counts import Counts, Origin, enrollment_places
+from kcor_engine.study.settings import Study
 
 
 @dataclass
@@ -48,20 +50,19 @@ class Panel:
             at_risk, events = self.at_risk[series[row], t], self.events[series[row], t]
             lost = np.where(t < self.last_t[series[row]], at_risk - np.roll(at_risk, -1), 0)
             return Intervals(row, t, np.ones_like(t), at_risk, events, np.maximum(lost, events))
-        wanted = np.isin(self.merged.series, series)
-        chosen = Intervals(*(values[wanted] for values in vars(self.merged).values()))
+        chosen = self.merged.take(np.isin(self.merged.series, series))
         return replace(chosen, series=np.searchsorted(series, chosen.series))
 
-    def binned(self, weeks: int) -> "Panel":
-        """The panel with its weeks merged into bins, and spread again."""
-        if weeks == 1:
+    def binned(self, study: Study) -> "Panel":
+        """The panel with its weeks merged into the study's bins, and spread again."""
+        if study.bin_weeks == 1:
             return self
         if self.origin.design == "as-treated":
             raise OptionError(
                 "--bin-weeks would count people who enter a cohort during a bin as there from its start.",
                 "Leave it out with the as-treated design.",
             )
-        starts = self.t[::weeks]
+        starts = _bin_starts(len(self.t), study)
         lengths = np.add.reduceat(self.followed & (self.at_risk > 0), starts, axis=1, dtype=np.int64)
         events, at_risk = (
             np.add.reduceat(self.events, starts, axis=1),
@@ -81,20 +82,31 @@ class Panel:
         return replace(self, at_risk=at_risk, events=events, merged=bins)
 
 
-def _summed(series: Array, t: Array, values: Array, shape: tuple[int, ...]) -> Floats:
+def anchor_cuts(study: Study) -> list[int]:
+    """The weeks at which a merged interval should start, so that none crosses an edge of the anchor weeks."""
+    return [study.skip_weeks] if study.anchor is None else [study.skip_weeks, study.anchor + 1]
+
+
+def _bin_starts(weeks: int, study: Study) -> Array:
+    """The bins start afresh at each cut."""
+    edges = np.minimum([0, *anchor_cuts(study), weeks], weeks)
+    return np.concatenate([np.arange(start, stop, study.bin_weeks) for start, stop in pairwise(edges)])
+
+
+def summed_by_week(series: Array, t: Array, values: Array, shape: tuple[int, ...]) -> Floats:
     return np.bincount(series * shape[1] + t, values, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
 
 
 def _spread(intervals: Intervals, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    row, t, at_risk, share = intervals.weekly()
-    series = intervals.series[row]
-    return _summed(series, t, at_risk, shape), _summed(series, t, intervals.events[row] * share, shape)
+    spread = intervals.spread
+    at_risk, events = (summed_by_week(spread.series, spread.t, part, shape) for part in (spread.at_risk, spread.events))
+    return at_risk, events
 
 
 def cell_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
     """Weekly values summed into the plan's cells."""
     shape = (len(plan.cells) + 1, int(counts.t.max()) + 1)  # the first row takes those left out
-    return _summed((plan.cell_of_source + 1)[counts.row_series], counts.t, values, shape)[1:]
+    return summed_by_week((plan.cell_of_source + 1)[counts.row_series], counts.t, values, shape)[1:]
 
 
 def series_sums(counts: Counts, plan: Plan, values: Array) -> Floats:

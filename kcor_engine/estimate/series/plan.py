@@ -59,6 +59,13 @@ class Plan:
     link_series: Array  # sorted
     ledger: list[LedgerEntry]
 
+    @property
+    def mixes_bands(self) -> Array:
+        """The series that are totals over more than one band."""
+        is_total = pl.col("birth_band") == ALL
+        bands = pl.col("birth_band").filter(~is_total).n_unique().over("_family")
+        return self.series.select(is_total & (bands > 1)).to_series().to_numpy()
+
 
 def _join(left: pl.DataFrame, right: pl.DataFrame, on: list[str]) -> pl.DataFrame:
     return left.join(right, on=on, nulls_equal=True)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from kcor_engine.base.errors import OptionError, listed, quoted
@@ -90,6 +91,8 @@ def select(counts: Counts, context: Context) -> Selection:
     width = study.band_years
     sources = counts.series.with_row_index("_source").with_columns(
         _people=pl.Series(counts.at_risk[counts.first_rows], dtype=pl.Float64),
+        # Under the as-treated design a cohort may start empty.
+        _most_people=pl.Series(np.maximum.reduceat(counts.at_risk, counts.first_rows), dtype=pl.Float64),
         _reason=reason,
         cohort=_merged_cohorts(counts, context),
         birth_band=pl.when(year.is_in([UNKNOWN, ALL_BIRTHS]))
@@ -124,7 +127,7 @@ def choose_cohorts(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each enrollment's kept cohorts, and its pairs. Without `compare`, labels need no order."""
     study = context.study
-    sizes = selection.sources.group_by("enrollment", "cohort").agg(pl.sum("_people"))
+    sizes = selection.sources.group_by("enrollment", "cohort").agg(pl.sum("_people", "_most_people"))
     present, enrollments = sizes["cohort"].unique().sort().to_list(), sizes.select("enrollment").unique()
     pair_columns = {"numerator": pl.String, "denominator": pl.String}
     if study.pairs:
@@ -135,7 +138,8 @@ def choose_cohorts(
         return enrollments.join(pl.DataFrame({"cohort": labels}), how="cross"), enrollments.join(pairs, how="cross")
 
     share = study.min_cohort_share if counts.origin.has_sizes else 0
-    kept = sizes.filter(pl.col("_people") >= share * pl.sum("_people").over("enrollment")).drop("_people")
+    kept = sizes.filter(pl.col("_most_people") >= share * pl.sum("_people").over("enrollment"))
+    kept = kept.select("enrollment", "cohort")
     if kept.is_empty():
         raise OptionError(f"No cohort holds {share:.2%} of the people.", "Lower --min-cohort-share, or give --pairs.")
     if study.reference is not None:

@@ -1,12 +1,24 @@
 """Intervals of several weeks, and their spread over those weeks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array, Floats, ramps
 from kcor_engine.model.counts import Counts
+
+
+@dataclass(frozen=True)
+class SpreadWeeks:
+    """One entry for each week of each interval, in the order of the intervals."""
+
+    interval: Array
+    series: Array
+    t: Array
+    at_risk: Floats
+    events: Floats
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,14 @@ class Intervals:
     at_risk: Array
     events: Array
     exits: Array  # everyone who leaves during the interval, with or without the event
+
+    def take(self, rows: Array) -> "Intervals":
+        return Intervals(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @cached_property
+    def spread(self) -> SpreadWeeks:
+        row, t, at_risk, share = self.weekly()
+        return SpreadWeeks(row, self.series[row], t, at_risk, self.events[row] * share)
 
     def weekly(self) -> tuple[Array, Array, Floats, Floats]:
         """For each week: its interval, its `t`, the number at risk, and its share of the interval's exits.

@@ -1,5 +1,7 @@
 """Settings that name weeks, as intervals of each enrollment."""
 
+from itertools import compress
+
 import numpy as np
 
 from kcor_engine.base.arrays import Array
@@ -29,28 +31,45 @@ def _names(weeks: list[int | None]) -> str:
     return ", ".join(week_or_interval(week, 0) for week in weeks[:8]) + (" and others" if len(weeks) > 8 else "")
 
 
-def quiet_window(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)) -> tuple[Array, Array]:
-    """Each enrollment's first and last fit week. The first is after the last where there is none."""
-    study, spans, partial, missed = context.study, [], [], []
-    for week, last_t in panel.enrollments.items():
-        if (span := span_of(study.quiet_window, week)) is None:
-            raise no_calendar("--quiet-window", study.quiet_window, "t52:148", panel)
-        first, last = max(span[0] + shifts[0], study.skip_weeks), min(span[1] + shifts[1], last_t)
-        spans.append((first, last))
-        if first > last:
-            missed.append(week)
-        elif span[0] < 0 or span[1] > last_t:
-            partial.append(week)
-    if missed:
-        context.warn(f"The quiet window {study.quiet_window} misses the follow-up of {_names(missed)}.")
-    if partial:
-        context.warn(f"The follow-up of {_names(partial)} covers only part of the quiet window {study.quiet_window}.")
+def _spans(window: str, panel: Panel) -> Array:
+    """Each enrollment's first and last `t` of one window."""
+    spans = [span_of(window, week) for week in panel.enrollments]
+    if None in spans:
+        raise no_calendar("--quiet-window", window, "t52:148", panel)
+    return np.array(spans)
+
+
+def quiet_weeks(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)) -> Array:
+    """Enrollments × weeks: the number, from 1, of the window that holds each week to fit, and 0 for the others.
+
+    `shifts` moves the start of the first window and the end of the last.
+    """
+    study, weeks, last_t = context.study, list(panel.enrollments), np.array(list(panel.enrollments.values()))
+    usable = (panel.t >= study.skip_weeks) & (panel.t <= last_t[:, None])
+    numbers = np.zeros(usable.shape, np.int16)
+    for number, window in enumerate(study.quiet_windows, start=1):
+        first, last = _spans(window, panel).T
+        start = first + (shifts[0] if number == 1 else 0)
+        end = last + (shifts[1] if number == len(study.quiet_windows) else 0)
+        inside = usable & (panel.t >= start[:, None]) & (panel.t <= end[:, None])
+        numbers[inside] = number
+        held = inside.any(axis=1)
+        if missed := list(compress(weeks, ~held)):
+            context.warn(f"The quiet window {window} misses the follow-up of {_names(missed)}.")
+        if partial := list(compress(weeks, held & ((first < 0) | (last > last_t)))):
+            context.warn(f"The follow-up of {_names(partial)} covers only part of the quiet window {window}.")
     if not study.was_given("quiet_window") and not panel.origin.czech:
         context.warn(
             f"The preset's quiet window {study.quiet_window} was chosen for Czech data, and this input is not known "
             "to be Czech. Set --quiet-window; kcor windows ranks the candidates."
         )
-    return np.array(spans)[:, 0], np.array(spans)[:, 1]
+    return numbers
+
+
+def outer_edges(quiet: Array) -> tuple[Array, Array]:
+    """Each enrollment's first and last quiet week. The first is after the last where there is none."""
+    t = np.arange(quiet.shape[1])
+    return np.where(quiet, t, len(t)).min(axis=1), np.where(quiet, t, NONE).max(axis=1)
 
 
 def named_week(option: str, moment: str, panel: Panel, context: Context) -> Array:
@@ -72,5 +91,5 @@ def named_week(option: str, moment: str, panel: Panel, context: Context) -> Arra
 
 
 def window_ends(panel: Panel, study: Study) -> Array:
-    """Each enrollment's last week of the quiet window, or NONE where that has no place in its calendar."""
-    return np.array([(span_of(study.quiet_window, week) or (NONE, NONE))[1] for week in panel.enrollments])
+    """Each enrollment's last week of the last quiet window, or NONE where that has no place in its calendar."""
+    return np.array([(span_of(study.quiet_windows[-1], week) or (NONE, NONE))[1] for week in panel.enrollments])

@@ -1,0 +1,168 @@
+"""The likelihood fit: a cohort's hazard is its baseline times exp(-θ H), whatever came before the quiet weeks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kcor_engine.base.arrays import Array, Floats, sum_in
+from kcor_engine.base.errors import OptionError
+from kcor_engine.estimate.diagnostics import misfit
+from kcor_engine.estimate.diagnostics.status import Raised
+from kcor_engine.estimate.hazards import Hazards
+from kcor_engine.estimate.methods.adjustment import Adjustment
+from kcor_engine.estimate.methods.frailty import FrailtyMethod, inversion_slopes, invert
+from kcor_engine.estimate.methods.method import Replicates, Shifts
+from kcor_engine.estimate.methods.poisson import THETA, Design, PoissonFit, fit_poisson
+from kcor_engine.estimate.series import timeline
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.method_description import MethodDescription
+from kcor_engine.runtime.context import Context
+
+
+@dataclass(kw_only=True)
+class LikelihoodAdjustment(Adjustment):
+    fit: PoissonFit
+    expected: Floats  # μ, and 0 outside the quiet weeks
+    windows: Array  # enrollments × weeks, as from `timeline.quiet_weeks`
+
+
+def _mid_week(hazards: Hazards) -> Floats:
+    return hazards.cumulative - hazards.weekly / 2
+
+
+def _influence(fit: PoissonFit, mid_week: Floats, exposure: Floats, expected: Floats, inside: Array) -> Floats:
+    """∂θ/∂h(s): a week's hazard is events of that week, and part of the regressor of every later one."""
+    leverage = np.where(inside, fit.combined(fit.covariance[:, THETA], mid_week), 0)
+    pull = leverage * expected
+    from_then_on = np.cumsum(pull[:, ::-1], axis=1)[:, ::-1] - pull / 2
+    return leverage * exposure + fit.theta[:, None] * from_then_on
+
+
+class Likelihood(FrailtyMethod):
+    setting_axes = ("fit", "baseline", "baseline_rate", "harmonics")
+
+    def check(self, panel: Panel, context: Context) -> None:
+        if not panel.origin.has_sizes:
+            raise OptionError(
+                f"{panel.origin.name} holds hazards without counts, and the likelihood fit needs counts.",
+                "Use --fit least-squares, or start from events, a cohort table, or hazards written with --with-sizes.",
+            )
+        super().check(panel, context)
+        if self.study.changes_preset("clock"):
+            context.warn("--clock does not apply to the likelihood fit, and is passed over.")
+
+    def _fit(self, panel: Panel, hazards: Hazards, quiet: Array, threads: int) -> PoissonFit:
+        design = Design.of(self.study, len(panel.t))
+        return fit_poisson(panel.at_risk, panel.events, hazards.cumulative, quiet, design, threads)
+
+    def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
+        windows, observed = timeline.quiet_weeks(panel, context, shifts), hazards.cumulative
+        inside = (windows > 0)[panel.enrollment] & ~np.isnan(observed)
+        enough = ~misfit.too_few_events(panel.events, inside, self.study.diagnostics) & panel.origin.has_sizes
+        fit = self._fit(panel, hazards, inside & enough[:, None], context.threads)
+
+        theta, mid_week, exposure = fit.theta[:, None], _mid_week(hazards), panel.at_risk - panel.events / 2
+        modelled = fit.design.baseline * np.exp(fit.combined(fit.coefficients, mid_week))
+        expected = np.where(inside, exposure * modelled, 0)
+        fitted = np.cumsum(np.where(inside, modelled, hazards.weekly), axis=1)
+        fitted[~fit.converged] = np.nan
+        adjusted, weeks = invert(observed, theta), inside.sum(axis=1)
+        scale, response = inversion_slopes(observed, adjusted, theta)
+        rmse = np.where(fit.converged, np.sqrt(sum_in((observed - fitted) ** 2, inside) / weeks), np.nan)
+        first, last = (edge[panel.enrollment] for edge in timeline.outer_edges(windows))
+        return LikelihoodAdjustment(
+            adjusted,
+            first,
+            last,
+            inside,
+            scale=scale,
+            influence=_influence(fit, mid_week, exposure, expected, inside),
+            response=response,
+            fitted=fitted,
+            estimates={"k": fit.k, "theta": fit.theta, "rmse": rmse, "n_obs": weeks, "converged": fit.converged},
+            fit=fit,
+            expected=expected,
+            windows=windows,
+        )
+
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
+        assert isinstance(observed, LikelihoodAdjustment)
+        cumulative, design = drawn.hazards.cumulative, observed.fit.design
+        fit = fit_poisson(drawn.at_risk, drawn.events, cumulative, observed.in_window, design, 1, drawn.series)
+        # A series without a fit is in no pooled value, and so its replicates are in none either.
+        theta = np.where(observed.fit.converged[drawn.series], fit.theta, np.nan)
+        return invert(cumulative[:, weeks], theta[:, None])
+
+    def expected_events(self, panel: Panel, adjustment: Adjustment) -> Floats:
+        assert isinstance(adjustment, LikelihoodAdjustment)
+        return np.where(adjustment.in_window, adjustment.expected, np.nan)
+
+    def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
+        expected = self.expected_events(panel, adjustment)
+        return (panel.events - expected) / np.sqrt(expected)
+
+    def _trimmed_edges(
+        self, panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, threads: int
+    ) -> Raised:
+        """Refit without the first and without the last few weeks. No edge moves outwards, where no model is claimed."""
+        rules, inside, theta = self.study.diagnostics, adjustment.in_window, adjustment.estimates["theta"]
+        place, weeks = np.cumsum(inside, axis=1), adjustment.estimates["n_obs"][:, None]
+        end = np.where(inside, hazards.cumulative, 0).max(axis=1)
+        raised = {name: np.zeros(len(theta), bool) for name in ("unstable_curve", "unstable_fit", "unchecked")}
+        for kept in (place > rules.shift_weeks, place <= weeks - rules.shift_weeks):
+            moved = self._fit(panel, hazards, inside & kept & np.isfinite(theta)[:, None], threads)
+            shift = np.abs(moved.theta - theta)
+            beyond_noise = shift > theta_se
+            curve_change = np.abs(invert(end, moved.theta) / invert(end, theta) - 1)
+            raised["unstable_curve"] |= beyond_noise & ~(curve_change <= rules.curve_change)
+            raised["unstable_fit"] |= beyond_noise & (shift > rules.fit_change * np.abs(theta))
+            raised["unchecked"] |= np.isfinite(theta) & ~moved.converged
+        return raised
+
+    def _windows_disagree(self, panel: Panel, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Array:
+        fit, disagree = adjustment.fit, np.zeros(len(mid_week), bool)
+        for number in range(1, adjustment.windows.max() + 1):
+            inside = (adjustment.windows == number)[panel.enrollment] & adjustment.in_window
+            sums = np.column_stack([sum_in(adjustment.expected * x, inside) for x in fit.regressors(mid_week)])
+            due = sums[:, 0]
+            # The fit was drawn towards this window's events, which leaves their difference less room to vary.
+            variance = due - (sums[:, :, None] * fit.covariance * sums[:, None, :]).sum(axis=(1, 2))
+            gap = np.abs(sum_in(panel.events, inside) - due)
+            disagree |= (variance > 1e-4 * due) & (gap > self.study.diagnostics.windows_se * np.sqrt(variance))
+        return disagree
+
+    def _too_short_for_seasons(self, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Array:
+        """Over a short window a season looks like a trend, which shows as a far larger variance of θ."""
+        fit, rules = adjustment.fit, self.study.diagnostics
+        information = sum_in(adjustment.expected * (mid_week - fit.centre[:, None]) ** 2, adjustment.in_window)
+        return fit.covariance[:, THETA, THETA] * information > rules.season_inflation
+
+    def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
+        assert isinstance(adjustment, LikelihoodAdjustment)
+        rules, inside, expected = self.study.diagnostics, adjustment.in_window, adjustment.expected
+        raised = self._trimmed_edges(panel, hazards, adjustment, error, context.threads)
+        raised |= self._estimate_flags(panel, adjustment, error)
+        raised |= self._weekly_flags(panel, adjustment, panel.events, expected, raised["unchecked"])
+        raised["no_convergence"] &= ~raised["too_few_events"]  # no fit was tried
+        raised["shock"] = misfit.shock(panel.events, expected, inside, rules.likelihood_shock_factor, rules)
+        # θ has no bound here, so a few events can put it anywhere.
+        last_hazard = np.nan_to_num(hazards.cumulative).max(axis=1)
+        raised["noisy_fit"] = adjustment.fit.converged & ~(error * last_hazard <= rules.curve_noise)
+        mid_week = _mid_week(hazards)
+        if self.study.harmonics:
+            raised["too_short_for_seasons"] = self._too_short_for_seasons(mid_week, adjustment)
+        if adjustment.windows.max() > 1:
+            raised["windows_disagree"] = self._windows_disagree(panel, mid_week, adjustment)
+        return raised
+
+    def describe(self) -> MethodDescription:
+        count = self.study.harmonics
+        seasons = f" and {count} yearly harmonic{'s' if count > 1 else ''} for the seasons" if count else ""
+        return self._described(
+            f"A gamma-frailty model with a {self._baseline_in_words()}{seasons} was fitted by Poisson likelihood to "
+            f"each series' weekly events in {self._windows_in_words()}, with the series' own cumulative hazard as a "
+            "regressor, and inverted to give adjusted cumulative hazards."
+        )
+
+
+METHOD = Likelihood

@@ -1,0 +1,95 @@
+"""The batched Poisson regression behind the likelihood fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.parallel import in_slices
+from kcor_engine.base.weeks import WEEKS_A_YEAR
+from kcor_engine.kernels import likelihood
+from kcor_engine.study.settings import Study
+
+THETA = 1  # its place among the coefficients
+
+
+@dataclass(frozen=True)
+class Design:
+    """The parts of the model that all series share, by week."""
+
+    baseline: Floats
+    seasons: Floats  # a sine and a cosine for each harmonic
+
+    @classmethod
+    def of(cls, study: Study, weeks: int) -> "Design":
+        t = np.arange(weeks)
+        growth = study.baseline_rate / WEEKS_A_YEAR * np.maximum(t - study.skip_weeks + 0.5, 0)
+        shapes = {"constant": np.ones(weeks), "gompertz": np.exp(growth), "linear": 1 + growth}
+        angles = [2 * np.pi * harmonic * t / WEEKS_A_YEAR for harmonic in range(1, study.harmonics + 1)]
+        terms = [wave(angle) for angle in angles for wave in (np.sin, np.cos)]
+        return cls(shapes[study.baseline], np.reshape(terms, (len(terms), weeks)))
+
+
+@dataclass(frozen=True)
+class PoissonFit:
+    """One row a series, with NaN where `status` is not CONVERGED."""
+
+    design: Design
+    coefficients: Floats
+    covariance: Floats
+    centre: Floats  # the cumulative hazard from which θ's regressor is measured
+    status: Array
+
+    @property
+    def converged(self) -> Array:
+        return self.status == likelihood.CONVERGED
+
+    @property
+    def theta(self) -> Floats:
+        return self.coefficients[:, THETA]
+
+    @property
+    def k(self) -> Floats:
+        return np.exp(self.coefficients[:, 0] + self.theta * self.centre)
+
+    def regressors(self, mid_week: Floats) -> Iterator[Floats | float]:
+        """Each regressor, in a shape that broadcasts to series × weeks."""
+        yield from (1.0, self.centre[:, None] - mid_week, *self.design.seasons)
+
+    def combined(self, factors: Floats, mid_week: Floats) -> Floats:
+        """The sum of the regressors, each times a series' factor for it."""
+        total = np.zeros(mid_week.shape)
+        for factor, regressor in zip(factors.T, self.regressors(mid_week), strict=True):
+            total += factor[:, None] * regressor
+        return total
+
+
+def fit_poisson(
+    at_risk: Floats,
+    events: Floats,
+    cumulative: Floats,
+    quiet: Array,
+    design: Design,
+    threads: int,
+    quiet_row: Array | None = None,
+) -> PoissonFit:
+    """Fit each series over the weeks marked in `quiet`: in its own row, or in the one that `quiet_row` names."""
+    count, size = len(events), 2 + len(design.seasons)
+    coefficients, covariance, centre = found = (np.empty((count, size)), np.empty((count, size, size)), np.empty(count))
+    status = np.empty(count, np.int8)
+    # One layout for every call, or Numba would compile the kernel again.
+    at_risk, events, cumulative = (np.require(part, np.float64, ("C", "W")) for part in (at_risk, events, cumulative))
+    quiet = np.require(quiet, bool, ("C", "W"))
+    rows = np.require(np.arange(count) if quiet_row is None else quiet_row, np.int64, ("C", "W"))
+
+    def fit_slice(start: int, stop: int) -> None:
+        likelihood.fit_rows(
+            at_risk, events, cumulative, quiet, rows, design.baseline, design.seasons, start, stop,
+            coefficients, covariance, centre, status,
+        )  # fmt: skip
+
+    in_slices(fit_slice, count, threads, smallest=1000)
+    for values in found:
+        values[status != likelihood.CONVERGED] = np.nan
+    return PoissonFit(design, *found, status)

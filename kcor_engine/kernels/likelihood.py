@@ -1,0 +1,152 @@
+"""The likelihood fit of gamma frailty: a Poisson regression of weekly events, by damped Newton steps.
+
+The regressors are 1, the cumulative hazard at mid-week (centred, and negated so that its coefficient is θ), and
+any seasonal terms.
+"""
+
+import math
+
+import numpy as np
+
+from kcor_engine.base.arrays import Array
+from kcor_engine.kernels.jit import kernel, step, summing_step
+
+CONVERGED, TOO_FEW_POINTS, NO_EVENTS, NO_OPTIMUM, COLLINEAR = range(5)
+_MOST_STEPS, _MOST_HALVINGS = 60, 30
+_LONGEST_STEP = 2.0  # in the log of any week's expected events
+_SETTLED = 1e-6  # Newton's method squares its error, so after a step this short the fit is exact to 1e-12
+_SMALLEST_PIVOT = 1e-10
+_EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(11, -1, -1))
+
+
+@summing_step
+def _normal_equations(x: Array, events: Array, mean: Array, count: int, score: Array, information: Array) -> None:
+    for a in range(len(x)):
+        total = 0.0
+        for i in range(count):
+            total += x[a, i] * (events[i] - mean[i])
+        score[a] = total
+        for b in range(a + 1):
+            total = 0.0
+            for i in range(count):
+                total += x[a, i] * x[b, i] * mean[i]
+            information[a, b] = information[b, a] = total
+
+
+@summing_step
+def _invert(matrix: Array, diagonal: Array) -> bool:
+    """Invert a symmetric matrix in place, by sweeping. False if some column depends on those before it."""
+    size = len(matrix)
+    for a in range(size):
+        diagonal[a] = matrix[a, a]
+    for pivot in range(size):
+        if not matrix[pivot, pivot] > _SMALLEST_PIVOT * diagonal[pivot]:
+            return False
+        scale, matrix[pivot, pivot] = 1.0 / matrix[pivot, pivot], 1.0
+        for b in range(size):
+            matrix[pivot, b] *= scale
+        for a in range(size):
+            if a != pivot:
+                factor, matrix[a, pivot] = matrix[a, pivot], 0.0
+                for b in range(size):
+                    matrix[a, b] -= factor * matrix[pivot, b]
+    return True
+
+
+@summing_step
+def _changes(x: Array, move: Array, count: int, change: Array) -> float:
+    """How `move` changes the log of each week's expected events. Returns the largest change."""
+    for i in range(count):
+        change[i] = move[0]
+    for a in range(1, len(x)):
+        for i in range(count):
+            change[i] += move[a] * x[a, i]
+    largest = 0.0
+    for i in range(count):
+        largest = max(largest, abs(change[i]))
+    return largest
+
+
+@summing_step
+def _try_step(events: Array, mean: Array, change: Array, length: float, count: int, moved: Array) -> float:
+    """Fill `moved` with the expected events after a step, and return the gain in log likelihood."""
+    gain = 0.0
+    for i in range(count):
+        # exp(x) = exp(x / 8) ** 8. No step is long, so a series is exact, and unlike `exp` it runs on vector units.
+        factor, eighth = 0.0, 0.125 * length * change[i]
+        for term in range(len(_EXP_SERIES)):
+            factor = factor * eighth + _EXP_SERIES[term]
+        factor *= factor
+        factor *= factor
+        moved[i] = mean[i] * factor * factor
+        gain += events[i] * length * change[i] - (moved[i] - mean[i])
+    return gain
+
+
+@step
+def _climb(x: Array, events: Array, count: int, total: float, work: Array, fitted: Array, covariance: Array) -> int:
+    """From the expected events in `work[0]`, move the coefficients in `fitted` to the maximum. Returns a status."""
+    mean, moved, change, score, move = work[0], work[1], work[2], work[3], work[4]
+    for _ in range(_MOST_STEPS):
+        _normal_equations(x, events, mean, count, score, covariance)
+        if not _invert(covariance, move):
+            return COLLINEAR
+        for a in range(len(x)):
+            move[a] = 0.0
+            for b in range(len(x)):
+                move[a] += covariance[a, b] * score[b]
+        largest = _changes(x, move, count, change)
+        length = min(1.0, _LONGEST_STEP / largest)
+        for _ in range(_MOST_HALVINGS if largest > _SETTLED else 0):
+            if _try_step(events, mean, change, length, count, moved) >= -1e-13 * total:
+                break
+            length *= 0.5
+        for a in range(len(x)):
+            fitted[a] += length * move[a]
+        if largest <= _SETTLED:
+            return CONVERGED
+        mean, moved = moved, mean
+    return NO_OPTIMUM
+
+
+@kernel
+def fit_rows(
+    at_risk: Array,
+    events: Array,
+    cumulative: Array,
+    quiet: Array,
+    quiet_row: Array,
+    baseline: Array,
+    seasons: Array,
+    start: int,
+    stop: int,
+    fitted: Array,
+    covariance: Array,
+    centre: Array,
+    status: Array,
+) -> None:
+    """Fit rows `start` to `stop`, each over the weeks marked in its row of `quiet` that have a cumulative hazard."""
+    weeks, size = len(baseline), 2 + len(seasons)
+    x, seen, work = np.empty((size, weeks)), np.empty(weeks), np.empty((5, max(weeks, size)))
+    for row in range(start, stop):
+        count, before, total, exposure, weighted = 0, 0.0, 0.0, 0.0, 0.0
+        for t in range(weeks):
+            if quiet[quiet_row[row], t] and not math.isnan(cumulative[row, t]):
+                x[0, count], x[1, count] = 1.0, 0.5 * (before + cumulative[row, t])
+                for term in range(len(seasons)):
+                    x[2 + term, count] = seasons[term, t]
+                seen[count], work[0, count] = events[row, t], (at_risk[row, t] - 0.5 * events[row, t]) * baseline[t]
+                total, exposure = total + seen[count], exposure + work[0, count]
+                weighted += seen[count] * x[1, count]
+                count += 1
+            before = cumulative[row, t]
+        if count <= size or not total > 0:
+            status[row] = TOO_FEW_POINTS if count <= size else NO_EVENTS
+            continue
+        centre[row] = weighted / total
+        for i in range(count):
+            x[1, i] = centre[row] - x[1, i]
+            work[0, i] *= total / exposure
+        for a in range(size):
+            fitted[row, a] = 0.0 if a else math.log(total / exposure)
+        status[row] = _climb(x, seen, count, total, work, fitted[row], covariance[row])
