@@ -81,6 +81,7 @@ def aggregate_records(source: Source, engine: Engine, job: Job) -> Counts:
         czech=layout.czech or source.sidecar.czech,
         synthetic=source.sidecar.synthetic,
         birth_band_years=reader.band_years,
+        after_enrollment=source.after_enrollment,
         layout=layout.name,
         brands=job.study.brands,
         design=job.study.design,

@@ -32,6 +32,12 @@ class Source:
     def name(self) -> str:
         return self.tables[0].name + (" and others" if len(self.tables) > 1 else "")
 
+    @property
+    def after_enrollment(self) -> tuple[str, ...]:
+        """The stratifiers that the layout or the sidecar says may have been measured after enrollment."""
+        marked = self.layout.measured_late() if self.layout else ()
+        return tuple(dict.fromkeys(marked + self.sidecar.after_enrollment))
+
 
 class Formats:
     """The formats that an input may be in, each with the columns that it needs."""

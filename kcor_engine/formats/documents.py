@@ -1,6 +1,7 @@
 """Layouts and sidecars: YAML checked against a model."""
 
 import difflib
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,10 +12,27 @@ from kcor_engine.base.errors import InputError, quoted
 from kcor_engine.base.textfiles import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
+_ALIAS_ROOM = 200_000  # characters that aliases may add to a document
+
+
+def _expanded_size(node: yaml.Node, known: dict[int, int]) -> int:
+    """About how long the text would be with every alias written out. Aliases of aliases multiply."""
+    if id(node) not in known:
+        if isinstance(node, yaml.ScalarNode):
+            known[id(node)] = 1 + len(node.value)
+        else:
+            parts = chain.from_iterable(node.value) if isinstance(node, yaml.MappingNode) else node.value
+            known[id(node)] = 1 + sum(_expanded_size(part, known) for part in parts)
+    return known[id(node)]
 
 
 class _TextLoader(yaml.BaseLoader):
     """Keeps every scalar as text, so a column named `no` or `01` stays itself, and refuses repeated keys."""
+
+    def construct_document(self, node: Any) -> Any:
+        if _expanded_size(node, {}) > _ALIAS_ROOM + 2 * node.end_mark.index:
+            raise yaml.MarkedYAMLError(problem="its aliases (*name) stand for far too much text, so write them out")
+        return super().construct_document(node)
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]

@@ -143,6 +143,7 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         birth_band_years=reader.band_years,
         observation_end_date=study.end or stated.observation_end_date or layout.end,
         czech=layout.czech or stated.czech,
+        after_enrollment=source.after_enrollment,
         synthetic=stated.synthetic,
         layout=columns.layout(list(days)),
     )

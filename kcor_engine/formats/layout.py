@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from kcor_engine.base import limits
-from kcor_engine.base.errors import InputError, OptionError, quoted
+from kcor_engine.base.errors import InputError, OptionError, listed, quoted
 from kcor_engine.base.resources import SCHEMAS
 from kcor_engine.base.textfiles import check_format_version
 from kcor_engine.base.version import FORMAT_VERSION
 from kcor_engine.formats.documents import read_yaml, validated
 from kcor_engine.formats.tables.base import column_key
-from kcor_engine.model.counts import DEATH
-from kcor_engine.study.values import Moment, Weeks
+from kcor_engine.model.counts import DEATH, stratum_name
+from kcor_engine.study.values import Moment, Names, Weeks
 
 BUILT_IN = ("czech", "czech-daily", "krf")
 NUMBER = "{n}"
@@ -63,6 +63,7 @@ class Layout(BaseModel):
     )
     dcci: str | None = _key("Column: the comorbidity index, 0 to 5.")
     strata: Named = _key("Columns: further stratifiers.", {})
+    after_enrollment: Names = _key("Stratifiers that may have been measured after enrollment. Using one warns.", ())
     death: str | None = _key("Column: the date or week of death.")
     causes: Named = _key(
         "Columns that mark an event as of one kind (by 1, yes or a date), under its outcome's name.", {}
@@ -100,7 +101,19 @@ class Layout(BaseModel):
             raise ValueError("needs id, to join the dose table")
         if (self.death and DEATH in {*self.outcomes, *self.causes}) or set(self.outcomes) & set(self.causes):
             raise ValueError(f"needs a different name for each outcome and cause, and {DEATH} is taken")
+        if unknown := {name.casefold() for name in self.after_enrollment} - set(map(str.casefold, self._stratifiers())):
+            raise ValueError(
+                f"has {listed(unknown)} under after_enrollment, and its stratifiers are {listed(self._stratifiers())}"
+            )
         return self
+
+    def _stratifiers(self) -> list[str]:
+        return [*(key for key in ("sex", "dcci") if getattr(self, key)), *self.strata]
+
+    def measured_late(self) -> tuple[str, ...]:
+        """`after_enrollment`, in the names that those stratifiers have in counts."""
+        late = {name.casefold() for name in self.after_enrollment}
+        return tuple(stratum_name(name) for name in self._stratifiers() if name.casefold() in late)
 
     def numbered(self, key: Literal["doses", "brands"], header: list[str]) -> dict[int, str]:
         """The column of each dose number. A pattern takes every match in the header, and at least the first."""

@@ -66,6 +66,7 @@ class Sidecar(_Part):
     primary_outcome: str | None = None
     outcomes: Names = ()
     stratifiers: Names | None = None
+    after_enrollment: Names = Field(default=(), description="Stratifiers that may have been measured after enrollment.")
     birth_band_years: int | None = Field(default=None, ge=1, description="How many years one birth year stands for.")
     birth_years: Range | None = Field(default=None, description="The births kept when the bands were summed.")
     observation_start_date: Moment | None = None
@@ -180,6 +181,7 @@ def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sideca
                 )
             setattr(joined, name, ours or theirs)
         joined.czech &= other.czech
+        joined.after_enrollment = tuple(dict.fromkeys(joined.after_enrollment + other.after_enrollment))
         joined.disclosure = _weaker(joined.disclosure, other.disclosure)
         joined.weights = joined.weights + other.weights
         joined.ledger = joined.ledger + other.ledger if joined.ledger and other.ledger else []

@@ -20,6 +20,16 @@ LEDGER_SCHEMA = pl.Schema({"enrollment": pl.String, "reason": pl.String, "rows":
 LedgerEntry = tuple[str | None, str, int]
 
 
+def of_table(table: str, reason: str) -> str:
+    """The ledger's reason for rows of a table beside the input, such as `doses: used`."""
+    return f"{table}: {reason}"
+
+
+def of_input(reason: str) -> bool:
+    """Whether a ledger's reason counts rows of the input, and not those of a table beside it."""
+    return ": " not in reason
+
+
 def stratum_name(name: str) -> str:
     """A stratifier's name, changed only if it would be taken for another column or for a pattern."""
     name = re.sub(r"^[_^*=+@-]+", "", name) or "stratum"
@@ -43,6 +53,7 @@ class Origin:
     rounded: str | None = None
     withheld: list[dict[str, str]] = field(default_factory=list)  # the keys of series that protection left out
     birth_years: str | None = None  # the births that were kept when the bands were summed
+    after_enrollment: tuple[str, ...] = ()  # stratifiers that may have been measured after enrollment
     pool_over: tuple[str, ...] = ()
     weights: list[dict[str, str]] = field(default_factory=list)
     weight_settings: str | None = None

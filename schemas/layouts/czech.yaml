@@ -7,6 +7,8 @@ birth_band_years: 5
 sex: Pohlavi
 sex_codes: {1: M, 2: F, other: O}
 dcci: DCCI
+# The index is taken at a positive test, so whoever has one above 0 lived until that test.
+after_enrollment: [dcci]
 death: DatumUmrtiLPZ
 causes: {Dead_COVID: Umrti}
 repeat: Infekce
