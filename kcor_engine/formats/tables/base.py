@@ -12,16 +12,33 @@ import numpy as np
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
-from kcor_engine.base.errors import InputError
+from kcor_engine.base.errors import InputError, listed
 from kcor_engine.kernels.gather import gather
 
 # Says whether a row of cells is a header that the caller can read.
 Recogniser = Callable[[list[str]], bool]
 
+# A number, a date or an identifier: what a record holds, and a header does not.
+_VALUE = re.compile(
+    r"[-+]?\d[\d\-./:,+ TWZ年月日]*"
+    r"|(\d\d?[ ./-]*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ./-]*\d[\d ,:./-]*"
+    r"|[^\W\d_]{0,4}[-_]?\d{5,}[a-z]?|(?=.*\d)[\da-f-]{16,}",
+    re.IGNORECASE,
+)
+
 
 def column_key(name: str) -> str:
     """`YearOfBirth`, `year_of_birth` and `Year Of Birth` name one column."""
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def looks_like_record(cells: Sequence[str]) -> bool:
+    return any(_VALUE.fullmatch(cell.strip()) for cell in cells)
+
+
+def is_rule(cells: Sequence[str]) -> bool:
+    """Whether a row only underlines the header, as database consoles print one."""
+    return bool(re.fullmatch(r"[+:| ]*[-=][-=+:| ]*", "".join(cells).strip()))
 
 
 class Exact(str):
@@ -63,6 +80,7 @@ class Table(ABC):
     unit: str = "row"
     share_read: float | None = None
     has_serials: bool = True  # whether a number in a column of dates may be Excel's count of days
+    serial_shift: int = 0  # days to add to such a count, in a workbook that counts from 1904
 
     @abstractmethod
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
@@ -77,6 +95,13 @@ class Table(ABC):
     def width(self) -> int:
         """Columns up to the last that has a name; spreadsheets add empty ones."""
         return max((place + 1 for place, name in enumerate(self.header) if name), default=0)
+
+    @property
+    def shown_header(self) -> str:
+        """The columns for a message. A file without a header starts with a record, which no message may repeat."""
+        if looks_like_record(self.header):
+            return "none, as the first row holds values and not names"
+        return listed(filter(None, self.header), 60)
 
     def text(self, value: Any) -> str:
         """The text of one of a batch's values."""
@@ -112,4 +137,9 @@ def pick_header(candidates: Sequence[list[str]], recognise: Recogniser) -> int:
         if recognise([cell.strip() for cell in cells]):
             return place
     filled = [sum(bool(cell.strip()) for cell in cells) for cells in candidates]
-    return filled.index(max(filled))
+    fullest = filled.index(max(filled))
+    if looks_like_record(candidates[fullest]):  # R and pandas leave the first column, of row names, without a name
+        for place in range(fullest):
+            if filled[place] == filled[fullest] - 1 > 1 and not looks_like_record(candidates[place]):
+                return place
+    return fullest

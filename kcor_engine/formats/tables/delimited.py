@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from kcor_engine.formats.tables.base import Batch, Recogniser, Table
 from kcor_engine.formats.tables.charsets import Transcoded
 from kcor_engine.formats.tables.chunks import Chunk, ChunkReader, fill
 from kcor_engine.formats.tables.dialect import Dialect, cut_off, find_dialect
+from kcor_engine.formats.tables.foreign import refuse_foreign
 from kcor_engine.formats.tables.streams import Stream
 from kcor_engine.runtime.job import Job
 
@@ -66,7 +68,9 @@ def _head(stream: Stream, encoding: str | None, size: int) -> bytes:
 
 
 def open_delimited(stream: Stream, recognise: Recogniser, job: Job) -> DelimitedTable:
-    encoding = wide_encoding(_head(stream, None, 400)) or job.study.encoding
+    start = _head(stream, None, 400)
+    refuse_foreign(start, stream.name)
+    encoding = wide_encoding(start) or job.study.encoding
     dialect = find_dialect(_head(stream, encoding, limits.LINE_BYTES + 1), stream.name, recognise, job)
     return DelimitedTable(
         stream.name,
@@ -77,3 +81,7 @@ def open_delimited(stream: Stream, recognise: Recogniser, job: Job) -> Delimited
         encoding=encoding,
         dialect=dialect,
     )
+
+
+def open_text(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
+    return [open_delimited(Stream(path), recognise, job)]

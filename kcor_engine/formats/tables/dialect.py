@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
-from kcor_engine.formats.tables.base import Recogniser, pick_header
+from kcor_engine.formats.tables.base import Recogniser, column_key, is_rule, pick_header
 from kcor_engine.formats.tables.charsets import Charset
 from kcor_engine.runtime.job import Job
 
 _SEPARATORS = ",;\t|"
+_Candidate = tuple[int, str, list[str]]  # the lines used, the separator and the cells
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Dialect:
         return text[1:-1].replace('""', '"') if text.startswith('"') else text
 
 
-def _header_candidates(lines: list[bytes], charset: Charset) -> Iterator[tuple[int, str, list[str]]]:
-    """For each early line and separator: the lines used, the separator and the cells."""
+def _header_candidates(lines: list[bytes], charset: Charset) -> Iterator[_Candidate]:
+    """Each early line, as each separator splits it."""
     texts = [charset.decode(line, warn=False) for line in lines]
     for first in range(min(len(texts), limits.TITLE_LINES)):
         for separator in _SEPARATORS:
@@ -41,13 +42,26 @@ def _header_candidates(lines: list[bytes], charset: Charset) -> Iterator[tuple[i
                 yield first + reader.line_num, separator, cells
 
 
+def _named_by_user(candidates: list[_Candidate], columns: list[str]) -> _Candidate:
+    """The header of a file that has none. One that spells the same names after all is passed over."""
+    keys = list(map(column_key, columns))
+    for used, separator, cells in candidates:
+        if [column_key(cell) for cell in cells] == keys:
+            return used, separator, columns
+    _, separator, _ = min(candidates, key=lambda candidate: abs(len(candidate[2]) - len(columns)))
+    return 0, separator, columns
+
+
 def find_dialect(head: bytes, name: str, recognise: Recogniser, job: Job) -> Dialect:
     mark = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
     lines = head[mark:].splitlines(keepends=True)
     if not head[mark:].strip():
         raise InputError(f"{name} is empty.", "Give a file with a header and rows.")
     if b"\0" in lines[0] or head.count(0, 0, 200) > 4:
-        raise InputError(f"{name} is not a text table.", "Give CSV, TSV, Parquet, .xlsx, SAS, Stata or SPSS.")
+        raise InputError(
+            f"{name} is not a text table.",
+            "Give CSV, TSV, Parquet, Arrow, DuckDB, SQLite, .xlsx, SAS, Stata or SPSS. Only text may be compressed.",
+        )
     if len(head) > limits.LINE_BYTES:
         lines.pop()
     charset = Charset(name, head, job.warn)
@@ -57,7 +71,12 @@ def find_dialect(head: bytes, name: str, recognise: Recogniser, job: Job) -> Dia
             f"{name}, line 1 is too long: the limit is {limits.LINE_BYTES:,} bytes a line.",
             "Check that the file is a table with line breaks.",
         )
-    used, separator, header = candidates[pick_header([cells for _, _, cells in candidates], recognise)]
+    if job.study.columns:
+        used, separator, header = _named_by_user(candidates, list(job.study.columns))
+    else:
+        used, separator, header = candidates[pick_header([cells for _, _, cells in candidates], recognise)]
+    if used and used < len(lines) and is_rule(lines[used].decode("latin-1").replace('"', "").split(separator)):
+        used += 1
     return Dialect(header, separator, charset, used, mark + sum(map(len, lines[:used])))
 
 

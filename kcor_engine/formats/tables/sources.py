@@ -1,106 +1,96 @@
-"""From what the user names (paths, globs, folders, frames) to tables."""
+"""From what the user names (paths, globs, folders, frames, streams) to tables."""
 
-import glob
 import os
-import zipfile
-from pathlib import Path, PurePosixPath
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.base.weeks import WEEK_PATTERN
 from kcor_engine.formats.tables.base import Recogniser, Table
-from kcor_engine.formats.tables.streams import ZIP, Stream, damage_reported
+from kcor_engine.formats.tables.containers import container_of
+from kcor_engine.formats.tables.partitions import with_partition_columns
+from kcor_engine.formats.tables.paths import COMPRESSED, files_named, is_sidecar, table_in, tables_in
 from kcor_engine.runtime.job import Job
 
-COMPRESSED = (".gz", ".xz", ".zst", ".bz2", ".zip")
-_STATISTICAL_READERS = {
-    ".sas7bdat": "read_sas7bdat", ".xpt": "read_xport", ".dta": "read_dta", ".sav": "read_sav", ".zsav": "read_sav",
-}  # fmt: skip
-_PARQUET, _OLD_WORKBOOK = b"PAR1", b"\xd0\xcf\x11\xe0"
-_TABLE_SUFFIXES = {".csv", ".tsv"}
+__all__ = ["COMPRESSED", "Entry", "for_file", "list_tables", "open_tables"]
 
 
-def expand(source: Any) -> list[Any]:
-    """Each input as a Path or a frame."""
-    items: list[Any] = []
-    for item in source if isinstance(source, list | tuple) else [source]:
-        if isinstance(item, str | os.PathLike):
-            items += _files(os.path.expanduser(item))
-        elif any(hasattr(type(item), mark) for mark in ("__arrow_c_stream__", "collect_schema", "iloc")):
-            items.append(item)
-        else:
-            raise InputError(f"Cannot read a {type(item).__name__}.", "Give a path, a glob or a data frame.")
-    if not items:
-        raise InputError("No input was given.", "Name a file, as in: kcor run registry.csv -o out")
-    seen: set[Path] = set()
-    for path in (item for item in items if isinstance(item, Path)):
-        if path.resolve() in seen:
-            raise InputError(f"{path} is named twice, so its people would count twice.", "Name it once.")
-        seen.add(path.resolve())
-    return items
+@dataclass(frozen=True)
+class Entry:
+    """One of several tables, as a layout would name it."""
+
+    name: str
+    file: Path
+    table: str | None = None
 
 
-def _files(name: str) -> list[Path]:
-    if os.path.isfile(name):
-        return [Path(name)]
-    if os.path.isdir(name):  # a table in parts, as Spark writes it
-        if parts := sorted(Path(name).glob("part-*")):
-            return parts
-        raise InputError(f"{name} is a folder.", "Name a file in it, or several with a pattern such as *.csv.")
-    if os.path.exists(name):
-        raise InputError(f"{name} is a pipe or device, which cannot be read twice.", "Save it to a file first.")
-    matches = sorted(glob.glob(name, recursive=True))
-    if files := [Path(match) for match in matches if os.path.isfile(match)]:
-        return files
-    remedy = "Join weeks with commas." if WEEK_PATTERN.fullmatch(name) else "Check the path and its spelling."
-    raise InputError(f"{quoted(name, 300)}: no such file.", remedy)
+def for_file(job: Job, table: str | None = None, columns: Sequence[str] = ()) -> Job:
+    """The job as it reads a file beside the input, to which the input's sheet, table and columns do not apply."""
+    return job.under(job.study.with_(sheet=None, table=table, columns=tuple(columns)))
+
+
+def list_tables(source: Any, job: Job) -> list[Entry]:
+    """The tables of a folder, database, archive or workbook; none for what is a single table by its kind."""
+    items = _items(source)
+    if len(items) != 1 or not isinstance(items[0], str):
+        return []
+    path = Path(items[0])
+    if path.is_dir():
+        return [Entry(name, file) for name, file in tables_in(path).items()]
+    return [Entry(name, path, name) for name in container_of(path).names(path)] if path.is_file() else []
 
 
 def open_tables(source: Any, recognise: Recogniser, job: Job) -> list[Table]:
-    items = expand(source)
+    items = [found for item in _items(source) for found in _expanded(item, job)]
+    if not items:
+        raise InputError("No input was given.", "Name a file, as in: kcor run registry.csv -o out")
     # A shell pattern such as data/* also brings the sidecars.
-    items = [item for item in items if not (isinstance(item, Path) and ".sidecar." in item.name)] or items
+    items = [(item, job) for item, job in items if not (isinstance(item, Path) and is_sidecar(item))] or items
+    _refuse_repeats([item for item, _ in items if isinstance(item, Path)])
+    is_lone_file = len(items) == 1 and any(os.path.isfile(item) for item in _items(source) if isinstance(item, str))
     tables: list[Table] = []
-    for number, item in enumerate(items, start=1):
-        if isinstance(item, Path):
-            job.inputs.append(item)
-            tables += _open_file(item, recognise, job)
-        else:
-            from kcor_engine.formats.tables.columnar import open_frame
-
-            tables.append(open_frame(item, "the data frame" if len(items) == 1 else f"data frame {number}"))
+    for number, (item, its_job) in enumerate(items, start=1):
+        for table in _opened(item, recognise, its_job):
+            if table.path is None and len(items) > 1:
+                table.name = f"{table.name.removeprefix('the ')} {number}"
+            # A text file that is named alone, or one that kcor wrote, is whole whatever its folder is called.
+            is_whole = table.metadata or (is_lone_file and table.unit == "line")
+            tables.append(table if is_whole else with_partition_columns(table))
     return tables
 
 
-def _open_file(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
-    # Each reader is imported when needed, as start-up is a good part of a short run.
-    with damage_reported(str(path)), path.open("rb") as file:
-        magic = file.read(4)
-    statistical = _STATISTICAL_READERS.get(path.suffix.lower())
-    if magic == _PARQUET or statistical:
-        from kcor_engine.formats.tables import columnar
-
-        return [columnar.open_statistical(path, statistical) if statistical else columnar.open_parquet(path)]
-    members: list[Any] = [None]
-    if magic == ZIP:
-        with damage_reported(str(path)), zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
-    if magic == _OLD_WORKBOOK or {"[Content_Types].xml", "mimetype"} & set(members):
-        from kcor_engine.formats.tables.workbook import open_workbook
-
-        return open_workbook(path, recognise, job)
-    from kcor_engine.formats.tables.delimited import open_delimited
-
-    members = _table_members(path, members) if magic == ZIP else members
-    return [open_delimited(Stream(path, member), recognise, job) for member in members]
+def _items(source: Any) -> list[Any]:
+    """Each input as the text of a path or glob, or as an object."""
+    items = source if isinstance(source, list | tuple) else [source]
+    return [os.path.expanduser(item) if isinstance(item, str | os.PathLike) else item for item in items]
 
 
-def _table_members(path: Path, names: list[str]) -> list[str]:
-    files = [
-        name for name in names
-        if not name.endswith("/") and not name.startswith("__MACOSX") and PurePosixPath(name).name[:1] != "."
-    ]  # fmt: skip
-    tables = [name for name in files if _TABLE_SUFFIXES & set(PurePosixPath(name.lower()).suffixes)]
-    if not tables and len(files) != 1:
-        raise InputError(f"{path} holds no CSV or TSV file.", "Unpack it, and name the table.")
-    return sorted(tables or files)
+def _expanded(item: Any, job: Job) -> list[tuple[Any, Job]]:
+    """Each file or object with the job that reads it, as a folder uses up the choice of a table."""
+    if not isinstance(item, str):
+        return [(item, job)]
+    if job.study.table is not None and os.path.isdir(item) and (found := table_in(Path(item), job.study.table)):
+        item, job = str(found), job.under(job.study.with_(table=None))
+    return [(file, job) for file in files_named(item, job)]
+
+
+def _refuse_repeats(paths: list[Path]) -> None:
+    seen: set[Path] = set()
+    for path in paths:
+        if path.resolve() in seen:
+            raise InputError(f"{path} is named twice, so its people would count twice.", "Name it once.")
+        seen.add(path.resolve())
+
+
+def _opened(item: Any, recognise: Recogniser, job: Job) -> list[Table]:
+    container = container_of(item)
+    if isinstance(item, Path) and item not in job.inputs:
+        job.inputs.append(item)
+    tables = container.open(item, recognise, job)
+    if job.study.table is not None and not container.lister and not tables[0].metadata:
+        raise InputError(
+            f"{tables[0].name} is a single table, so the table {quoted(job.study.table)} cannot be chosen in it.",
+            "Leave out --table, or in a layout give that table's own file: in place of table:.",
+        )
+    return tables

@@ -1,12 +1,15 @@
 """Files as streams of bytes, whatever compresses them."""
 
 import bz2
+import io
 import lzma
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from kcor_engine.base.errors import InputError
 
 GZIP, XZ, ZSTD, BZIP2, ZIP = b"\x1f\x8b", b"\xfd7zXZ\x00", b"\x28\xb5\x2f\xfd", b"BZh", b"PK\x03\x04"
 _ZSTD_PADDING = b"\x50\x2a\x4d\x18"  # pzstd starts with a skippable frame
+_BLOCK_GZIP, _BLOCK_GZIP_END = b"BC\x02\x00", b"BC\x02\x00\x1b\x00\x03" + bytes(9)  # bgzip ends with an empty block
 _DAMAGE: tuple[Any, ...] = (EOFError, OSError, lzma.LZMAError, zlib.error, isal_zlib.error, zipfile.BadZipFile)
 
 
@@ -39,24 +43,73 @@ class Stream:
         """The uncompressed bytes, and the file beneath them, whose position shows the progress."""
         with ExitStack() as stack, damage_reported(self.name):
             file = stack.enter_context(self.path.open("rb"))
-            if self.member:
-                try:
-                    inner: Any = stack.enter_context(zipfile.ZipFile(file).open(self.member))
-                except (RuntimeError, NotImplementedError) as error:
-                    raise InputError(f"{self.name}: {error}.", "Unpack the archive first.") from None
-            else:
-                inner = file
+            inner = stack.enter_context(self._member_of(file)) if self.member else file
             yield stack.enter_context(_uncompressed(inner)), file
+
+    def _member_of(self, file: Any) -> Any:
+        archive = open_zip(file, str(self.path))
+        try:
+            return archive.open(self.member or "")
+        except ValueError as error:
+            raise zipfile.BadZipFile("a member's name or place cannot be read") from error
+        except RuntimeError:
+            raise InputError(
+                f"{self.name} is encrypted, or compressed by a method that kcor lacks.", "Unpack the archive first."
+            ) from None
+
+
+def open_zip(file: Any, name: str) -> zipfile.ZipFile:
+    with damage_reported(name):
+        try:
+            return zipfile.ZipFile(file)
+        except (NotImplementedError, ValueError):
+            raise zipfile.BadZipFile("its list of members cannot be read") from None
+
+
+class _EveryStream(io.RawIOBase):
+    """All the streams of an xz or bzip2 file. Python's own readers take a damaged or padded later one for the end."""
+
+    def __init__(self, file: Any, new_decoder: Callable[[], Any]) -> None:
+        self._file, self._new_decoder = file, new_decoder
+        self._decoder = new_decoder()
+
+    def readinto(self, target: Any) -> int:
+        while True:
+            data = b""
+            if self._decoder.eof:
+                if not (data := self._past_padding()):
+                    return 0
+                self._decoder = self._new_decoder()
+            elif self._decoder.needs_input and not (data := self._file.read(1 << 18)):
+                raise EOFError("it ends inside a compressed stream")
+            if plain := self._decoder.decompress(data, len(target)):
+                target[: len(plain)] = plain
+                return len(plain)
+
+    def _past_padding(self) -> bytes:
+        data = self._decoder.unused_data.lstrip(b"\0")
+        while not data and (more := self._file.read(1 << 18)):
+            data = more.lstrip(b"\0")
+        return data
+
+
+def _check_last_block(file: Any) -> None:
+    file.seek(-len(_BLOCK_GZIP_END), io.SEEK_END)
+    if file.read() != _BLOCK_GZIP_END:
+        raise EOFError("it lacks the block with which bgzip ends a file")
+    file.seek(0)
 
 
 def _uncompressed(file: Any) -> Any:
-    magic = file.peek(8)
+    magic = file.peek(16)
     if magic.startswith(GZIP):
+        if magic[12:16] == _BLOCK_GZIP:
+            _check_last_block(file)
         return igzip.IGzipFile(fileobj=file, mode="rb")
     if magic.startswith(XZ):
-        return lzma.open(file)
-    if magic.startswith(BZIP2) and magic[4:6] == b"1A":
-        return bz2.open(file)
+        return _EveryStream(file, partial(lzma.LZMADecompressor, lzma.FORMAT_XZ))
+    if magic.startswith(BZIP2) and magic[4:6] in (b"1A", b"\x17r"):  # a block, or the end of an empty stream
+        return _EveryStream(file, bz2.BZ2Decompressor)
     if magic.startswith((ZSTD, _ZSTD_PADDING)):
         import pyarrow as pa
 
@@ -71,4 +124,10 @@ def damage_reported(name: str) -> Iterator[None]:
     except PermissionError:
         raise InputError(f"{name} may not be read.", "Check its permissions, and close it in Excel.") from None
     except _DAMAGE as error:
-        raise InputError(f"{name} is cut off or damaged: {error}.", "Copy or download it again.") from None
+        raise damaged(name, error) from None
+
+
+def damaged(name: object, cause: object) -> InputError:
+    """A decoder's words may go on to quote the bytes that it met, which are part of a record."""
+    said = re.split(r"""\Wb?['"]|[^ -~]""", str(cause), maxsplit=1)[0][:120].rstrip(" (:.")
+    return InputError(f"{name} is cut off or damaged{': ' if said else ''}{said}.", "Copy, download or write it again.")

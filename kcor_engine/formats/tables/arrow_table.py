@@ -1,0 +1,90 @@
+"""What the typed containers share: each gives its columns as Arrow arrays, a piece at a time."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.version import PRODUCER
+from kcor_engine.formats.tables.arrow_cells import arrow_cells
+from kcor_engine.formats.tables.base import Batch, Table
+from kcor_engine.formats.tables.streams import damage_reported, damaged
+
+BATCH_ROWS = 125_000
+# A batch's number of rows, and the call that reads its columns.
+Piece = tuple[int, Callable[[], list[pa.Array]]]
+
+
+@dataclass(kw_only=True)
+class ArrowTable(Table):
+    pieces: Callable[[Sequence[int]], Iterator[Piece]]
+    rows: int | None = None  # as the container states them
+
+    def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
+        done = 0
+        with unreadable(self.name):
+            for size, read in self.pieces(columns or [0]):
+                yield partial(self._batch, read, columns, size, done)
+                done += size
+                self.share_read = done / self.rows if self.rows else None
+        if self.rows not in (None, done):
+            raise damaged(self.name, f"it states {self.rows:,} rows and holds {done:,}")
+
+    def _batch(self, read: Callable[[], list[pa.Array]], columns: Sequence[int], size: int, before: int) -> Batch:
+        with unreadable(self.name):
+            arrays, cells = read(), []
+        if any(len(array) != size for array in arrays):
+            raise damaged(self.name, "a column has another number of rows than the file states")
+        for array, column in zip(arrays, columns, strict=False):
+            try:
+                cells.append(arrow_cells(_in_one_piece(array)))
+            except (pa.ArrowException, UnicodeError):
+                raise InputError(
+                    f"{self.name}, column {self.header[column]}: cannot read values of type {array.type}.",
+                    "Store it as text, numbers or dates.",
+                ) from None
+        return Batch(size, cells, lambda row: before + row + 1)
+
+
+def _in_one_piece(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(array, pa.ChunkedArray):
+        return array
+    return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+
+
+def in_batches(table: pa.Table | pa.RecordBatch) -> Iterator[Piece]:
+    for start in range(0, len(table), BATCH_ROWS):
+        piece = table.slice(start, BATCH_ROWS)
+        yield len(piece), partial(list, piece.columns)
+
+
+def gathered(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Small batches joined, as each costs a look-up of all its distinct values."""
+    held, rows = [], 0
+    for batch in batches:
+        held.append(batch)
+        rows += len(batch)
+        if 2 * rows >= BATCH_ROWS:
+            yield pa.Table.from_batches(held)
+            held, rows = [], 0
+    if rows:
+        yield pa.Table.from_batches(held)
+
+
+@contextmanager
+def unreadable(name: str) -> Iterator[None]:
+    with damage_reported(name):
+        try:
+            yield
+        except (pa.ArrowException, UnicodeError, json.JSONDecodeError) as error:
+            raise damaged(name, error) from None
+
+
+def stored_metadata(schema: pa.Schema) -> Any:
+    """What kcor wrote about a file of its own."""
+    return json.loads((schema.metadata or {}).get(PRODUCER.encode(), "{}"))
