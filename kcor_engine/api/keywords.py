@@ -17,6 +17,10 @@ class _Layouts(TypedDict, total=False):
 class _Containers(TypedDict, total=False):
     sheet: str | int | PathLike[str] | None
     """The one worksheet to read."""
+    table: str | int | PathLike[str] | None
+    """The table to read in a database, a zip archive or a folder."""
+    columns: str | Sequence[str | int] | int | None
+    """The names of the columns, in order, of a file without a header."""
     encoding: str | None
     """The text encoding, such as windows-1250."""
     gaps: Literal["merged", "empty"] | None

@@ -39,6 +39,17 @@ def word_at(_: Any, text: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def put_word(_: Any, text: Any, offset: Any, word: Any) -> Any:
+    """Write eight bytes from `offset`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        builder.store(arguments[2], builder.bitcast(builder.gep(data, [arguments[1]]), _WORD.as_pointer()), align=1)
+
+    return types.none(text, types.int64, types.int64), build
+
+
+@intrinsic
 def ones(_: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.bits import at_least_these, lowest, ones, word_at, zeros_above
+from kcor_engine.kernels.bits import at_least_these, lowest, ones, put_word, word_at, zeros_above
 from kcor_engine.kernels.delimit import QUOTE, SPACE
 from kcor_engine.kernels.jit import kernel, step
 
 _MIX = 0x2545F4914F6CDD1D
-_SUBSTITUTE = 26
+SUBSTITUTE = 26  # stands for a zero byte in a cell
 _TILE_BLOCKS = 32
 _index = np.uint64  # an unsigned index spares Numba's test for a negative one
 
@@ -22,12 +22,17 @@ def _same_middle(text: Array, start: int, other: int, length: int) -> bool:
 
 
 @step
-def _look_up(text: Array, cells: Array, count: int, codes: Array, table: Array, distinct: Array, room: int) -> int:
+def _look_up(
+    text: Array, cells: Array, count: int, codes: Array, spans: Array, table: Array, distinct: Array, room: int
+) -> int:
     """Code the listed cells, adding new texts to the table. Returns the room left in it."""
     mask = len(table) // 4 - 1
     for cell in range(count):
         span, target = cells[_index(2 * cell)], cells[_index(2 * cell + 1)]
         start, length, slot = span >> 32, span & 0xFFFFFFFF, target & 0xFFFF
+        if slot >= len(codes):
+            spans[_index(slot - len(codes)), _index(target >> 16)] = span
+            continue
         head = word_at(text, start) << (8 * max(8 - length, 0))
         tail = word_at(text, start + length - 8) if length > 8 else 0
         kind, mixed = (length << 16) | slot, head + (head >> 32) + 31 * (tail + (tail >> 32)) + slot
@@ -67,6 +72,7 @@ def code_cells(
     ends: Array,
     slot_of: Array,
     codes: Array,
+    spans: Array,
     rows: Array,
     table: Array,
     distinct: Array,
@@ -76,7 +82,8 @@ def code_cells(
     `slot_of[column]` is the row of `codes` for that column, or -1; its last entry stands for all further
     columns. Empty cells keep code 0 and cost nothing. `rows` gets each row's start and its number of fields,
     which is 0 for a row without content. `table` is a hash table with four words an entry: a text's first
-    eight bytes, its last eight, its length and slot, and its start and code.
+    eight bytes, its last eight, its length and slot, and its start and code. Slots past the last row of `codes`
+    are rows of `spans`, whose cells are not coded: each gets its start in the upper half and its length in the lower.
     """
     # For each column, a bit for each wanted column from it on.
     wanted_from = np.zeros(len(slot_of), np.int64)
@@ -92,11 +99,11 @@ def code_cells(
             found &= (1 << (cut - at)) - 1
         while found != 0:
             # The breaks of one row in this block.
-            own = found & (row_ends ^ (row_ends - 1))
-            found ^= own
-            stops = at_least_these(wanted_from[_index(min(columns, last_column))], own) & filled
+            in_row = found & (row_ends ^ (row_ends - 1))
+            found ^= in_row
+            stops = at_least_these(wanted_from[_index(min(columns, last_column))], in_row) & filled
             while stops != 0:
-                earlier, end = own & (stops - 1) & ~stops, at + lowest(stops)
+                earlier, end = in_row & (stops - 1) & ~stops, at + lowest(stops)
                 stops &= stops - 1
                 start = at + 64 - zeros_above(earlier) if earlier != 0 else cell_start
                 slot = slot_of[_index(min(columns + ones(earlier), last_column))]
@@ -105,24 +112,24 @@ def code_cells(
                     (row << 16) | slot,
                 )
                 count += 2 * (slot >= 0)
-            columns, cell_start = columns + ones(own), at + 64 - zeros_above(own)
+            columns, cell_start = columns + ones(in_row), at + 64 - zeros_above(in_row)
             if row_ends != 0:
                 rows[0, _index(row)], rows[1, _index(row)] = row_start, columns
                 row += cell_start > row_start + 1
                 row_ends, row_start, columns = row_ends & (row_ends - 1), cell_start, 0
-        # Looking cells up in a loop of their own leaves each loop enough registers.
+        # Looking cells up in a loop of their in_row leaves each loop enough registers.
         if block % _TILE_BLOCKS == _TILE_BLOCKS - 1 or block == blocks - 1:
-            room, count = _look_up(text, cells, count // 2, codes, table, distinct, room), 0
+            room, count = _look_up(text, cells, count // 2, codes, spans, table, distinct, room), 0
             if room < 0:
                 return -1
-    for own in range(row):
-        place = np.int64(rows[0, own])
+    for earlier_row in range(row):
+        place = np.int64(rows[0, earlier_row])
         while not (ends[place >> 6] >> (place & 63)) & 1:
             if text[place] > SPACE and text[place] != QUOTE and not (breaks[place >> 6] >> (place & 63)) & 1:
                 break
             place += 1
         else:
-            rows[1, own] = 0
+            rows[1, earlier_row] = 0
     return row
 
 
@@ -132,7 +139,16 @@ def join_cells(text: Array, starts: Array, lengths: Array, joined: Array) -> Non
     at = 0
     for cell in range(len(starts)):
         for place in range(starts[cell], starts[cell] + lengths[cell]):
-            joined[at] = text[place] if text[place] != 0 else _SUBSTITUTE
+            joined[at] = text[place] if text[place] != 0 else SUBSTITUTE
             at += 1
         joined[at] = 0
         at += 1
+
+
+@kernel
+def cut_cells(text: Array, spans: Array, offsets: Array, joined: Array) -> None:
+    """Copy cells into `joined`, one after another as Arrow keeps them. It has eight spare bytes."""
+    for cell in range(len(spans)):
+        start, at = spans[cell] >> 32, offsets[cell]
+        for place in range(0, spans[cell] & 0xFFFFFFFF, 8):
+            put_word(joined, at + place, word_at(text, start + place))

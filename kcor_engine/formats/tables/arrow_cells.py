@@ -20,7 +20,7 @@ def _integers(column: pa.Array) -> Array:
     return np.frombuffer(column.buffers()[1], f"i{width}", len(column), width * column.offset)
 
 
-class _ArrowCells(Cells):
+class IndexedCells(Cells):
     """A cell's code is its index plus `shift`. Values are looked up from Arrow's own buffers, without the codes."""
 
     def __init__(self, indices: pa.Array, shift: int, values: list[Any]) -> None:
@@ -57,7 +57,7 @@ def _dense_cells(column: pa.Array) -> Cells | None:
     if high - low > _DENSE_RANGE or abs(low) > 1 << 30:
         return None
     every = as_arrow(np.arange(low, high + 1, dtype=stored.dtype)).view(column.type)
-    return _ArrowCells(column, 1 - low, (every.cast(pa.string()) if column.type == pa.date32() else every).to_pylist())
+    return IndexedCells(column, 1 - low, (every.cast(pa.string()) if column.type == pa.date32() else every).to_pylist())
 
 
 def arrow_cells(column: pa.Array) -> Cells:
@@ -76,4 +76,4 @@ def arrow_cells(column: pa.Array) -> Cells:
     if pa.types.is_temporal(values.type) or pa.types.is_binary(values.type) or pa.types.is_large_binary(values.type):
         values = values.cast(pa.string())
     texts = ["" if item is None else item for item in values.to_pylist()]
-    return _ArrowCells(indices if indices.type == pa.int32() else indices.cast(pa.int32()), 1, texts)
+    return IndexedCells(indices if indices.type == pa.int32() else indices.cast(pa.int32()), 1, texts)

@@ -33,7 +33,7 @@ def _failure_reported() -> Iterator[None]:
 class _Replay:
     """A stream can be read only once, but a table is read again to settle a spelling or to find a row.
 
-    So what has passed is kept: in memory at first, then compressed in a file that has no name and ends with the process.
+    So what has passed is kept: in memory at first, then in a file that has no name and ends with the process.
     """
 
     def __init__(self, stream: pa.RecordBatchReader, most_held: int) -> None:

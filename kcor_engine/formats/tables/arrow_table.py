@@ -12,7 +12,7 @@ import pyarrow as pa
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.version import PRODUCER
 from kcor_engine.formats.tables.arrow_cells import arrow_cells
-from kcor_engine.formats.tables.base import Batch, Table
+from kcor_engine.formats.tables.base import Batch, Cells, Table, UncodedCells
 from kcor_engine.formats.tables.streams import damage_reported, damaged
 
 BATCH_ROWS = 125_000
@@ -37,24 +37,50 @@ class ArrowTable(Table):
 
     def _batch(self, read: Callable[[], list[pa.Array]], columns: Sequence[int], size: int, before: int) -> Batch:
         with unreadable(self.name):
-            arrays, cells = read(), []
+            arrays = [_plain(array) for array in read()]
         if any(len(array) != size for array in arrays):
             raise damaged(self.name, "a column has another number of rows than the file states")
-        for array, column in zip(arrays, columns, strict=False):
-            try:
-                cells.append(arrow_cells(_in_one_piece(array)))
-            except (pa.ArrowException, UnicodeError):
-                raise InputError(
-                    f"{self.name}, column {self.header[column]}: cannot read values of type {array.type}.",
-                    "Store it as text, numbers or dates.",
-                ) from None
+        cells = [self._cells(column, array) for column, array in zip(columns, arrays, strict=False)]
         return Batch(size, cells, lambda row: before + row + 1)
 
+    def _cells(self, column: int, array: pa.Array) -> Cells:
+        is_coded = pa.types.is_dictionary(array.type)
+        kind = array.type.value_type if is_coded else array.type
+        if pa.types.is_timestamp(kind) or (column in self.uncoded and not pa.types.is_nested(kind)):
+            return UncodedCells(array.dictionary_decode() if is_coded else array, partial(self._coded, column))
+        return self._coded(column, array)
 
-def _in_one_piece(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    if not isinstance(array, pa.ChunkedArray):
-        return array
-    return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    def _coded(self, column: int, array: pa.Array) -> Cells:
+        try:
+            return arrow_cells(array)
+        except (pa.ArrowException, UnicodeError):
+            raise InputError(
+                f"{self.name}, column {self.header[column]}: cannot read values of type {array.type}.",
+                "Store it as text, numbers or dates.",
+            ) from None
+
+
+def _plain(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """In one piece, and in the usual form of its values, whichever of Arrow's other forms it is stored in."""
+    if isinstance(array, pa.ChunkedArray):
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    if isinstance(array.type, pa.UuidType) or getattr(array.type, "type_name", None) == "uuid":
+        return _as_uuids(array.storage)
+    if isinstance(array.type, pa.OpaqueType | pa.Bool8Type):  # as database drivers give some types
+        array = array.storage
+    if pa.types.is_run_end_encoded(array.type):
+        from pyarrow.compute import run_end_decode
+
+        return run_end_decode(array)
+    return array.cast(pa.date32(), safe=False) if array.type == pa.date64() else array
+
+
+def _as_uuids(array: pa.Array) -> pa.Array:
+    """Spelled as a database prints them, so that they join the same IDs in a text file."""
+    import polars as pl
+
+    digits = pl.Series(array.cast(pa.binary())).bin.encode("hex")
+    return digits.str.replace("(.{8})(.{4})(.{4})(.{4})", "$1-$2-$3-$4-").to_arrow()
 
 
 def in_batches(table: pa.Table | pa.RecordBatch) -> Iterator[Piece]:

@@ -5,14 +5,17 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError, listed
+from kcor_engine.formats.arrow import as_arrow
 from kcor_engine.kernels.gather import gather
 
 # Says whether a row of cells is a header that the caller can read.
@@ -51,6 +54,11 @@ class Cells:
 
     codes: Array
     values: list[Any]
+    is_coded = True
+
+    def array(self) -> pa.Array:
+        """One value a row, and null for a blank."""
+        return pa.array([None, *self.values]).take(as_arrow(self.codes))
 
     def looked_up(self, lookup: Array) -> Array:
         """Each cell's entry in `lookup`, by its code."""
@@ -59,6 +67,33 @@ class Cells:
         found = np.empty_like(self.codes)
         gather(lookup, self.codes, found)
         return found
+
+
+class UncodedCells(Cells):
+    """A column of mostly distinct values, such as IDs or timestamps. It is coded only if someone asks for that."""
+
+    is_coded = False
+
+    def __init__(self, stored: pa.Array, code: Callable[[pa.Array], Cells]) -> None:
+        self._stored, self._code = stored, code
+
+    def array(self) -> pa.Array:
+        return self._stored
+
+    @cached_property
+    def _coded(self) -> Cells:
+        return self._code(self._stored)
+
+    @property
+    def codes(self) -> Array:  # type: ignore[override]
+        return self._coded.codes
+
+    @property
+    def values(self) -> list[Any]:  # type: ignore[override]
+        return self._coded.values
+
+    def looked_up(self, lookup: Array) -> Array:
+        return self._coded.looked_up(lookup)
 
 
 @dataclass
@@ -81,6 +116,7 @@ class Table(ABC):
     share_read: float | None = None
     has_serials: bool = True  # whether a number in a column of dates may be Excel's count of days
     serial_shift: int = 0  # days to add to such a count, in a workbook that counts from 1904
+    uncoded: set[int] = field(default_factory=set)  # columns that a reader wants as `UncodedCells`; it may add to them
 
     @abstractmethod
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:

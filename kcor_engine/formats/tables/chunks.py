@@ -1,18 +1,20 @@
 """Cut a stream of delimited text into chunks of whole rows, and split a chunk into coded cells."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
-from kcor_engine.formats.tables.base import Batch, Cells
+from kcor_engine.formats.tables.arrow_cells import IndexedCells
+from kcor_engine.formats.tables.base import Batch, Cells, UncodedCells
 from kcor_engine.formats.tables.dialect import broken_quotes, too_long
-from kcor_engine.kernels.cells import code_cells, join_cells
+from kcor_engine.kernels.cells import SUBSTITUTE, code_cells, cut_cells, join_cells
 from kcor_engine.kernels.delimit import CR, LF, delimit
 
 CHUNK_BYTES = 8 << 20
@@ -35,6 +37,11 @@ def _line_ends(text: Array) -> Array:
     return np.flatnonzero((text == CR) | ((text == LF) & ~after_return))
 
 
+def _coded_bytes(cells: pa.Array) -> Cells:
+    coded = cells.dictionary_encode()
+    return IndexedCells(coded.indices, 1, coded.dictionary.to_pylist())
+
+
 @dataclass
 class Chunk:
     name: str
@@ -53,26 +60,47 @@ class Chunk:
     def line_at(self, offset: int) -> int:
         return self.lines_before + 1 + int(np.searchsorted(self._line_ends, offset))
 
-    def split(self, slot_of: Array, slots: int) -> Batch:
+    def split(self, width: int, columns: Sequence[int], uncoded: Collection[int]) -> Batch:
+        """`width` is the header's number of columns."""
+        coded = [column for column in columns if column not in uncoded]
+        whole = [column for column in columns if column in uncoded]
+        slot_of = np.full(width + 1, -1, np.int32)
+        slot_of[coded + whole] = range(len(columns))
         entries, count, rows = DICTIONARY_ENTRIES, -1, np.empty((2, self.most_rows), np.int32)
+        spans = np.zeros((len(whole), self.most_rows), np.int64)
         while count < 0:
-            codes = np.zeros((slots, self.most_rows), np.int32)
-            table, distinct = np.zeros(4 * entries, np.int64), np.zeros(slots, np.int64)
-            count = code_cells(self.text, self.size, self.breaks, self.ends, slot_of, codes, rows, table, distinct)
+            codes = np.zeros((len(coded), self.most_rows), np.int32)
+            table, distinct = np.zeros(4 * entries, np.int64), np.zeros(len(coded), np.int64)
+            count = code_cells(
+                self.text, self.size, self.breaks, self.ends, slot_of, codes, spans, rows, table, distinct
+            )
             entries *= 8
         self._check_lengths(rows[0, :count])
         filled = slice(count) if rows[1, :count].all() else np.flatnonzero(rows[1, :count])
         starts, widths = rows[:, filled]
         values = self._values(table.reshape(-1, 4)[table[3::4] != 0])
         edges = [0, *np.cumsum(distinct)]
-        columns = [Cells(codes[slot, filled], values[edges[slot] : edges[slot + 1]]) for slot in range(slots)]
+        cells = {
+            column: Cells(codes[slot, filled], values[edges[slot] : edges[slot + 1]])
+            for slot, column in enumerate(coded)
+        }
+        cells |= {column: self._uncoded(spans[slot, filled]) for slot, column in enumerate(whole)}
         return Batch(
             len(starts),
-            columns,
+            [cells[column] for column in columns],
             lambda row: self.line_at(starts[row]),
             widths,
             lambda row: self.text[starts[row] : self.size][:100].tobytes(),
         )
+
+    def _uncoded(self, spans: Array) -> Cells:
+        offsets = np.zeros(len(spans) + 1, np.int64)
+        np.cumsum(spans & 0xFFFFFFFF, out=offsets[1:])
+        joined = np.empty(offsets[-1] + 8, np.uint8)
+        cut_cells(self.text, spans, offsets, joined)
+        joined[joined == 0] = SUBSTITUTE
+        buffers = map(pa.py_buffer, (np.packbits(spans != 0, bitorder="little"), offsets, joined))
+        return UncodedCells(pa.Array.from_buffers(pa.large_binary(), len(spans), list(buffers)), _coded_bytes)
 
     def _values(self, entries: Array) -> list[bytes]:
         """The distinct cells, by slot and then by code."""

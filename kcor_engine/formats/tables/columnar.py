@@ -27,11 +27,13 @@ def open_parquet(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     with unreadable(str(path)), pq.ParquetFile(path) as file:
         names, footer, metadata = file.schema_arrow.names, file.metadata, stored_metadata(file.schema_arrow)
 
+    uncoded: set[int] = set()
+
     def opened(wanted: list[str]) -> pq.ParquetFile:
         return pq.ParquetFile(
             path,
             metadata=footer,
-            read_dictionary=wanted,
+            read_dictionary=[name for name in wanted if names.index(name) not in uncoded],
             pre_buffer=False,
             page_checksum_verification=True,
             coerce_int96_timestamp_unit="ms",  # as nanoseconds, years outside 1677–2262 would wrap
@@ -52,4 +54,4 @@ def open_parquet(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
                 for batch in file.iter_batches(BATCH_ROWS, [group], wanted, use_threads=False):
                     yield len(batch), partial(list, [batch.column(name) for name in wanted])
 
-    return [ArrowTable(str(path), names, path, metadata=metadata, pieces=pieces, rows=footer.num_rows)]
+    return [ArrowTable(str(path), names, path, metadata=metadata, uncoded=uncoded, pieces=pieces, rows=footer.num_rows)]

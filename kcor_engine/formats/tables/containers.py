@@ -1,6 +1,7 @@
 """Every container, and how it is told from the others. To add one, write its module and give it a line here."""
 
 import pkgutil
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +13,14 @@ from kcor_engine.formats.tables.streams import ZIP, damage_reported, open_zip
 from kcor_engine.runtime.job import Job
 
 STATISTICAL_SUFFIXES = (".sas7bdat", ".xpt", ".dta", ".sav", ".zsav")
+_DUCKDB = re.compile(rb".{8}DUCK..\0", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Container:
     """Functions are named and not imported, as start-up is a good part of a short run."""
 
-    claims: Callable[[Any], bool]
+    claims: Callable[[Any], object]
     opener: str  # takes the path or object, a recogniser and the job, and returns tables
     lister: str | None = None  # takes the path and returns the names that --table may give, if it can hold several
 
@@ -52,7 +54,7 @@ FILES = (
     Container(lambda file: file.start.startswith(b"PAR1"), "columnar:open_parquet"),
     Container(lambda file: file.start.startswith((b"ARROW1\0", b"FEA1", b"\xff" * 4)), "ipc:open_ipc"),
     Container(lambda file: file.start.startswith(b"SQLite format 3\0"), "sqlite_file:open_table", "sqlite_file:names"),
-    Container(lambda file: file.start[8:12] == b"DUCK" and 0 in file.start, "duckdb_file:open_table", "duckdb_file:names"),
+    Container(lambda file: _DUCKDB.match(file.start), "duckdb_file:open_table", "duckdb_file:names"),
     Container(lambda file: file.path.suffix.lower() in STATISTICAL_SUFFIXES, "statistical:open_statistical"),
     Container(_is_workbook, "workbook:open_workbook", "workbook:names"),
     Container(lambda file: file.start.startswith(ZIP), "archive:open_members", "archive:names"),

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from kcor_engine.base import limits
-from kcor_engine.base.arrays import Array
 from kcor_engine.base.textfiles import wide_encoding
 from kcor_engine.formats.tables.base import Batch, Recogniser, Table
 from kcor_engine.formats.tables.charsets import Transcoded
@@ -28,17 +27,15 @@ class DelimitedTable(Table):
     dialect: Dialect
 
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
-        slot_of = np.full(len(self.header) + 1, -1, np.int32)
-        slot_of[list(columns)] = range(len(columns))
         size = max(1, self.stream.path.stat().st_size)
         with _opened(self.stream, self.encoding) as (source, file):
             fill(source, np.empty(self.dialect.body_start, np.uint8))
             for chunk in ChunkReader(source, self.dialect.separator, self.name, self.dialect.header_line):
                 self.share_read = 1.0 if file.closed else file.tell() / size
-                yield partial(self._batch, chunk, slot_of, len(columns))
+                yield partial(self._batch, chunk, columns)
 
-    def _batch(self, chunk: Chunk, slot_of: Array, slots: int) -> Batch:
-        batch = chunk.split(slot_of, slots)
+    def _batch(self, chunk: Chunk, columns: Sequence[int]) -> Batch:
+        batch = chunk.split(len(self.header), columns, self.uncoded.copy())
         assert batch.widths is not None
         if chunk.unterminated and batch.size and batch.widths[-1] < self.width:
             raise cut_off(self.name, batch.line_of(batch.size - 1))

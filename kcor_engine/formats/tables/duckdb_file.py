@@ -38,7 +38,7 @@ def _connected(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
                 "Close that one, or in Python pass its table in place of the path: connection.table(NAME).",
             ) from None
         raise InputError(
-            f"{path} is cut off or damaged, comes from a later DuckDB, or has a view that fails: {type(error).__name__}.",
+            f"{path} is cut off or damaged, is from a later DuckDB, or has a failing view: {type(error).__name__}.",
             "Check that DuckDB itself reads the table, or copy the file again.",
         ) from None
 

@@ -14,10 +14,6 @@ from kcor_engine.formats.tables.base import Batch, Cells, Table, column_key
 _BLANK = "__HIVE_DEFAULT_PARTITION__"
 
 
-class _Constant(str):
-    """A folder's value, which is text already whatever the file's own cells are."""
-
-
 def partition_of(path: PurePath) -> dict[str, str]:
     pairs = (name.partition("=") for name in path.parts[:-1])
     return {unquote(key): "" if value == _BLANK else unquote(value) for key, sign, value in pairs if key and sign}
@@ -39,14 +35,14 @@ class PartitionTable(Table):
         batch, width = part(), len(self.stored.header)
         stored, everywhere = iter(batch.columns), np.ones(batch.size, np.int32)
         cells = [
-            next(stored) if column < width else Cells(everywhere, [_Constant(self.constants[column - width])])
+            next(stored) if column < width else Cells(everywhere, [self.constants[column - width]])
             for column in columns
         ]
         widths = None if batch.widths is None else batch.widths + len(self.constants)
         return replace(batch, columns=cells, widths=widths)
 
     def text(self, value: Any) -> str:
-        return str(value) if isinstance(value, _Constant) else self.stored.text(value)
+        return value if isinstance(value, str) and value in self.constants else self.stored.text(value)
 
 
 def with_partition_columns(table: Table) -> Table:
