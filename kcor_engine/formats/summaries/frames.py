@@ -117,6 +117,7 @@ def sidecar_for(counts: Counts, representation: Representation) -> Sidecar:
         stratifiers=tuple(counts.strata),
         birth_band_years=origin.birth_band_years,
         czech=origin.czech,
+        after_enrollment=origin.after_enrollment,
         synthetic=origin.synthetic,
         rules=Rules.model_validate(
             {"layout": origin.layout, "brands": origin.brands, "design": origin.design, "end": end}

@@ -174,6 +174,7 @@ def origin_of(rows: Rows) -> Origin:
     origin = Origin(
         source.name,
         czech=sidecar.czech,
+        after_enrollment=sidecar.after_enrollment,
         synthetic=sidecar.synthetic,
         birth_band_years=sidecar.birth_band_years or rows.band_years,
         birth_years=sidecar.birth_years,
