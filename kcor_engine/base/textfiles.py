@@ -1,13 +1,15 @@
 """Small text files that describe data: study files, layouts and sidecars."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.base.version import FORMAT_VERSION
+from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 
+_QUOTED_OR_NO_BREAK = re.compile(r"""((?<!\\)"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')|\u00a0""")
 # Letters that occur together in one language. A wrong code page gives a mixture that fits none.
 _ALPHABETS = (
     ("cp1252", "àâæçéèêëîïôœùûüÿ"), ("cp1252", "äöüßé"), ("cp1252", "áéíñóúü"), ("cp1252", "áàâãçéêíóôõú"),
@@ -52,7 +54,14 @@ def read_text(path: Path, what: str) -> str:
         text = data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeError:
         text = data.decode(likeliest_code_page(data), "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    return _with_plain_spaces(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text pasted from a page has no-break spaces. In quotes, or in a file that we wrote, they belong to a label."""
+    if "\u00a0" not in text or f"\nproducer: {PRODUCER}\n" in text:
+        return text
+    return _QUOTED_OR_NO_BREAK.sub(lambda match: match[1] or " ", text)
 
 
 def check_format_version(version: Any, place: object) -> None:

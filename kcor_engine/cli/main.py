@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from kcor_engine.base import interrupts, process
+from kcor_engine.base import interrupts
 
 
 def run_command(arguments: Sequence[str]) -> int:
@@ -28,7 +28,6 @@ def main() -> None:
                 stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
         # The work is threaded by the engine; a second pool inside NumPy would only compete with it.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        process.is_ours = True
         # Start-up makes many objects and little garbage, and the usual collection rate costs a tenth of a short run.
         gc.set_threshold(200_000, 50, 100)
         status = run_command(sys.argv[1:])

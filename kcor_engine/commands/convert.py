@@ -15,6 +15,7 @@ from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.formats.summaries.frames import cmr_frames, interval_frames, sidecar_for
 from kcor_engine.model.counts import BRAND, Counts
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.notices import SEVERAL_ENROLLMENTS
 from kcor_engine.release import strata
 from kcor_engine.release.movement import movement
 from kcor_engine.release.people import synthetic_people
@@ -129,6 +130,8 @@ def execute(source: Any, output: PathLike, job: Job) -> Written:
     counts, moved, notes = _protected(counts, job) if protecting else (counts, None, [])
     with job.stage("write"):
         frames, sidecar = _frames(counts, job)
+        if counts.origin.min_count and len(counts.enrollments()) > 1:
+            sidecar.notice = SEVERAL_ENROLLMENTS
         rows = export.write(frames, sidecar)
     notes += [sidecar.notice] if sidecar.notice else []
     return Written(export.path, rows, job.reporter.warnings, notes, movement=moved)

@@ -1,41 +1,22 @@
 """How every kernel is compiled."""
 
-import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
-from kcor_engine.base import process
+from kcor_engine.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _skip_blas_probe() -> None:
-    """Numba takes 0.2 s to import SciPy's BLAS, only to see whether it is there. No kernel uses it.
-
-    The module is hidden for that one look, and can be imported as usual afterwards.
-    """
-    blas = "scipy.linalg.cython_blas"
-    if blas in sys.modules:
-        return
-    sys.modules[blas] = None  # type: ignore[assignment]
-    try:
-        import numba.np.arraymath  # noqa: F401
-    finally:
-        del sys.modules[blas]
-
-
-if process.is_ours:
-    _skip_blas_probe()
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache the result wherever that can be written."""
-    try:
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", cache=True))
-    except RuntimeError:  # a read-only install with no writable home has no place for a cache
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError, OSError):  # a read-only install with no writable home has no place for a cache
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:

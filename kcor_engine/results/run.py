@@ -91,9 +91,9 @@ class Result(SavedResult):
         return self._findings.tables.get("alternatives")
 
     @property
-    def crossover(self) -> pl.DataFrame | None:
+    def later_doses(self) -> pl.DataFrame | None:
         """How much of each cohort went on to a later dose. None if the input does not show it."""
-        return self._findings.tables.get("crossover")
+        return self._findings.tables.get("later_doses")
 
     @property
     def cohorts(self) -> pl.DataFrame | None:

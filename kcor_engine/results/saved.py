@@ -18,6 +18,7 @@ from kcor_engine.results.links import link_pages
 from kcor_engine.results.printed import with_warnings
 from kcor_engine.results.stored import read_tables, write_tables
 from kcor_engine.runtime.calls import warn_caller
+from kcor_engine.runtime.forks import refuse_forked_worker
 from kcor_engine.runtime.reporter import Reporter, with_cells
 from kcor_engine.study.commands import Command
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
@@ -108,6 +109,7 @@ class SavedResult:
 
     def save(self, folder: PathLike) -> Path:
         """Write the results folder, and return its path. Earlier results there stay whole until the new ones are."""
+        refuse_forked_worker()
         findings = self._findings
         target = folder_path(folder)
         reporter = Reporter(seconds=findings.facts.seconds)

@@ -50,7 +50,9 @@ def _column_types(name: str, columns: list[str], strata: list[str]) -> pl.Schema
 
 def _read_csv(path: Path, name: str, strata: list[str]) -> pl.DataFrame:
     try:
-        table = unguarded(pl.read_csv(path.read_bytes(), infer_schema=False))
+        # The header is read as a row, because Polars would leave its doubled quotes as they are.
+        rows = pl.read_csv(path.read_bytes(), infer_schema=False, has_header=False)
+        table = unguarded(rows.slice(1).rename(dict(zip(rows.columns, map(str, rows.row(0)), strict=True))))
     except pl.exceptions.PolarsError:
         raise InputError(f"{path} is damaged: it is not a table in UTF-8 with commas.", _SAVED_ELSEWHERE) from None
     for column, kind in _column_types(name, table.columns, strata).items():

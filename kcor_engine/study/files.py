@@ -75,7 +75,7 @@ def _suggest(name: str, known: list[str]) -> str:
 def _read(path: Path) -> dict[str, Any]:
     try:
         settings = tomllib.loads(read_text(path, "study file"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise OptionError(
             f"{path} is not valid TOML: {error}.", 'Put text and weeks in quotes, as in enroll = "2021-W24".'
         ) from None
@@ -122,7 +122,8 @@ def as_keywords(study: Study, command: str) -> dict[str, Any]:
 
 
 def as_toml(study: Study, command: str) -> str:
-    return tomli_w.dumps({"format_version": FORMAT_VERSION, **as_keywords(study, command)})
+    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **as_keywords(study, command)})
+    return text.encode(errors="replace").decode()  # a path may hold bytes that are not UTF-8
 
 
 def from_toml(path: Path) -> Study:

@@ -4,7 +4,7 @@ import bz2
 import json
 import lzma
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal
@@ -37,21 +37,30 @@ def container_of(path: Path) -> Container:
     return container
 
 
+def _guarded(texts: pl.Series) -> pl.Series:
+    risky = texts.str.contains(_FORMULA)
+    return ("'" + texts).zip_with(risky, texts).alias(texts.name) if risky.any() else texts
+
+
+def _bare(texts: pl.Series) -> pl.Series:
+    guarded = texts.str.starts_with("'") & texts.str.contains(_FORMULA)
+    return texts.str.slice(1).zip_with(guarded, texts) if guarded.any() else texts
+
+
+def _with_texts(frame: pl.DataFrame, change: Callable[[pl.Series], pl.Series]) -> pl.DataFrame:
+    names = change(pl.Series(frame.columns, dtype=pl.String))
+    columns = [change(column) if column.dtype == pl.String else column for column in frame.iter_columns()]
+    return pl.DataFrame(dict(zip(names, columns, strict=True)))
+
+
 def inert(frame: pl.DataFrame) -> pl.DataFrame:
-    """Text that a spreadsheet would run gets an apostrophe, which the readers take off again."""
-    guarded = []
-    for column in frame.iter_columns():
-        if column.dtype == pl.String and (risky := column.str.contains(_FORMULA)).any():
-            guarded.append(("'" + column).zip_with(risky, column).alias(column.name))
-    return frame.with_columns(guarded)
+    """Text that a spreadsheet would run, in a cell or the header, gets an apostrophe. The readers take it off."""
+    return _with_texts(frame, _guarded)
 
 
 def unguarded(frame: pl.DataFrame) -> pl.DataFrame:
     """The inverse of `inert`."""
-    texts = pl.col(pl.String)
-    return frame.with_columns(
-        pl.when(texts.str.starts_with("'") & texts.str.contains(_FORMULA)).then(texts.str.slice(1)).otherwise(texts)
-    )
+    return _with_texts(frame, _bare)
 
 
 def _compressing(path: Path, stack: ExitStack) -> Any:
