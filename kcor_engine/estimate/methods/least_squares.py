@@ -133,8 +133,18 @@ class LeastSquares(FrailtyMethod):
         hazard = np.where(theta == 0, gained, np.log1p(theta * gained) / theta)
         return panel.at_risk * risk_of(hazard, self.study.hazard)
 
+    def _rises(self, hazards: Hazards, adjustment: LeastSquaresAdjustment, theta_se: Floats) -> Array:
+        """From the boundary, one Gauss–Newton step gives the estimate that θ would have without its bound.
+
+        The step is taken on the aligned clock, as the published one makes even a level hazard seem to rise.
+        """
+        aligned = LeastSquares(self.study.with_(clock="aligned"))._times(hazards.cumulative)
+        gaps = hazards.cumulative - adjustment.estimates["k"][:, None] * aligned
+        free_theta = sum_in(adjustment.theta_weights * gaps, adjustment.in_window)
+        return (adjustment.estimates["theta"] == 0) & (free_theta < -self.study.diagnostics.rising_se * theta_se)
+
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
-        assert isinstance(adjustment, LeastSquaresAdjustment) and adjustment.fitted is not None
+        assert isinstance(adjustment, LeastSquaresAdjustment)
         rules, inside = self.study.diagnostics, adjustment.in_window
         raised = self._moved_edges(hazards, adjustment, error, context.threads)
         raised |= self._estimate_flags(panel, adjustment, error)
@@ -144,9 +154,7 @@ class LeastSquares(FrailtyMethod):
         raised |= self._weekly_flags(panel, adjustment, adjustment.weekly, steps, raised["unchecked"])
         expected = self._level_events(panel, hazards, adjustment, steps)
         raised["shock"] = misfit.shock(panel.events, expected, inside, rules.shock_factor, rules)
-        # From the boundary, one Gauss–Newton step gives the estimate that θ would have without its bound.
-        free_theta = sum_in(adjustment.theta_weights * (hazards.cumulative - adjustment.fitted), inside)
-        raised["rising_hazard"] = (adjustment.estimates["theta"] == 0) & (free_theta < -rules.rising_se * error)
+        raised["rising_hazard"] = self._rises(hazards, adjustment, error)
         return raised
 
     def describe(self) -> MethodDescription:

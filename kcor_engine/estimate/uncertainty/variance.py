@@ -77,13 +77,6 @@ def noise_of(panel: Panel, hazards: Hazards, adjustment: Adjustment, first_week:
     return _weekly_noise(variance, adjustment, anchor)
 
 
-def variance_of(influence: Floats, panel: Panel, hazards: Hazards, first_week: int) -> Floats:
-    """The variance of any statistic of each series, from its derivatives by the weekly hazards."""
-    none = np.zeros(0)
-    statistic = Adjustment(hazards.cumulative, none, none, none, influence=influence)
-    return noise_of(panel, hazards, statistic, first_week, None).parameter
-
-
 def delta_variances(adjustment: Adjustment, noise: Noise, anchor: int | None) -> tuple[Floats, Floats]:
     """Var ln H0(t), and Var [ln H0(t) - ln H0(anchor)]. Expanding the squares leaves only running sums."""
     direct, fitted = adjustment.scale / adjustment.cumulative, adjustment.response / adjustment.cumulative
