@@ -9,8 +9,9 @@ import pyarrow as pa
 from pyspark.sql import functions as f
 
 from kcor_engine.cohorts.spark.tables import SparkTable
-from kcor_engine.formats.cells.decoder import BAD, MISSING, ONLY_AN_ID, Decoder, Vocabulary
+from kcor_engine.formats.cells.decoder import ONLY_AN_ID, Decoder
 from kcor_engine.formats.cells.faults import Fault, FaultLog
+from kcor_engine.formats.cells.vocabulary import BAD, MISSING, Vocabulary
 
 
 def _identifier(cell: Any, vocabulary: Vocabulary, table: SparkTable) -> Any:
@@ -44,7 +45,9 @@ def _first_fault(rows: Any, decoder: Decoder, checks: dict[int, Any], table: Spa
         (decoder.vocabularies[place], cell[0]) for place, cell in zip(checks, found, strict=True) if cell
     )
     problem = vocabulary.problem(cell)
-    return Fault(problem.kind, "", np.zeros(1, int), [decoder.describe(vocabulary, cell, line)], problem.remedy)
+    return Fault(
+        problem.kind, "", np.zeros(1, int), [decoder.describe(vocabulary, cell, problem, line)], problem.remedy
+    )
 
 
 def decoded(decoder: Decoder, table: SparkTable, log: FaultLog) -> Any:

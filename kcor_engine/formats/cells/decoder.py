@@ -1,168 +1,175 @@
 """Turn batches of coded cells into arrays of values, parsing each distinct text once."""
 
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import polars as pl
+import pyarrow as pa
 
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import quoted
 from kcor_engine.base.parallel import in_order
-from kcor_engine.formats.cells.faults import EXAMPLES, BadValue, Fault, FaultLog
-from kcor_engine.formats.cells.parsers import Column, Parser
-from kcor_engine.formats.cells.spelling import Spelling, tidy
+from kcor_engine.formats.arrow import as_arrow
+from kcor_engine.formats.cells.faults import EXAMPLES, BadValue, Fault, FaultLog, are_few
+from kcor_engine.formats.cells.spelling import Spelling
+from kcor_engine.formats.cells.text import text_of
+from kcor_engine.formats.cells.times import cell_at, split_times
+from kcor_engine.formats.cells.vocabulary import BAD, TIMELESS
+from kcor_engine.formats.cells.vocabulary import Field as Field
+from kcor_engine.formats.cells.vocabulary import Kind as Kind
+from kcor_engine.formats.cells.vocabulary import Vocabulary as Vocabulary
+from kcor_engine.formats.cells.zones import Clock, dates_in_zone
 from kcor_engine.formats.tables.base import Batch, Cells, Table
+from kcor_engine.kernels.clock import NO_TIME
 from kcor_engine.runtime.job import Job
+from kcor_engine.study.sections.cells import EVERY_COLUMN
 from kcor_engine.study.settings import Study
 
-BAD = -(2**15)  # stands for a value that could not be read; no real value is this low
-MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "nan", "nat", "<na>", "\\n"})
-_MISSING_UNLESS_LABEL = frozenset({"-", ".", "none"})
 ONLY_AN_ID = r'[ "]*[\w.:/-]*\d[\w.:/-]*[ "]*(?:[\r\n]|$)'
-_PLAIN_ID = re.compile(r"[A-Za-z_-]*\d[\w-]*", re.ASCII)
-# What a typed column adds to a whole number or a date.
-_NOUGHTS = re.compile(r"[.,]0+$|[ t]00:00(:00(\.0+)?)?$")
-_REMEMBERED = 200_000
-_REQUIRED = BadValue("missing_value", "is no value, and this column needs one", "Fill it in")
-
-Kind = Literal["date", "whole", "number", "label", "name", "id"]
 _TYPES = {"number": np.float64, "id": np.object_}
-
-
-@dataclass(frozen=True)
-class Field:
-    """How one column is read. A `name` is a label that is never taken for a missing value."""
-
-    name: str
-    column: int | None  # None where the table lacks it, and every value is blank
-    parse: Parser
-    kind: Kind
-    blank: Any = None  # None where a value is required
-    missing: Collection[str] = ()  # further texts that stand for a blank
-
-
-class Vocabulary(dict[Any, Any]):
-    """The value of every cell text seen so far in one field."""
-
-    def __init__(self, field: Field, table: Table, spelling: Spelling) -> None:
-        self.field, self._table = field, table
-        self.column = Column(spelling, field.column or 0)
-
-    def read(self, cell: Any) -> Any:
-        text, kind = "" if cell is None else self._table.text(cell), self.field.kind
-        text = text.strip() if kind in ("label", "name", "id") else tidy(text)
-        word = text.lower()
-        missing = (
-            word in MISSING
-            or (self.field.missing and any(form in self.field.missing for form in (word, _NOUGHTS.sub("", word))))
-            or (kind not in ("label", "id") and word in _MISSING_UNLESS_LABEL)
-        )
-        if not text or (missing and kind != "name"):
-            if self.field.blank is None:
-                raise _REQUIRED
-            return self.field.blank
-        return self.field.parse(text, self.column)
-
-    def __missing__(self, cell: Any) -> Any:
-        try:
-            value = self.read(cell)
-        except BadValue:
-            value = BAD
-        if len(self) < _REMEMBERED:
-            self[cell] = value
-        return value
-
-    def values_of(self, cells: list[Any]) -> Iterator[Any]:
-        if self.field.kind != "id" or self.field.missing:
-            return map(self.__getitem__, cells)
-        # Every ID is a new text, so the plain ones skip the parser.
-        texts = (cell.decode("latin-1") if isinstance(cell, bytes) else str(cell) for cell in cells)
-        return (text if _PLAIN_ID.fullmatch(text) else self[cell] for text, cell in zip(texts, cells, strict=True))
-
-    def texts(self, without: Collection[Any] = ()) -> list[str]:
-        """The texts seen, less those with certain values."""
-        return [
-            self._table.text(cell).strip() for cell, value in self.items() if cell is not None and value not in without
-        ]
-
-    def problem(self, cell: Any) -> BadValue:
-        try:
-            self.read(cell)
-        except BadValue as problem:
-            return problem
-        raise AssertionError("the cell was read without a problem")
+_WEEKS = {EVERY_COLUMN: "weeks"}  # as the summary formats have them
+_NO_ROWS = np.empty(0, np.int64)
 
 
 @dataclass
 class Decoded:
     batch: Batch
-    values: dict[str, Array]
+    values: dict[str, Any]  # NumPy arrays, or Arrow's for a field that is read at once
     faults: list[Fault]
+    passed_over: Array  # the rows that a selecting field leaves out
+
+
+@dataclass
+class _Unread:
+    """The rows of a batch that one field could not read."""
+
+    vocabulary: Vocabulary
+    rows: Array
+    cells: Cells  # as the vocabulary was given them
+    written: Callable[[int], Any]  # a row's cell as the table has it
+
+
+def _without(values: Any, kept: Array) -> Any:
+    return values[kept] if isinstance(values, np.ndarray) else values.take(as_arrow(kept))
+
+
+def _in_use(cells: Cells, passed_over: Array) -> Cells:
+    """The cells with blanks for the values that no selected row has, which must not speak for the column."""
+    rows = np.bincount(np.delete(cells.codes, passed_over), minlength=len(cells.values) + 1)[1:]
+    return Cells(cells.codes, [cell if count else None for cell, count in zip(cells.values, rows, strict=True)])
 
 
 class Decoder:
-    def __init__(self, table: Table, fields: list[Field], study: Study, short_rows: bool = True) -> None:
-        self.table, self.short_rows = table, short_rows
+    def __init__(
+        self,
+        table: Table,
+        fields: list[Field],
+        study: Study,
+        short_rows: bool = True,
+        date_forms: Mapping[str, str] = _WEEKS,
+    ) -> None:
+        self.table, self.short_rows, self.time_zone = table, short_rows, study.time_zone
         self.columns = sorted({field.column for field in fields if field.column is not None})
+        self.filtered_out = 0
         # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
         checked = [field for field in fields if field.kind != "id" and (field.kind != "label" or field.blank is None)]
         self.notes_pass_for_rows = all(field.column != 0 for field in checked)
-        spelling = Spelling(table, study)
+        spelling = Spelling(table, study, date_forms)
         for field in fields:
             if field.column is not None and field.kind in ("date", "number"):
                 (spelling.date_columns if field.kind == "date" else spelling.number_columns).append(field.column)
-        self.vocabularies = [Vocabulary(field, table, spelling) for field in fields]
+            if field.column is not None and field.at_once:
+                table.uncoded.add(field.column)
+        self.vocabularies = [Vocabulary(field, spelling) for field in fields]
 
     def read(self, job: Job, log: FaultLog) -> Iterator[Decoded]:
-        """The table in order, less the rows with faults (if `log` lets reading go on past them)."""
+        """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones."""
         parts = self.table.parts(self.columns)
+        self.filtered_out = 0
         for decoded in in_order(lambda part: self._decode(part()), parts, job.reading_threads):
             job.progress(self.table.share_read)
-            if len(bad := log.take(decoded.faults)):
-                decoded.values = {name: np.delete(values, bad) for name, values in decoded.values.items()}
+            self.filtered_out += len(decoded.passed_over)
+            left_out = np.concatenate([log.take(decoded.faults), decoded.passed_over])
+            if len(left_out):
+                kept = np.delete(decoded.values["row"], left_out)
+                decoded.values = {name: _without(values, kept) for name, values in decoded.values.items()}
             yield decoded
 
     def _decode(self, batch: Batch) -> Decoded:
-        cells = dict(zip(self.columns, batch.columns, strict=True))
+        columns = dict(zip(self.columns, batch.columns, strict=True))
         faults, misshapen = self._shape_faults(batch)
-        values = {"row": np.arange(batch.size, dtype=np.int32)}
-        for vocabulary in self.vocabularies:
+        values: dict[str, Any] = {"row": np.arange(batch.size, dtype=np.int32)}
+        unread: list[_Unread] = []
+        passed_over = _NO_ROWS
+        for vocabulary in sorted(self.vocabularies, key=lambda vocabulary: not vocabulary.field.selects):
             field = vocabulary.field
-            kind = _TYPES.get(field.kind, np.int32)
             if field.column is None:
-                values[field.name] = np.full(batch.size, field.blank, kind)
-                continue
-            column = cells[field.column]
-            lookup: Array = np.array([vocabulary[None], *vocabulary.values_of(column.values)], kind)
-            values[field.name] = column.looked_up(lookup)
-            if (unread := lookup == BAD).any():
-                rows = np.setdiff1d(np.flatnonzero(unread[column.codes]), misshapen)
-                faults += self._value_faults(vocabulary, column, rows, batch)
-        return Decoded(batch, values, faults)
+                values[field.name] = np.full(batch.size, field.blank, _TYPES.get(field.kind, np.int32))
+            elif field.at_once:
+                values[field.name] = self._read_at_once(vocabulary, columns[field.column], unread)
+            else:
+                values[field.name] = self._look_up(vocabulary, columns[field.column], passed_over, unread)
+            if field.selects:
+                is_passed_over = values[field.name] == 0
+                is_passed_over[passed_over], is_passed_over[misshapen] = True, False
+                passed_over = np.flatnonzero(is_passed_over)
+        for found in unread:
+            if len(rows := np.setdiff1d(found.rows, np.concatenate([misshapen, passed_over]))):
+                faults += self._value_faults(replace(found, rows=rows), batch)
+        return Decoded(batch, values, faults, passed_over)
+
+    def _read_at_once(self, vocabulary: Vocabulary, cells: Cells, unread: list[_Unread]) -> pa.Array:
+        assert vocabulary.field.at_once is not None
+        values = vocabulary.field.at_once(cells.array(), vocabulary)
+        if values.null_count and vocabulary.field.blank is None:
+            rows = np.flatnonzero(pl.Series(values).is_null().to_numpy())
+            unread.append(_Unread(vocabulary, rows, cells, partial(cell_at, cells)))
+        return values
+
+    def _look_up(self, vocabulary: Vocabulary, cells: Cells, passed_over: Array, unread: list[_Unread]) -> Array:
+        kind = vocabulary.field.kind
+        written: Callable[[int], Any] = partial(cell_at, cells)
+        if kind in TIMELESS and (timed := split_times(cells, self.table, vocabulary.column.index)):
+            cells, written = timed.dates, timed.cell_at
+            timed.seconds[passed_over] = NO_TIME
+            if kind == "date" and self.time_zone:
+                cells = dates_in_zone(timed, self.time_zone, vocabulary.column.clock, vocabulary.date_of)
+            elif kind == "date":
+                vocabulary.clocks.append(Clock.of(timed))
+        # A container may list every whole number of a range, whether a row has it or not.
+        if len(passed_over) or (kind == "date" and cells.values and isinstance(cells.values[0], int)):
+            cells = _in_use(cells, passed_over)
+        found = [vocabulary[None], *map(vocabulary.__getitem__, cells.values)]
+        lookup: Array = np.array(found, _TYPES.get(kind, np.int32))
+        if (is_bad := lookup == BAD).any():
+            unread.append(_Unread(vocabulary, np.flatnonzero(is_bad[cells.codes]), cells, written))
+        return cells.looked_up(lookup)
 
     def place(self, line: int) -> str:
         return f"{self.table.name}, {self.table.unit} {line:,}"
 
-    def describe(self, vocabulary: Vocabulary, cell: Any, line: int) -> str:
-        name = self.table.header[vocabulary.field.column or 0]
-        text = "" if cell is None else self.table.text(cell)
+    def describe(self, vocabulary: Vocabulary, cell: Any, problem: BadValue, line: int) -> str:
+        text = text_of(cell, self.table)
         # A misplaced quote or separator can pull a whole record into one cell, which must not be repeated.
-        shown = quoted(text.split(",")[0] + ",…" if text.count(",") + text.count(";") > 3 else text, 24)
-        return f"{self.place(line)}, column {name}: {shown} {vocabulary.problem(cell).cause}"
+        shown = quoted(re.split(r"[,;\t|]", text)[0] + ",…" if len(re.findall(r"[,;\t|]", text)) > 3 else text, 24)
+        return f"{self.place(line)}, column {vocabulary.column.name}: {shown} {problem.cause}"
 
-    def _value_faults(self, vocabulary: Vocabulary, column: Cells, rows: Array, batch: Batch) -> list[Fault]:
-        cells, codes = [None, *column.values], column.codes[rows]
+    def _value_faults(self, unread: _Unread, batch: Batch) -> list[Fault]:
+        vocabulary, cells, codes = unread.vocabulary, [None, *unread.cells.values], unread.cells.codes[unread.rows]
         problems = {code: vocabulary.problem(cells[code]) for code in np.unique(codes)}
         faults = []
         for kind in sorted({problem.kind for problem in problems.values()}):
-            own = rows[np.isin(codes, [code for code, problem in problems.items() if problem.kind == kind])]
-            examples = [
-                self.describe(vocabulary, cells[column.codes[row]], batch.line_of(row)) for row in own[:EXAMPLES]
-            ]
-            name = self.table.header[vocabulary.field.column or 0]
-            faults.append(Fault(kind, name, own, examples, problems[column.codes[own[0]]].remedy))
+            alike = {code: problem for code, problem in problems.items() if problem.kind == kind}
+            rows = unread.rows[np.isin(codes, list(alike))]
+            shown = [(int(row), alike[unread.cells.codes[row]]) for row in rows[:EXAMPLES]]
+            examples = [self.describe(vocabulary, unread.written(row), why, batch.line_of(row)) for row, why in shown]
+            is_rare = partial(vocabulary.has_few_faults, batch.line_of(shown[0][0]))
+            first = shown[0][1]
+            faults.append(Fault(kind, vocabulary.column.name, rows, examples, first.remedy, first.is_slip, is_rare))
         return faults
 
     def shape_problem(self, width: int) -> BadValue:
@@ -178,7 +185,7 @@ class Decoder:
 
     def _shape_faults(self, batch: Batch) -> tuple[list[Fault], Array]:
         if batch.widths is None:
-            return [], np.empty(0, np.int64)
+            return [], _NO_ROWS
         widths = batch.widths
         long, short = (
             np.flatnonzero(widths > len(self.table.header)),
@@ -196,5 +203,6 @@ class Decoder:
                     f"{self.place(batch.line_of(int(row)))} {problem.cause}"
                     for row, problem in zip(rows, problems, strict=False)
                 ]
-                faults.append(Fault(problems[0].kind, "", rows, examples, problems[0].remedy))
+                is_rare = partial(are_few, len(rows), batch.size)
+                faults.append(Fault(problems[0].kind, "", rows, examples, problems[0].remedy, is_rare=is_rare))
         return faults, np.concatenate([long, short])

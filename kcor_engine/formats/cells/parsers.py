@@ -5,70 +5,52 @@ import re
 import threading
 import unicodedata
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, day_of
 from kcor_engine.formats.cells import dates, numbers
+from kcor_engine.formats.cells.births import birth_day as birth_day
+from kcor_engine.formats.cells.births import birth_year as birth_year
+from kcor_engine.formats.cells.births import birth_year_or_total as birth_year_or_total
+from kcor_engine.formats.cells.births import top_age as top_age
+from kcor_engine.formats.cells.births import year_of_date as year_of_date
 from kcor_engine.formats.cells.faults import BadValue
-from kcor_engine.formats.cells.spelling import Spelling, tidy
-from kcor_engine.model.counts import ALL_BIRTHS, UNKNOWN
+from kcor_engine.formats.cells.spelling import Column as Column
+from kcor_engine.formats.cells.text import tidy
+from kcor_engine.model.counts import UNKNOWN
 
 UNKNOWN_LABEL = "unknown"
-TOTAL_BIRTH_YEARS = (ALL_BIRTHS, -60)
-OLDEST = 130
 _HIGHEST_HAZARD = 40  # it would leave no survivor among all people on earth
 _FIRST_EVENT_DAY = day_of(date(1900, 1, 8))
 _DAY_ZEROS = (UNIX_EPOCH_DAY, day_of(date(1960, 1, 1)))  # the second is that of SAS and Stata
-_OR_MISSING = "Correct it, or list it under `missing` in a layout"
-BAND = re.compile(r"(\d{1,4}) ?(?:-|to) ?(\d{1,4})", re.ASCII)
 _SPREADSHEET_ERRORS = ("#ERROR!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 # The apostrophe that keeps a spreadsheet from taking a label for a formula.
 _GUARDED = re.compile(r"'+[-=+@]")
 
-
-@dataclass(frozen=True)
-class Column:
-    """The column that a parser reads, for the few values that depend on their neighbours."""
-
-    spelling: Spelling
-    index: int
-
-    def days(self, text: str) -> tuple[int, int]:
-        return dates.days_covered(text, partial(self.date, first_serial=dates.FIRST_EVENT_SERIAL))
-
-    def date(self, text: str, first_serial: int = 2) -> date:
-        spelling = self.spelling
-        day_first = partial(spelling.day_first, self.index)
-        return dates.calendar_date(text, day_first, spelling.pattern, first_serial if spelling.has_serials else None)
-
-    def number(self, text: str) -> float:
-        return numbers.number(text, partial(self.spelling.decimal_mark, self.index))
-
-
 Parser = Callable[[str, Column], float]
+
+
+def _is_placeholder(day: int) -> bool:
+    return dates.is_placeholder(date.fromordinal(day + 1))
 
 
 def _real_days(text: str, column: Column) -> tuple[int, int]:
     first, last = column.days(text)
     if first < _FIRST_EVENT_DAY:
-        raise BadValue("impossible_date", "is too long ago to be a real date", "Correct the year")
-    if first in _DAY_ZEROS:
-        raise BadValue("impossible_date", "is how many programs write a blank date", _OR_MISSING)
+        cause = "is too long ago to be a real date"
+        raise BadValue("impossible_date", cause, "Correct the year", is_code=_is_placeholder(first))
+    if first == last and (first in _DAY_ZEROS or first + 1 in _DAY_ZEROS):  # west of UTC it is a day earlier
+        raise BadValue("impossible_date", "is how many programs write a blank date", is_code=True)
     return first, last
 
 
 def event_day(text: str, column: Column, latest: int) -> int:
     day = _real_days(text, column)[0]
     if day > latest:
-        raise BadValue(
-            "future_date",
-            "lies in the future",
-            f"{_OR_MISSING}; projected data needs a later --end",
-        )
+        remedy = "Correct it, or give projected data a later --end"
+        raise BadValue("future_date", "lies in the future", remedy, is_code=_is_placeholder(day))
     return day
 
 
@@ -83,40 +65,6 @@ def last_day(text: str, column: Column) -> int:
 
 def any_week(text: str, column: Column) -> int:
     return last_day(text, column) // 7
-
-
-def _year(text: str) -> int:
-    return numbers.whole(text, limits.FIRST_YEAR, date.today().year + 1, "a birth year")
-
-
-def birth_year(text: str, _: Column) -> int:
-    if re.fullmatch(r"-1([.,]0*)?|unknown", text, re.IGNORECASE):
-        return UNKNOWN
-    band = BAND.fullmatch(text)
-    return _year(band[1] if band and len(band[2]) == 4 and band[1] <= band[2] else text)
-
-
-def birth_year_or_total(text: str, column: Column) -> int:
-    total = re.fullmatch(r"(-\d\d?)([.,]0*)?", text)
-    if text.lower() == "all" or (total and int(total[1]) in TOTAL_BIRTH_YEARS):
-        return ALL_BIRTHS
-    return birth_year(text, column)
-
-
-def year_of_date(text: str, column: Column) -> int:
-    if re.fullmatch(r"(1[89]|20)\d\d([.,]0*)?", text):
-        return _year(text)
-    if "%y" in (column.spelling.pattern or "") and not re.search(r"\d{4}", text):
-        raise BadValue("unreadable_date", "has a two-digit year, which leaves the century open", "Write four digits")
-    return _year(str(column.date(text).year))
-
-
-def top_age(text: str, _: Column) -> int:
-    """The oldest age of a band; `100+` is 100."""
-    band = BAND.fullmatch(text)
-    if band and int(band[1]) > int(band[2]):
-        raise BadValue("impossible_number", "is not an age band, as it ends before it starts")
-    return numbers.whole(band[2] if band else re.sub(r" ?[-+]$", "", text), 0, OLDEST, "an age")
 
 
 def interval(text: str, _: Column) -> int:
@@ -148,9 +96,8 @@ def is_marked(text: str, _: Column, codes: Collection[str] = ()) -> int:
         return False
     if word in ("1", "true", "yes", "y", "x") or re.match(r"\d{1,4}[-/._] ?w?\d|\d{5}", word):  # or a date
         return True
-    raise BadValue(
-        "unknown_code", "is neither yes, no nor a date", "List the codes that mean yes in the layout's cause_codes"
-    )
+    remedy = "List the codes that mean yes in the layout's cause_codes"
+    raise BadValue("unknown_code", "is neither yes, no nor a date", remedy, is_slip=False)
 
 
 def count(text: str, column: Column) -> float:
@@ -181,7 +128,7 @@ def label(text: str) -> str:
 
 
 def comorbidity(text: str) -> str:
-    return str(numbers.whole(text, UNKNOWN, 5, "a comorbidity index"))
+    return str(numbers.whole(text, UNKNOWN, 999_999, "a comorbidity index"))
 
 
 def named(text: str, names: dict[str, str], otherwise: str | None, what: str = "") -> str:
@@ -192,7 +139,8 @@ def named(text: str, names: dict[str, str], otherwise: str | None, what: str = "
     if found := names.get(code, otherwise):
         return found
     if what:
-        raise BadValue("unknown_code", f"is not {what} ({', '.join(names)})", "Correct it, or map it in a layout")
+        cause = f"is not {what} ({', '.join(names)})"
+        raise BadValue("unknown_code", cause, "Correct it, or map it in a layout", is_slip=False)
     return label(text)
 
 
