@@ -2,40 +2,83 @@
 
 import argparse
 import sys
+import time
+import traceback
 from pathlib import Path
+from typing import TextIO
 
-from bench.inputs import Inputs
-from bench.output import draw_scaling, machine, markdown
-from bench.suites import FULL_SIZE, USUAL, Line, Suites
+from bench import output
+from bench.inputs import FULL_SIZE, RELEASE, Inputs
+from bench.lines import Line, Lines
+from bench.measure import Timing
+from bench.rig import Rig
+from bench.suites import SUITES
+from bench.suites.startup import SMALL_ROWS, compile_kernels
+
+
+def _absolute(path: str) -> Path:
+    return Path(path).absolute()
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m bench", description=__doc__)
+    add = parser.add_argument
+    add("--rows", type=int, default=FULL_SIZE, help="rows of the Czech registry; every other size follows it")
+    add("--repeats", type=int, default=3, help="rounds of the short rows, of which the median is given")
+    add("--only", nargs="+", choices=SUITES, default=list(SUITES), help="the suites to run, in this order")
+    add("--inputs-only", action="store_true", help="make the inputs and time nothing")
+    add("--national", type=_absolute, help="a real cohort table for the checks, in place of a simulated one")
+    add(
+        "--release", type=_absolute, help=f"a checkout of release {RELEASE} or a Python that has it; else git makes one"
+    )
+    add("--work", type=_absolute, default=Path(__file__).parent / "work", help="the folder for inputs and results")
+    options = parser.parse_args()
+    if options.rows < SMALL_ROWS or options.repeats < 1:
+        parser.error(f"give at least {SMALL_ROWS} rows and one repeat")
+    return options
+
+
+def _lines_of(name: str, rig: Rig, inputs_only: bool) -> Lines:
+    """A suite that breaks ends with a failed row, and the next one still runs."""
+    started = time.perf_counter()
+    try:
+        suite = SUITES[name](rig)
+        next(suite)
+        if not inputs_only:
+            yield from suite
+    except Exception:
+        traceback.print_exc()
+        yield Line(f"The rest of the suite `{name}`", timing=Timing())
+    print(f"{name} took {time.perf_counter() - started:.0f} s", file=sys.stderr)
+
+
+def _show(text: str, results: TextIO) -> None:
+    for stream in (sys.stdout, results):
+        print(text, file=stream, flush=True)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m bench", description=__doc__)
-    parser.add_argument(
-        "--rows", type=int, default=FULL_SIZE, help="rows of the registry; scaling also takes ten times that"
-    )
-    parser.add_argument("--repeats", type=int, default=5, help="timed rounds, of which the median is given")
-    parser.add_argument("--only", nargs="+", choices=[*USUAL, "spark"], default=USUAL, help="spark runs only if named")
-    parser.add_argument("--national", type=Path, help="a real cohort table for the checks, in place of a simulated one")
-    parser.add_argument(
-        "--work", type=Path, default=Path(__file__).parent / "work", help="the folder for files and results"
-    )
-    options = parser.parse_args()
-    if options.rows < 100_000 or options.repeats < 1:
-        parser.error("give at least 100000 rows and one repeat")
+    options = _options()
     options.work.mkdir(parents=True, exist_ok=True)
-    suites = Suites(Inputs(options.work), options.rows, options.repeats, options.national)
-    lines: list[Line] = []
-    for name in options.only:
-        print(name, file=sys.stderr)
-        lines += getattr(suites, name)()
-    text = f"{options.rows:,} rows on {machine()}.\n\n{markdown(lines)}"
-    if options.rows != FULL_SIZE:
-        text += f"\nThe targets are set for {FULL_SIZE:,} rows. On smaller files, start-up outweighs the work.\n"
-    (options.work / "results.md").write_text(text, encoding="utf-8")
-    if suites.curves:
-        draw_scaling(suites.curves, options.work / "scaling.svg")
-    print(text)
+    rig = Rig(Inputs(options.work, options.rows), options.repeats, options.national, options.release)
+    if options.inputs_only:
+        failed = [line for name in options.only for line in _lines_of(name, rig, inputs_only=True)]
+        sys.exit(1 if failed else 0)
+    compile_kernels(rig)
+    lines = []
+    with (options.work / "results.md").open("w", encoding="utf-8") as results:
+        _show(f"{options.rows:,} rows on {output.machine()}.\n", results)
+        if options.rows != FULL_SIZE:
+            _show(
+                f"The targets are set for {FULL_SIZE:,} rows. On smaller files, start-up outweighs the work.\n", results
+            )
+        _show(output.HEADER, results)
+        for name in options.only:
+            for line in _lines_of(name, rig, inputs_only=False):
+                _show(output.row(line), results)
+                lines.append(line)
+        _show(f"\n{output.stages(lines)}", results)
+    sys.exit(1 if any(line.has_failed for line in lines) else 0)
 
 
 main()

@@ -1,4 +1,4 @@
-"""What the engine is compared with: `python -m bench.baselines NAME FILE`."""
+"""What the engine is compared with: `python -m bench.baselines NAME FILE...`."""
 
 import sys
 
@@ -39,5 +39,31 @@ def plain_query(path: str) -> None:
     duckdb.sql(query, params={"path": path}).fetchall()
 
 
+def plain_group(path: str) -> None:
+    """DuckDB groups a Parquet file by those 13 columns."""
+    import duckdb
+
+    query = f"SELECT {', '.join(COLUMNS)}, count(*) AS people FROM read_parquet($path) GROUP BY ALL"
+    duckdb.sql(f"SELECT max(people) FROM ({query})", params={"path": path}).fetchall()
+
+
+def plain_join(people: str, doses: str) -> None:
+    """DuckDB counts each person's doses before one enrollment, joins the counts to the people, and groups them."""
+    import duckdb
+
+    query = """
+        WITH counted AS (
+            SELECT person_id, count(*) FILTER (dose_date < '2021-06-14') AS doses
+            FROM read_csv($doses, all_varchar = true, header = true, delim = ',')
+            GROUP BY person_id
+        )
+        SELECT birth_year, sex, death_date, doses, count(*) AS people
+        FROM read_csv($people, all_varchar = true, header = true, delim = ',') LEFT JOIN counted USING (person_id)
+        GROUP BY ALL
+    """
+    duckdb.sql(f"SELECT max(people) FROM ({query})", params={"people": people, "doses": doses}).fetchall()
+
+
 if __name__ == "__main__":
-    {"read": read, "bare_scan": bare_scan, "plain_query": plain_query}[sys.argv[1]](sys.argv[2])
+    baselines = {work.__name__: work for work in (read, bare_scan, plain_query, plain_group, plain_join)}
+    baselines[sys.argv[1]](*sys.argv[2:])

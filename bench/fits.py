@@ -29,7 +29,8 @@ def scipy_rmse(observed: np.ndarray) -> float:
 
 
 def main(count: int) -> None:
-    observed, ours, theirs, rmse = curves(count), [], [], []
+    observed = curves(count)
+    ours, theirs, rmse = [], [], []
     fit = kcor.fit_frailty(X, observed)
     for part in np.array_split(observed[:SCIPY_SAMPLE], 5):
         started = time.perf_counter()
@@ -39,7 +40,7 @@ def main(count: int) -> None:
         rmse += map(scipy_rmse, part)
         theirs.append((time.perf_counter() - started) / len(part))
     worse = ~(fit.rmse[: len(rmse)] <= np.array(rmse) * (1 + 1e-9))
-    found = {"ours": median(ours), "scipy": median(theirs), "compared": len(rmse), "worse": int(worse.sum())}
+    found = {"ours": median(ours), "theirs": median(theirs), "compared": len(rmse), "wrong": int(worse.sum())}
     print(json.dumps(found | {"unconverged": int((~fit.converged).sum())}))
 
 

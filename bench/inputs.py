@@ -1,45 +1,114 @@
 """The benchmark's files. Each is made once, in a process of its own, and kept for the next run."""
 
+import io
+import json
+import os
+import shutil
 import subprocess
 import sys
+import tarfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.measure import python
+from bench.measure import ROOT, Failure, printed_by
 
+FULL_SIZE = 12_600_000
+RELEASE = "495438d"
 _PEOPLE_A_CZECH_ROW = 0.96
-_SERIES = """
-import sys, numpy as np, polars as pl
-from kcor_engine.checks.scenarios import gammas
-from kcor_engine.formats.summaries.frames import interval_frames
-from kcor_engine.synthetic.cohorts import cohort_counts
-counts = cohort_counts([gammas(1, 0.5)], 100_000, 174, np.random.default_rng(1), int(sys.argv[2]) // 2)
-pl.concat(interval_frames(counts, as_hazard=False)).write_parquet(sys.argv[1])
-"""
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A registry that is kept in several tables, or with one row a dose."""
+
+    source: Path
+    layout: Path
+    others: tuple[Path, ...]  # the tables that the layout names
 
 
 @dataclass(frozen=True)
 class Inputs:
     folder: Path
+    rows: int  # of the Czech registry; every other size follows it
+
+    def scaled(self, at_full_size: int) -> int:
+        """An even number, as series come in pairs."""
+        return max(200, 2 * round(at_full_size * min(self.rows / FULL_SIZE, 1) / 2))
 
     def _made(self, name: str, *command: object) -> Path:
-        """`{}` in the command stands for the file."""
-        path = self.folder / name
+        """The command is given the file's path last. It writes elsewhere, so that no half-made file is reused."""
+        path, stage = self.folder / name, self.folder / "unfinished"
         if not path.exists():
-            print(f"  making {name}", file=sys.stderr)
-            arguments = (path if part == "{}" else part for part in command)
-            subprocess.run(python(*arguments), check=True, stdout=subprocess.DEVNULL)
+            print(f"making {name}", file=sys.stderr)
+            shutil.rmtree(stage, ignore_errors=True)
+            stage.mkdir()
+            printed_by("-m", *command, stage / name)
+            for made in stage.iterdir():
+                made.replace(self.folder / made.name)
         return path
 
     def registry(self, rows: int, layout: str = "czech", suffix: str = "csv") -> Path:
-        people = round(rows * (_PEOPLE_A_CZECH_ROW if layout == "czech" else 1))
-        options = ("--people", people, "--layout", layout, "-o", "{}")
-        return self._made(f"{layout}-{rows}.{suffix}", "-m", "kcor_engine", "simulate", *options)
+        people = round(rows * _PEOPLE_A_CZECH_ROW) if layout == "czech" else rows
+        name = f"{layout}-{rows}-{suffix.replace('.', '-')}.{suffix}"
+        return self._made(name, "kcor_engine", "simulate", "--people", people, "--layout", layout, "-o")
 
-    def cohort_table(self, rows: int) -> Path:
+    def repeated(self, times: int) -> Path:
+        """A pattern that matches the Czech CSV under many names. They are hard links, and take no space."""
+        source, folder = self.registry(self.rows), self.folder / f"czech-{self.rows}-times-{times}"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        for number in range(times):
+            os.link(source, folder / f"part-{number}.csv")
+        return folder / "part-*.csv"
+
+    def cohort_table(self) -> Path:
         """A stand-in of the shape of the Czech national table."""
-        options = ("--enroll", "2021-W24,2022-W06", "-o", "{}")
-        return self._made(f"table-{rows}.csv.gz", "-m", "kcor_engine", "aggregate", self.registry(rows), *options)
+        options = (self.registry(self.rows), "--enroll", "2021-W24,2022-W06", "-o")
+        return self._made(f"table-{self.rows}.csv.gz", "kcor_engine", "aggregate", *options)
 
     def series(self, count: int) -> Path:
-        return self._made(f"series-{count}.parquet", "-c", _SERIES, "{}", count)
+        return self._made(f"series-{count}.parquet", "bench.tables", "series", count)
+
+    def table(self, shape: str, people: int) -> Path:
+        return self._made(f"{shape}-{people}.csv", "bench.tables", shape, people)
+
+    def _described(self, name: str, source: Path, others: tuple[Path, ...], **keys: object) -> Tables:
+        layout = self.folder / f"{name}.yaml"
+        common = {"id": "person_id", "birth_year": "birth_year", "sex": "sex", "death": "death_date"}
+        layout.write_text(json.dumps(common | keys))
+        return Tables(source, layout, others)
+
+    def with_dose_table(self, people: int) -> Tables:
+        doses = self.table("doses", people)
+        return self._described(
+            f"dose-table-{people}", self.table("people", people), (doses,), dose_table=_dose_table(file=doses.name)
+        )
+
+    def with_linked_deaths(self, people: int) -> Tables:
+        doses, deaths = self.table("doses", people), self.table("deaths", people)
+        return self._described(
+            f"linked-deaths-{people}",
+            self.table("people-without-deaths", people),
+            (doses, deaths),
+            dose_table=_dose_table(file=doses.name),
+            linked={"deaths": {"file": deaths.name, "id": "person_id"}},
+            death="deaths.death_date",
+        )
+
+    def with_a_row_a_dose(self, people: int) -> Tables:
+        return self._described(f"row-a-dose-{people}", self.table("row-a-dose", people), (), dose_table=_dose_table())
+
+    def release(self) -> Path:
+        """A checkout of the earlier release, taken from this repository's history."""
+        folder = self.folder / f"release-{RELEASE}"
+        if not folder.exists():
+            archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+            if archive.returncode:
+                raise Failure(f"git does not have release {RELEASE}. Name a checkout of it with --release.")
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(folder, filter="data")
+        return folder
+
+
+def _dose_table(**keys: str) -> dict[str, str]:
+    return {"id": "person_id", "date": "dose_date", **keys}
