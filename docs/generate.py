@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterable
 from inspect import formatannotation
 from pathlib import Path
@@ -18,9 +19,10 @@ from kcor_engine.cli.options import placeholder
 from kcor_engine.formats.layout import Layout
 from kcor_engine.formats.sidecar import Sidecar
 from kcor_engine.model.flags import FLAGS
-from kcor_engine.study.commands import COMMANDS
+from kcor_engine.study.commands import COMMANDS, settings_of
 from kcor_engine.study.files import flag, json_schema
-from kcor_engine.study.section import Section, accepted_type, is_table, meaning, shown_default, union_members
+from kcor_engine.study.section import accepted_type, is_table, meaning, shown_default, union_members
+from kcor_engine.study.settings import Study
 from kcor_engine.study.thresholds import Thresholds
 
 ROOT = Path(__file__).parents[1]
@@ -60,27 +62,25 @@ def commands() -> str:
     return table(["Command", "Does", "Example"], rows)
 
 
+def _takers(setting: str) -> str:
+    return ", ".join(f"`{name}`" for name in COMMANDS if setting in settings_of(name))
+
+
 def options() -> str:
-    groups: dict[tuple[str, str], list[list[str]]] = {}
+    """Under each heading, a table for each set of commands that take the same options."""
+    groups: dict[str, dict[str, list[list[str]]]] = defaultdict(lambda: defaultdict(list))
     for section in SECTIONS:
-        users = ", ".join(f"`{name}`" for name in COMMANDS if section in COMMANDS[name].sections)
-        groups.setdefault((section.heading, users), []).extend(
-            [
-                f"`{f'{flag(name)} {placeholder(field)}'.strip()}`",
-                shown_default(field),
-                str(field.description),
-            ]
-            for name, field in section.model_fields.items()
-            if not is_table(field)
-        )
-    parts, last = [], ""
-    for (heading, users), rows in groups.items():
-        if not rows:
-            continue
-        if heading != last:
-            parts.append(f"### {heading}\n")
-        parts.append(f"For {users}.\n\n{table(['Option', 'Default', 'Meaning'], rows)}")
-        last = heading
+        for name, field in section.model_fields.items():
+            if not is_table(field):
+                written = f"{flag(name)} {placeholder(field)}".strip()
+                row = [f"`{written}`", shown_default(field), str(field.description)]
+                groups[section.heading][_takers(name)].append(row)
+    parts = []
+    for heading, tables in groups.items():
+        parts.append(f"### {heading}\n")
+        parts += [
+            f"For {takers}.\n\n{table(['Option', 'Default', 'Meaning'], rows)}" for takers, rows in tables.items()
+        ]
     return "\n".join(parts)
 
 
@@ -90,13 +90,14 @@ def written_type(annotation: object) -> str:
     return re.sub(r"\b(collections\.abc|datetime|os|typing)\.", "", " | ".join(members))
 
 
-def typed_section(section: type[Section]) -> str:
-    lines = []
-    for name, field in section.model_fields.items():
+def typed_dict(opening: str, about: str, settings: Iterable[str]) -> str:
+    lines = [f'"""{about}"""', ""]
+    for name in settings:
+        field = Study.model_fields[name]
         text = meaning(field).replace("\\", "\\\\").replace('"', '\\"')
         lines += [f"{name}: {written_type(accepted_type(field))}", *textwrap.wrap(f'"""{text}"""', 112)]
-    body = textwrap.indent("\n".join(lines or ["pass"]), "    ")
-    return f"class _{section.__name__}(TypedDict, total=False):\n{body}\n"
+    body = textwrap.indent("\n".join(lines), "    ")
+    return f"class {opening}:\n{body}\n"
 
 
 def ruff(code: str, *arguments: str) -> str:
@@ -105,10 +106,14 @@ def ruff(code: str, *arguments: str) -> str:
 
 
 def keywords() -> str:
-    parts = [KEYWORDS_HEAD, *map(typed_section, SECTIONS)]
+    parts = [KEYWORDS_HEAD]
+    for section in SECTIONS:
+        opening = f"_{section.__name__}(TypedDict, total=False)"
+        parts.append(typed_dict(opening, f"{section.heading}.", section.model_fields))
     for name, command in COMMANDS.items():
         bases = ", ".join(f"_{section.__name__}" for section in command.sections)
-        parts.append(f'class {name.title()}Options({bases}):\n    """The keywords of `{name}`."""\n')
+        opening = f"{name.title()}Options({bases}, total=False)"
+        parts.append(typed_dict(opening, f"The keywords of `{name}`.", command.also))
     return ruff(ruff("\n\n".join(parts), "check", "--select", "F401", "--fix-only"), "format")
 
 

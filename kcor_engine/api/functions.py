@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from kcor_engine.commands.aggregate import ShownSteps
     from kcor_engine.commands.controls import Controls
     from kcor_engine.commands.crosscheck import Crosscheck
+    from kcor_engine.commands.rollout import Rollout
     from kcor_engine.commands.sensitivity import Sensitivity
     from kcor_engine.commands.validate import Validation
     from kcor_engine.commands.windows import Windows
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
     from kcor_engine.results.saved import SavedResult
 
 __all__ = [
-    "aggregate", "controls", "convert", "crosscheck", "demo", "load", "report", "run", "sensitivity", "simulate",
-    "validate", "windows",
+    "aggregate", "controls", "convert", "crosscheck", "demo", "load", "report", "rollout", "run", "sensitivity",
+    "simulate", "validate", "windows",
 ]  # fmt: skip
 Output = str | os.PathLike[str]
 
@@ -144,6 +145,14 @@ def crosscheck(
 
 
 @signatures.spelled_out
+def rollout(
+    source: Any, output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.RolloutOptions]"
+) -> "Rollout":
+    """Show when doses were given, who had one after enrollment, and the risk in the weeks after each."""
+    return _execute("rollout", study, options, source, output)
+
+
+@signatures.spelled_out
 def report(folder: Output, *, study: StudyFile = None, **options: "Unpack[keywords.ReportOptions]") -> list[Path]:
     """Write the pages again from saved results, with figures or a workbook if asked."""
     return _execute("report", study, options, folder)
@@ -157,6 +166,8 @@ def load(folder: Output, kind: Literal["sensitivity"]) -> "Sensitivity": ...
 def load(folder: Output, kind: Literal["crosscheck"]) -> "Crosscheck": ...
 @overload
 def load(folder: Output, kind: Literal["controls"]) -> "Controls": ...
+@overload
+def load(folder: Output, kind: Literal["rollout"]) -> "Rollout": ...
 @overload
 def load(folder: Output, kind: str) -> "SavedResult": ...
 @signatures.spelled_out

@@ -10,11 +10,15 @@ from typing import Literal, TypedDict
 
 
 class _Layouts(TypedDict, total=False):
+    """Input."""
+
     layout: str | int | PathLike[str] | None
     """czech, czech-daily, krf or a layout file; to read summaries, cmr, events or hazard."""
 
 
 class _Containers(TypedDict, total=False):
+    """Input."""
+
     sheet: str | int | PathLike[str] | None
     """The one worksheet to read."""
     table: str | int | PathLike[str] | None
@@ -28,6 +32,8 @@ class _Containers(TypedDict, total=False):
 
 
 class _Reading(TypedDict, total=False):
+    """Input."""
+
     on_bad_rows: Literal["error", "drop"] | None
     """Stop at a bad record, or drop and count it. Default: error"""
     date_format: str | None
@@ -39,6 +45,8 @@ class _Reading(TypedDict, total=False):
 
 
 class _Cohorts(TypedDict, total=False):
+    """Cohorts."""
+
     enroll: str | date | Sequence[str | date] | None
     """Enrollment weeks, such as 2021-W24,2022-W06."""
     end: str | int | date | None
@@ -54,6 +62,8 @@ class _Cohorts(TypedDict, total=False):
 
 
 class _Series(TypedDict, total=False):
+    """Series and contrasts."""
+
     pairs: str | Sequence[str | Sequence[str | int]] | None
     """Contrasts as numerator:denominator, such as 2:0,1:0."""
     reference: str | int | PathLike[str] | None
@@ -77,6 +87,8 @@ class _Series(TypedDict, total=False):
 
 
 class _Method(TypedDict, total=False):
+    """Method."""
+
     preset: Literal["v6", "likelihood", "v6-2026", "aligned", "v4.4"] | None
     """A named set of settings. Default: v6"""
     normalize: Literal["frailty", "slope", "none"] | None
@@ -126,6 +138,8 @@ class _Method(TypedDict, total=False):
 
 
 class _Intervals(TypedDict, total=False):
+    """Intervals."""
+
     interval: Literal["delta", "bootstrap", "reference"] | None
     """The kind of interval. Default: delta"""
     level: float | None
@@ -135,11 +149,15 @@ class _Intervals(TypedDict, total=False):
 
 
 class _Seed(TypedDict, total=False):
+    """Random numbers."""
+
     seed: int | None
     """The same seed gives the same result. Default: 1"""
 
 
 class _Page(TypedDict, total=False):
+    """Output."""
+
     cohort_names: str | list[str] | dict[str, str] | None
     """What tables and charts call the cohorts, such as 0=controls,1=treated."""
     no_report: bool | None
@@ -147,11 +165,15 @@ class _Page(TypedDict, total=False):
 
 
 class _Workbook(TypedDict, total=False):
+    """Output."""
+
     xlsx: bool | None
     """Also write the results as a workbook."""
 
 
 class _Engine(TypedDict, total=False):
+    """Machine."""
+
     engine: Literal["duckdb", "spark"] | None
     """Where records are aggregated. Default: duckdb"""
     spark_master: str | None
@@ -159,6 +181,8 @@ class _Engine(TypedDict, total=False):
 
 
 class _Machine(TypedDict, total=False):
+    """Machine."""
+
     threads: int | None
     """Threads to use; by default every core."""
     memory_limit: str | None
@@ -166,20 +190,26 @@ class _Machine(TypedDict, total=False):
 
 
 class _Figures(TypedDict, total=False):
+    """Output."""
+
     figures: Literal["png", "svg", "pdf"] | None
     """Also write each figure, with its data."""
 
 
 class _Proposal(TypedDict, total=False):
-    pass
+    """Output."""
 
 
 class _Audit(TypedDict, total=False):
+    """Output."""
+
     show_sql: bool | None
     """Print the SQL steps as they run on this input, and write nothing."""
 
 
 class _Release(TypedDict, total=False):
+    """Conversion and disclosure control."""
+
     to: Literal["records", "events", "hazard", "cmr"] | None
     """The representation to write."""
     outcomes: str | Sequence[str | int] | int | None
@@ -193,6 +223,8 @@ class _Release(TypedDict, total=False):
 
 
 class _Registry(TypedDict, total=False):
+    """The simulated registry."""
+
     people: int | None
     """People in the registry. Default: 100000"""
     theta: float | None
@@ -216,6 +248,8 @@ class _Registry(TypedDict, total=False):
 
 
 class _Scan(TypedDict, total=False):
+    """The scan."""
+
     window_weeks: str | Sequence[str | int] | int | None
     """Lengths of the candidate windows. Default: 52,78,104"""
     window_step: int | None
@@ -223,16 +257,22 @@ class _Scan(TypedDict, total=False):
 
 
 class _Grid(TypedDict, total=False):
+    """The grid."""
+
     vary: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
     """An axis, as skip_weeks=0:8 or hazard=exact,midpoint. Repeatable."""
 
 
 class _Periods(TypedDict, total=False):
+    """Cross-checks."""
+
     period_weeks: int | None
     """Length of each period of the Cox model by period. Default: 26"""
 
 
 class _Controls(TypedDict, total=False):
+    """Controls."""
+
     coverage_runs: int | None
     """Runs of each coverage scenario; 0 for none. Default: 2000"""
     coverage_replicates: int | None
@@ -241,53 +281,130 @@ class _Controls(TypedDict, total=False):
     """Births that become the age-shift cohorts. Default: 1930:1939,1940:1949,1950:1959"""
 
 
-class DemoOptions(_Seed, _Page, _Workbook, _Machine):
+class DemoOptions(_Seed, _Page, _Workbook, _Machine, total=False):
     """The keywords of `demo`."""
 
 
 class RunOptions(
-    _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Workbook, _Engine, _Machine
+    _Layouts,
+    _Containers,
+    _Reading,
+    _Cohorts,
+    _Series,
+    _Method,
+    _Intervals,
+    _Seed,
+    _Page,
+    _Workbook,
+    _Engine,
+    _Machine,
+    total=False,
 ):
     """The keywords of `run`."""
 
 
-class ReportOptions(_Figures, _Workbook, _Machine):
+class ReportOptions(_Figures, _Workbook, _Machine, total=False):
     """The keywords of `report`."""
 
 
-class ValidateOptions(_Layouts, _Containers, _Reading, _Cohorts, _Proposal, _Machine):
+class ValidateOptions(_Layouts, _Containers, _Reading, _Cohorts, _Proposal, _Machine, total=False):
     """The keywords of `validate`."""
 
 
-class AggregateOptions(_Layouts, _Containers, _Reading, _Cohorts, _Audit, _Engine, _Machine):
+class AggregateOptions(_Layouts, _Containers, _Reading, _Cohorts, _Audit, _Engine, _Machine, total=False):
     """The keywords of `aggregate`."""
 
 
-class ConvertOptions(_Release, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine):
+class ConvertOptions(
+    _Release, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine, total=False
+):
     """The keywords of `convert`."""
 
 
-class SimulateOptions(_Registry, _Layouts, _Seed, _Machine):
+class SimulateOptions(_Registry, _Layouts, _Seed, _Machine, total=False):
     """The keywords of `simulate`."""
 
 
-class WindowsOptions(_Scan, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine):
+class WindowsOptions(
+    _Scan, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine, total=False
+):
     """The keywords of `windows`."""
 
 
 class SensitivityOptions(
-    _Grid, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Engine, _Machine
+    _Grid,
+    _Layouts,
+    _Containers,
+    _Reading,
+    _Cohorts,
+    _Series,
+    _Method,
+    _Intervals,
+    _Seed,
+    _Page,
+    _Engine,
+    _Machine,
+    total=False,
 ):
     """The keywords of `sensitivity`."""
 
 
 class CrosscheckOptions(
-    _Periods, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Engine, _Machine
+    _Periods,
+    _Layouts,
+    _Containers,
+    _Reading,
+    _Cohorts,
+    _Series,
+    _Method,
+    _Intervals,
+    _Seed,
+    _Page,
+    _Engine,
+    _Machine,
+    total=False,
 ):
     """The keywords of `crosscheck`."""
 
 
 class ControlsOptions(
-    _Controls, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Intervals, _Seed, _Page, _Engine, _Machine
+    _Controls,
+    _Layouts,
+    _Containers,
+    _Reading,
+    _Cohorts,
+    _Series,
+    _Method,
+    _Intervals,
+    _Seed,
+    _Page,
+    _Engine,
+    _Machine,
+    total=False,
 ):
     """The keywords of `controls`."""
+
+
+class RolloutOptions(_Layouts, _Containers, _Reading, _Page, _Engine, _Machine, total=False):
+    """The keywords of `rollout`."""
+
+    enroll: str | date | Sequence[str | date] | None
+    """Enrollment weeks, such as 2021-W24,2022-W06."""
+    end: str | int | date | None
+    """The last week of follow-up."""
+    outcome: str | int | PathLike[str] | None
+    """The event to count, such as Dead_COVID or Dead_nonCOVID."""
+    brands: Literal["all", "mrna"] | None
+    """mrna drops anyone with another brand in doses 1–4. Default: all"""
+    by: str | Sequence[str | int] | int | None
+    """Stratifiers to analyse apart, such as sex or brand."""
+    where: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
+    """Keep a subgroup, such as sex=F or region=north+east."""
+    band_years: int | None
+    """Width of a birth band in years. Default: 10"""
+    birth_years: str | Sequence[str | int] | None
+    """Birth years to keep. Default: 1920:2009"""
+    hazard: Literal["midpoint", "exact", "nelson-aalen"] | None
+    """Weekly risk to hazard. Default: midpoint"""
+    level: float | None
+    """The confidence level. Default: 0.95"""

@@ -12,8 +12,9 @@ from typing import Any, TypeVar, get_type_hints
 
 from pydantic.fields import FieldInfo
 
-from kcor_engine.study.commands import COMMANDS
+from kcor_engine.study.commands import COMMANDS, settings_of
 from kcor_engine.study.section import accepted_type, meaning
+from kcor_engine.study.settings import Study
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,8 +33,7 @@ def returned_by(command: str) -> Any:
 
 
 def _settings(command: str) -> dict[str, FieldInfo]:
-    sections = COMMANDS[command].sections if command in COMMANDS else ()
-    return {name: field for section in sections for name, field in section.model_fields.items()}
+    return {name: Study.model_fields[name] for name in settings_of(command)} if command in COMMANDS else {}
 
 
 def spelled_out(function: Function) -> Function:

@@ -8,10 +8,10 @@ import typer
 from pydantic.fields import FieldInfo
 
 from kcor_engine.base.errors import OptionError
-from kcor_engine.study.commands import Command
+from kcor_engine.study.commands import Command, settings_of
 from kcor_engine.study.files import flag
 from kcor_engine.study.section import accepted_type, is_table, meaning, union_members
-from kcor_engine.study.settings import Study
+from kcor_engine.study.settings import Study, heading_of
 
 
 def choices(annotation: Any) -> list[str]:
@@ -43,20 +43,20 @@ def parameters(command: Command) -> Iterator[Parameter]:
         )
         yield _parameter("output", str, option)
     yield _parameter("study", str, typer.Option(None, "--study", metavar="FILE", help="Settings in a TOML file."))
-    for section in command.sections:
-        for setting, field in section.model_fields.items():
-            if is_table(field):
-                continue
-            is_switch = field.annotation is bool
-            option = typer.Option(
-                None,
-                flag(setting),
-                metavar=None if is_switch else placeholder(field),
-                help=meaning(field),
-                show_default=False,
-                rich_help_panel=section.heading,
-            )
-            yield _parameter(setting, bool if is_switch else list[str], option)
+    for setting in settings_of(command.name):
+        field = Study.model_fields[setting]
+        if is_table(field):
+            continue
+        is_switch = field.annotation is bool
+        option = typer.Option(
+            None,
+            flag(setting),
+            metavar=None if is_switch else placeholder(field),
+            help=meaning(field),
+            show_default=False,
+            rich_help_panel=heading_of(setting),
+        )
+        yield _parameter(setting, bool if is_switch else list[str], option)
 
 
 def _is_list(field: FieldInfo) -> bool:

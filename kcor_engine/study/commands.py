@@ -28,6 +28,7 @@ class Command:
     # Set where `load` can open its result. The names differ by command, so that all can share a folder.
     page: str = ""
     study_file: str = ""
+    also: tuple[str, ...] = ()  # single settings, from sections that it does not take whole
 
 
 _ANALYSE, _DATA, _CHECK = "Analyse", "Prepare and release data", "Check a result"
@@ -89,6 +90,15 @@ WINDOWS = Command(
     ("kcor windows cohorts.parquet --window-weeks 52,78",),
     output=None,
 )
+ROLLOUT = Command(
+    "rollout",
+    _CHECK,
+    (Layouts, Containers, Reading, Page, Engine, Machine),
+    ("kcor rollout czech.csv.gz -o out", "kcor rollout registry.csv --enroll 2021-W24 --by sex -o out"),
+    page="rollout.html",
+    study_file="rollout.toml",
+    also=("enroll", "end", "outcome", "brands", "by", "where", "band_years", "birth_years", "hazard", "level"),
+)
 SENSITIVITY = Command(
     "sensitivity",
     _CHECK,
@@ -133,9 +143,11 @@ COMMANDS = {
         SENSITIVITY,
         CROSSCHECK,
         CONTROLS,
+        ROLLOUT,
     )
 }
 
 
 def settings_of(command: str) -> list[str]:
-    return [name for section in COMMANDS[command].sections for name in section.model_fields]
+    declared = COMMANDS[command]
+    return [*(name for section in declared.sections for name in section.model_fields), *declared.also]

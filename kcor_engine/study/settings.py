@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from kcor_engine.study.section import Section
 from kcor_engine.study.sections.analysis import Intervals, Method, Series
 from kcor_engine.study.sections.cells import Reading
 from kcor_engine.study.sections.checks import Controls, Grid, Periods, Registry, Scan
@@ -35,3 +36,9 @@ class Study(
     def anchor(self) -> int | None:
         """The interval at which KCOR is 1."""
         return self.skip_weeks + self.anchor_weeks - 1 if self.anchor_weeks else None
+
+
+def heading_of(setting: str) -> str:
+    """The heading under which `--help` and the manual list a setting."""
+    sections = (base for base in Study.__bases__ if issubclass(base, Section))
+    return next(section.heading for section in sections if setting in section.model_fields)

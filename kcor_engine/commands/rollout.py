@@ -1,0 +1,74 @@
+"""Doses over time: uptake, crossover, and the events in the weeks since each dose."""
+
+from typing import Any
+
+import polars as pl
+
+from kcor_engine.cohorts.rollout.tables import count_doses
+from kcor_engine.commands.shared import inputs
+from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.estimate.hazards import hazard_of
+from kcor_engine.model import notices
+from kcor_engine.model.columns.rollout import SINCE_DOSE
+from kcor_engine.model.counts import LEDGER_SCHEMA
+from kcor_engine.model.observed import with_ratio
+from kcor_engine.results.saved import CheckResult, PathLike
+from kcor_engine.runtime.job import Job
+from kcor_engine.study.commands import ROLLOUT
+from kcor_engine.views.rollout import PRESENTER
+
+_TABLES = ("since_dose", "uptake", "crossover", "rollout_ledger")
+_DESCRIPTIVE = (
+    "These figures are descriptive, not causal: people who take a dose differ from the rest of their birth band, "
+    "and nothing here adjusts for that."
+)
+
+
+class Rollout(CheckResult):
+    """The result of `rollout`, as Polars frames. Its charts are since_dose, long_term, uptake and crossover."""
+
+    _COMMAND, _PRESENTER = ROLLOUT, PRESENTER
+
+    @property
+    def since_dose(self) -> pl.DataFrame:
+        """People at risk, events and expected events, by dose, birth band and week since that dose."""
+        return self._table("since_dose")
+
+    @property
+    def uptake(self) -> pl.DataFrame:
+        """The living at the start of each calendar week, by birth band and highest dose."""
+        return self._table("uptake")
+
+    @property
+    def crossover(self) -> pl.DataFrame:
+        """For each enrollment, cohort and week, the share of survivors who have had a later dose."""
+        return self._table("crossover")
+
+    @property
+    def ledger(self) -> pl.DataFrame:
+        """What became of each row of the records."""
+        return self._table("rollout_ledger")
+
+
+RESULT = Rollout
+
+
+def execute(source: Any, output: PathLike | None, job: Job) -> Rollout:
+    opened = inputs.open_source(source, job)
+    check_folder(output, ROLLOUT, [f"{name}.parquet" for name in _TABLES], job)
+    counts = count_doses(opened, inputs.start_engine(job), job)
+    hazard = hazard_of(pl.col("events") / pl.col("at_risk"), job.study.hazard, pl.Expr.log1p)
+    since_dose = with_ratio(counts.since_dose, job.study.level).with_columns(
+        hazard=pl.when(hazard.is_finite()).then(hazard.abs())  # abs, since no events would give -0.0
+    )
+    tables = (
+        since_dose.select("dose", "birth_band", *counts.strata, *SINCE_DOSE),
+        counts.uptake,
+        counts.crossover,
+        pl.DataFrame(counts.ledger, LEDGER_SCHEMA, orient="row"),
+    )
+    facts = facts_of(job, opened)
+    facts.outcome, facts.strata = counts.outcome, counts.strata
+    facts.synthetic = opened.sidecar.synthetic
+    facts.notices = [_DESCRIPTIVE, notices.NOT_PROTECTED]
+    return saved_if_asked(result_of(Rollout, dict(zip(_TABLES, tables, strict=True)), facts, job), output)

@@ -1,0 +1,81 @@
+"""The result in a few paragraphs and tables, which the terminal, the notebook and the page all show."""
+
+import polars as pl
+
+from kcor_engine.model.findings import Findings
+from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, percent, whole, with_interval
+from kcor_engine.views.rollout import sums
+from kcor_engine.views.wording import MOST_ROWS, ledger_grid, more_rows, source_of
+from kcor_engine.views.words import Row, Words, capitalized
+
+_PERIODS = {0: "weeks 0–3", 4: "weeks 4–12", 13: "weeks 13–25", 26: "later"}  # by their first week
+_MILESTONES = (0.1, 0.5, 0.9)
+_CROSSOVER_WEEKS = (13, 26, 52)
+
+
+def _observed_cell(row: Row) -> tuple[str, str]:
+    ratio = with_interval(row["ratio"], row["lower"], row["upper"]) if row["expected"] >= 1 else "too few"
+    return ratio, f"{whole(row['events'])} / {row['expected']:,.1f}"
+
+
+def _since_dose(findings: Findings, words: Words) -> list[Block]:
+    period = pl.sum_horizontal(pl.col("week") >= first for first in _PERIODS)
+    observed = sums.observed_by(findings.tables["since_dose"], ["dose"], period, findings)
+    grid = Grid(["dose", *_PERIODS.values()])
+    for (dose,), periods in observed.group_by("dose", maintain_order=True):
+        shown = {row["period"]: _observed_cell(row) for row in periods.iter_rows(named=True)}
+        grid.add([dose, *(shown.get(number) for number in range(1, len(_PERIODS) + 1))])
+    return [
+        Heading(f"Observed over expected {words.events} after each dose"),
+        f"Expected {words.events} give each person the risk of their whole birth band in the same calendar week. "
+        f"Each cell has the ratio with its {100 * findings.study.level:g}% interval, and under it the two counts. A "
+        "ratio that starts low and then rises is what a healthy start looks like.",
+        grid,
+    ]
+
+
+def _campaigns(findings: Findings) -> list[Block]:
+    uptake = findings.tables["uptake"]
+    grid = Grid(["dose", "highest share of the living", *(f"{percent(part)} of that by" for part in _MILESTONES)])
+    for dose in uptake.filter(pl.col("dose") > 0)["dose"].unique().sort():
+        reached = pl.col("alive").filter(pl.col("dose") >= dose).sum() / pl.sum("alive")
+        weeks = uptake.group_by("iso_week").agg(share=reached)
+        highest = weeks.select(pl.max("share")).item()
+        firsts = (weeks.filter(pl.col("share") >= part * highest)["iso_week"].min() for part in _MILESTONES)
+        grid.add([dose, percent(highest), *firsts])
+    return [
+        Heading("When each dose was given"),
+        "Each row counts the living who have that dose or a higher one. Cohorts that are enrolled after a campaign has "
+        "ended stay distinct for longer.",
+        grid,
+    ]
+
+
+def _crossover(findings: Findings, words: Words) -> list[Block]:
+    heading = Heading("Survivors who have had a later dose")
+    cohorts = sums.sizeable_cohorts(findings).partition_by("enrollment", "cohort")
+    if not cohorts:
+        return [heading, "This needs an enrollment week. Give one or more with --enroll."]
+    grid = Grid(["enrollment", "cohort", "people", *(f"after {t} weeks" for t in _CROSSOVER_WEEKS), "at the end"])
+    for weeks in cohorts[:MOST_ROWS]:
+        first, shares = weeks.row(0, named=True), weeks["share"]
+        later = (percent(shares[t]) if t < len(shares) else NOTHING for t in (*_CROSSOVER_WEEKS, -1))
+        grid.add([first["enrollment"], words.cohort(first["cohort"]), whole(first["survivors"]), *later])
+    return [heading, grid, *more_rows(len(cohorts), MOST_ROWS, "crossover.parquet")]
+
+
+def rollout_summary(findings: Findings) -> list[Block]:
+    words, ledger = sums.words_of(findings), findings.tables["rollout_ledger"]
+    people, weeks = ledger.filter(reason="analysed")["rows"].item(), findings.tables["uptake"]["iso_week"]
+    opening = (
+        f"{capitalized(words.outcome_in_full)} and doses of {whole(people)} people in {source_of(findings)}, "
+        f"from {weeks.min()!s} to {weeks.max()!s}."
+    )
+    return [
+        opening,
+        *_since_dose(findings, words),
+        *_campaigns(findings),
+        *_crossover(findings, words),
+        Heading("What became of each row"),
+        ledger_grid(ledger),
+    ]
