@@ -72,3 +72,8 @@ class Intervals(Section):
     interval: Literal["delta", "bootstrap", "reference"] = setting("delta", "The kind of interval.")
     level: v.Real = setting(0.95, "The confidence level.", "X", gt=0, lt=1)
     replicates: v.Whole = setting(1000, "Bootstrap replicates.", "N", ge=2, le=1_000_000)
+
+
+class Alternatives(Section):
+    heading = "Intervals"
+    no_alternatives: bool = setting(False, "Do not repeat the analysis under the usual alternative settings.")
