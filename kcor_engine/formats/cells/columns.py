@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,7 +14,7 @@ from kcor_engine.base.weeks import WEEK_PATTERN, day_of
 from kcor_engine.formats.cells import dates, parsers
 from kcor_engine.formats.cells.births import stated_band_years as stated_band_years
 from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import OR_MISSING
+from kcor_engine.formats.cells.faults import OR_MISSING, BadValue
 from kcor_engine.formats.cells.spelling import Column
 from kcor_engine.formats.cells.vocabulary import Vocabulary
 from kcor_engine.formats.cells.zones import NOON, Clock, local_midnights
@@ -42,10 +43,11 @@ class _Dates:
     @cached_property
     def days(self) -> dict[str, int]:
         """The first day of each text that was read."""
-        texts = self.vocabulary.readings()
-        if self.is_birth:
-            return {text: parsers.birth_day(text, self.column) for text in texts}
-        return {text: self.column.days(text)[0] for text in texts}
+        days = {}
+        for text in self.vocabulary.readings():
+            with suppress(BadValue):  # a parser may take more than dates
+                days[text] = parsers.birth_day(text, self.column) if self.is_birth else self.column.days(text)[0]
+        return days
 
     @cached_property
     def clock(self) -> Clock:

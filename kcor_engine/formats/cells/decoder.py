@@ -82,7 +82,7 @@ class Decoder:
         for field in fields:
             if field.column is not None and field.kind in ("date", "number"):
                 (spelling.date_columns if field.kind == "date" else spelling.number_columns).append(field.column)
-            if field.column is not None and field.at_once:
+            if field.column is not None and (field.at_once or field.plain):
                 table.uncoded.add(field.column)
         self.vocabularies = [Vocabulary(field, spelling) for field in fields]
 
@@ -131,7 +131,9 @@ class Decoder:
         return values
 
     def _look_up(self, vocabulary: Vocabulary, cells: Cells, passed_over: Array, unread: list[_Unread]) -> Array:
-        kind = vocabulary.field.kind
+        kind, plain = vocabulary.field.kind, vocabulary.field.plain
+        if plain and not cells.is_coded and (values := plain(cells.array())) is not None:
+            return values
         written: Callable[[int], Any] = partial(cell_at, cells)
         if kind in TIMELESS and (timed := split_times(cells, self.table, vocabulary.column.index)):
             cells, written = timed.dates, timed.cell_at

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
+from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.weeks import WEEK_PATTERN
 from kcor_engine.formats.cells.faults import BadValue, are_few
@@ -46,6 +47,8 @@ class Field:
     missing: Collection[str] = ()  # further texts that stand for a blank
     # Reads a batch's cells together, for a column in which nearly every cell is new. A null is a fault.
     at_once: Callable[[pa.Array, "Vocabulary"], pa.Array] | None = None
+    # A batch's values if every cell is plain, for a column of many distinct numbers; None sends it the careful way.
+    plain: Callable[[pa.Array], Array | None] | None = None
     selects: bool = False  # a row whose value is 0 is passed over, and is not checked
 
 
