@@ -155,6 +155,13 @@ class _Seed(TypedDict, total=False):
     """The same seed gives the same result. Default: 1"""
 
 
+class _Alternatives(TypedDict, total=False):
+    """Intervals."""
+
+    no_alternatives: bool | None
+    """Do not repeat the analysis under the usual alternative settings."""
+
+
 class _Page(TypedDict, total=False):
     """Output."""
 
@@ -294,6 +301,7 @@ class RunOptions(
     _Method,
     _Intervals,
     _Seed,
+    _Alternatives,
     _Page,
     _Workbook,
     _Engine,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kcor_engine.study.section import Section
-from kcor_engine.study.sections.analysis import Intervals, Method, Series
+from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
 from kcor_engine.study.sections.cells import Reading
 from kcor_engine.study.sections.checks import Controls, Grid, Periods, Registry, Scan
 from kcor_engine.study.sections.cohorts import Audit, Cohorts, Proposal
@@ -41,7 +41,7 @@ DEMO = Command(
 RUN = Command(
     "run",
     _ANALYSE,
-    (*_ANALYSIS, Page, Workbook, Engine, Machine),
+    (*_ANALYSIS, Alternatives, Page, Workbook, Engine, Machine),
     (
         "kcor run czech.csv.gz -o out",
         "kcor run registry.csv --enroll 2021-W24 --quiet-window 2022-W24:2024-W16 --by sex -o out",

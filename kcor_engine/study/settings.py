@@ -3,7 +3,7 @@
 from typing import Any
 
 from kcor_engine.study.section import Section
-from kcor_engine.study.sections.analysis import Intervals, Method, Series
+from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
 from kcor_engine.study.sections.cells import Reading
 from kcor_engine.study.sections.checks import Controls, Grid, Periods, Registry, Scan
 from kcor_engine.study.sections.cohorts import Audit, Cohorts, Proposal
@@ -14,7 +14,7 @@ from kcor_engine.study.sections.sources import Containers, Layouts
 
 class Study(
     Periods, Controls, Scan, Grid, Registry, Release, Figures, Workbook, Page, Engine, Machine, Seed,
-    Intervals, Method, Series, Proposal, Audit, Cohorts, Reading, Containers, Layouts,
+    Alternatives, Intervals, Method, Series, Proposal, Audit, Cohorts, Reading, Containers, Layouts,
 ):  # fmt: skip
     """The settings of a kcor-engine study file."""
 
