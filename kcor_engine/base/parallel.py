@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -41,6 +42,19 @@ def in_order(work: Callable[[Item], Outcome], items: Iterable[Item], threads: in
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+@contextmanager
+def alongside(work: Callable[[], object], threads: int) -> Iterator[None]:
+    """Do `work` on another thread while the block runs, or after it if there is only one."""
+    if threads == 1:
+        yield
+        work()
+        return
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(work)
+        yield
+        done.result()
 
 
 def in_slices(work: Callable[[int, int], object], count: int, threads: int, smallest: int = 1) -> None:

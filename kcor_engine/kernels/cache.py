@@ -1,7 +1,9 @@
 """Numba's cache of compiled kernels, made safe against damage and quick to load."""
 
+import io
 import pickle
 import re
+import sys
 import zlib
 from contextlib import suppress
 from functools import cache
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.environment import _rebuild_env
 from numba.core.runtime import rtsys
 
 _KERNEL_IMPORT = re.compile(rb"^from kcor_engine\.kernels\.(?!jit\b)(\w+)", re.MULTILINE)
@@ -20,6 +23,18 @@ def _source_stamp(path: Path) -> int:
     source = path.read_bytes()
     imported = [_source_stamp(path.with_name(f"{name.decode()}.py")) for name in _KERNEL_IMPORT.findall(source)]
     return zlib.crc32(source + repr(imported).encode())
+
+
+def _environment(module: str, constants: list[Any], name: str) -> Any:
+    return _rebuild_env(module if module in sys.modules else "builtins", constants, name)
+
+
+class _Unpickler(pickle.Unpickler):
+    """Numba would import the module of each function that a kernel has inlined. Machine code never looks at them."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        return _environment if found is _rebuild_env else found
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -39,7 +54,7 @@ class _CheckedFiles(IndexDataCacheFile):
         with suppress(Exception):
             checksum, packed = super().load(key)
             if zlib.crc32(packed) == checksum:  # damaged machine code would crash, or give wrong numbers
-                saved_key, stamp, data = pickle.loads(packed)
+                saved_key, stamp, data = _Unpickler(io.BytesIO(packed)).load()
                 if (saved_key, stamp) == (key, self._source_stamp):
                     return data
         return None

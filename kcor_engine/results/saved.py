@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import polars as pl
 
 from kcor_engine.base.errors import InputError, KcorError
+from kcor_engine.base.parallel import alongside
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.formats.output.folder import Folder
 from kcor_engine.formats.output.manifest import Manifest, digest
@@ -18,6 +19,7 @@ from kcor_engine.results.links import link_pages
 from kcor_engine.results.printed import with_warnings
 from kcor_engine.results.stored import read_tables, write_tables
 from kcor_engine.runtime.calls import warn_caller
+from kcor_engine.runtime.context import Context
 from kcor_engine.runtime.forks import refuse_forked_worker
 from kcor_engine.runtime.reporter import Reporter, with_cells
 from kcor_engine.study.commands import Command
@@ -115,12 +117,15 @@ class SavedResult:
         reporter = Reporter(seconds=findings.facts.seconds)
         manifest = Manifest(findings.facts, list(findings.tables))
         replacing = Folder(target, self._COMMAND.name).replacing(manifest, self._inputs, self._kept(target))
-        with blamed_on(self._loaded_from), replacing as stage:
+        with (
+            blamed_on(self._loaded_from),
+            replacing as stage,
+            alongside(lambda: self._write_more(stage, target), Context(findings.study).threads),
+        ):
             with reporter.stage("write results"):
                 write_tables(findings, stage)
                 study = as_toml(findings.study, self._COMMAND.name)
                 (stage / self._COMMAND.study_file).write_text(study, encoding="utf-8")
-                self._write_more(stage, target)
             if not findings.study.no_report:
                 with reporter.stage("report"):
                     self._write_page(stage)

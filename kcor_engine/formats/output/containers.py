@@ -106,7 +106,9 @@ def write_parquet(frames: Iterable[pl.DataFrame], path: Path, about: dict[str, A
     first = next(tables)
     schema, rows = first.schema.with_metadata({PRODUCER: json.dumps(about)}), len(first)
     repetitive = [field.name for field in schema if not pa.types.is_floating(field.type) and field.name != "ID"]
-    with pq.ParquetWriter(path, schema, use_dictionary=repetitive, write_page_checksum=True) as writer:
+    with pq.ParquetWriter(
+        path, schema, use_dictionary=repetitive, write_statistics=False, write_page_checksum=True
+    ) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
