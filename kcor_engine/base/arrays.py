@@ -29,3 +29,9 @@ def at(values: Array, t: Array | int) -> Floats:
 def sum_in(values: Array, weeks: Array) -> Floats:
     """Each row's sum over the weeks that are marked."""
     return np.where(weeks, values, 0).sum(axis=1)
+
+
+def places_in(items: Array, wanted: Array) -> Array:
+    """Where each wanted value stands among `items`, which hold it once."""
+    order = np.argsort(items, kind="stable")
+    return order[np.searchsorted(items, wanted, sorter=order)]

@@ -15,7 +15,7 @@ from kcor_engine.estimate.pooling import Weights, band_weights, fragile_weights
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.late_reporting import warn_of_thin_tail
 from kcor_engine.estimate.series.panel import Panel, anchor_cuts, build_panel
-from kcor_engine.estimate.series.plan import make_plan
+from kcor_engine.estimate.series.plan import Plan, make_plan
 from kcor_engine.estimate.uncertainty import variance
 from kcor_engine.model.counts import Counts
 from kcor_engine.runtime.context import Context
@@ -25,17 +25,28 @@ from kcor_engine.study.settings import Study
 _BYTES_A_CELL = 330
 
 
-def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
+def plan_for(counts: Counts, context: Context, compare: bool = True) -> Plan:
     plan = make_plan(counts, context, compare)
-    needed = _BYTES_A_CELL * (len(plan.series) + len(plan.contrasts)) * (int(counts.last_t.max()) + 1)
-    if context.memory and needed > context.memory:
+    warn_of_thin_tail(counts, context)
+    return plan
+
+
+def bytes_needed(plan: Plan) -> int:
+    return _BYTES_A_CELL * (len(plan.series) + len(plan.contrasts)) * plan.weeks
+
+
+def weekly_panel(counts: Counts, plan: Plan, context: Context) -> Panel:
+    """The panel before any bins."""
+    if context.memory and bytes_needed(plan) > context.memory:
         raise OptionError(
-            f"{len(plan.series):,} series need about {needed / 1e9:.1f} GB, more than --memory-limit allows.",
+            f"{len(plan.series):,} series need about {bytes_needed(plan) / 1e9:.1f} GB, more than --memory-limit allows.",
             "Raise the limit, or use fewer enrollments, stratifiers or bands.",
         )
-    panel = build_panel(counts, plan, context.study.outcome)
-    warn_of_thin_tail(counts, context)
-    return panel.binned(context.study)
+    return build_panel(counts, plan)
+
+
+def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
+    return weekly_panel(counts, plan_for(counts, context, compare), context).binned(context.study)
 
 
 def panel_settings(study: Study) -> tuple[int, ...]:

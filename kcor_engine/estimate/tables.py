@@ -38,18 +38,36 @@ def at_weeks(keys: pl.DataFrame, rows: Array, t: Array) -> pl.DataFrame:
     return named(keys)[rows].with_columns(t=pl.Series(t, dtype=pl.Int32), iso_week=week_names(week))
 
 
-def over_time(keys: pl.DataFrame, followed: Array, values: Mapping[str, Array | None]) -> pl.DataFrame:
+def _coded(column: pl.Series) -> pl.Series:
+    return column.cast(pl.Enum(column.drop_nulls().unique()))
+
+
+def _coded_at_weeks(keys: pl.DataFrame, rows: Array, t: Array) -> pl.DataFrame:
+    """`at_weeks` with its text as codes, which a long table is much quicker to build and write in."""
+    starts = keys["enrollment"].fill_null(0).to_numpy()
+    first = int(starts.min(initial=0 if keys.is_empty() else starts[0]))
+    place = starts[rows] - first + t
+    calendar = pl.Series(np.arange(first, first + place.max(initial=0) + 1), dtype=pl.Int32)
+    names = week_names(calendar.clear(len(calendar)) if keys["enrollment"].has_nulls() else calendar)
+    coded = pl.DataFrame([_coded(column) for column in named(keys)])
+    return coded[rows].with_columns(t=pl.Series(t, dtype=pl.Int32), iso_week=_coded(names).gather(place))
+
+
+def over_time(
+    keys: pl.DataFrame, followed: Array, values: Mapping[str, Array | None], as_codes: bool = False
+) -> pl.DataFrame:
     """One row for each key and followed week."""
     rows, t = np.nonzero(followed)
-    columns = [numbers(name, None if matrix is None else matrix[followed], len(t)) for name, matrix in values.items()]
-    return at_weeks(keys, rows, t).hstack(columns)
+    kept = slice(None) if len(t) == followed.size else followed.ravel()
+    columns = [numbers(name, None if part is None else part.ravel()[kept], len(t)) for name, part in values.items()]
+    return (_coded_at_weeks if as_codes else at_weeks)(keys, rows, t).hstack(columns)
 
 
 def _series_keys(panel: Panel) -> pl.DataFrame:
     return panel.plan.series.select(*panel.plan.keys, "cohort")
 
 
-def curves_table(fitted: Fitted) -> pl.DataFrame:
+def curves_table(fitted: Fitted, as_codes: bool = False) -> pl.DataFrame:
     panel, hazards, adjustment = fitted.panel, fitted.hazards, fitted.adjustment
     with np.errstate(all="ignore"):
         values = {
@@ -62,7 +80,7 @@ def curves_table(fitted: Fitted) -> pl.DataFrame:
             "fitted_cum_hazard": adjustment.fitted,
             "pearson_residual": fitted.residuals,
         }
-    table = over_time(_series_keys(panel), panel.followed, values)
+    table = over_time(_series_keys(panel), panel.followed, values, as_codes)
     smoothed = None if adjustment.smoothed_risk is None else adjustment.smoothed_risk[panel.followed]
     return table.with_columns(
         pl.Series("in_quiet_window", adjustment.in_window[panel.followed]),
@@ -84,11 +102,13 @@ def fits_table(fitted: Fitted) -> pl.DataFrame:
     )
 
 
-def kcor_table(fitted: Fitted, columns: Columns) -> pl.DataFrame:
+def kcor_table(fitted: Fitted, columns: Columns, as_codes: bool = False) -> pl.DataFrame:
     plan = fitted.panel.plan
     followed = fitted.panel.followed[plan.pairing.numerator]
-    table = over_time(plan.contrasts, followed, {name: columns.get(name) for name in KCOR_VALUES})
-    return table.with_columns(status_names(np.repeat(fitted.verdicts.status, followed.sum(axis=1))))
+    table = over_time(plan.contrasts, followed, {name: columns.get(name) for name in KCOR_VALUES}, as_codes)
+    status = status_names(fitted.verdicts.status)
+    rows = np.repeat(np.arange(len(status)), followed.sum(axis=1))
+    return table.with_columns((_coded(status) if as_codes else status).gather(rows))
 
 
 def verdict_columns(fitted: Fitted) -> pl.DataFrame:

@@ -23,5 +23,8 @@ class Facts:
     synthetic: bool = False
     strata: list[str] = field(default_factory=list)  # the key columns between `birth_band` and the cohorts
     pool_over: list[str] = field(default_factory=list)
+    after_enrollment: list[str] = field(default_factory=list)  # stratifiers that may have been measured after it
+    cohorts_are_doses: bool = False
+    stored_weights: bool = False  # whether the pooling weights came with the input
     truth: float | None = None  # the true KCOR of the demonstration
     axes: list[str] = field(default_factory=list)  # of a sensitivity analysis

@@ -2,20 +2,30 @@
 
 import numpy as np
 
+from kcor_engine.base.arrays import Array
 from kcor_engine.base.weeks import week_or_interval
 from kcor_engine.model.counts import Counts
 from kcor_engine.runtime.context import Context
 
 _THIN, _SHORTEST_FOLLOW_UP = 0.5, 12
+_PIECE = 1 << 20
+
+
+def _weekly_totals(t: Array, values: Array) -> Array:
+    """A piece at a time, since `bincount` makes wide copies of what it is given."""
+    pieces, weeks = (slice(start, start + _PIECE) for start in range(0, len(t), _PIECE)), int(t.max()) + 1
+    return np.sum([np.bincount(t[piece], values[piece], weeks) for piece in pieces], axis=0)
 
 
 def warn_of_thin_tail(counts: Counts, context: Context) -> None:
     if not counts.origin.has_sizes or counts.t_end is not None:
         return
     week = counts.series[0, "enrollment"]
-    rows = counts.series["enrollment"].eq_missing(week).to_numpy()[counts.row_series]
+    series = counts.series["enrollment"].eq_missing(week).sum()  # those of the first enrollment come first
+    rows = int(counts.last_rows[int(series) - 1]) + 1
     events, at_risk = (
-        np.bincount(counts.t[rows], values[rows]) for values in (counts.events[counts.origin.outcome], counts.at_risk)
+        _weekly_totals(counts.t[:rows], values[:rows])
+        for values in (counts.events[counts.origin.outcome], counts.at_risk)
     )
     if len(events) <= _SHORTEST_FOLLOW_UP:
         return

@@ -7,28 +7,39 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats, places_in
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.spreading import Intervals, intervals_of
-from kcor_engine.model.counts import Counts, Origin, enrollment_places
+from kcor_engine.model.counts import Counts, Origin
 from kcor_engine.study.settings import Study
 
 
 @dataclass
 class Panel:
     plan: Plan
-    origin: Origin
-    outcome: str
-    enrollments: dict[int | None, int]  # each enrollment week, and its last t
     at_risk: Floats
     events: Floats
     merged: Intervals | None = None  # set where the weeks were spread from longer intervals
 
+    @property
+    def origin(self) -> Origin:
+        return self.plan.origin
+
+    @property
+    def outcome(self) -> str:
+        return self.plan.outcome
+
+    @property
+    def enrollments(self) -> dict[int | None, int]:
+        return self.plan.enrollments
+
     @cached_property
     def enrollment(self) -> Array:
         """Each series' place in `enrollments`."""
-        return enrollment_places(self.plan.series)
+        return places_in(
+            np.array([week or 0 for week in self.enrollments]), self.plan.series["enrollment"].fill_null(0).to_numpy()
+        )
 
     @cached_property
     def last_t(self) -> Array:
@@ -105,7 +116,7 @@ def _spread(intervals: Intervals, shape: tuple[int, ...]) -> tuple[Floats, Float
 
 def cell_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
     """Weekly values summed into the plan's cells."""
-    shape = (len(plan.cells) + 1, int(counts.t.max()) + 1)  # the first row takes those left out
+    shape = (len(plan.cells) + 1, plan.weeks)  # the first row takes those left out
     return summed_by_week((plan.cell_of_source + 1)[counts.row_series], counts.t, values, shape)[1:]
 
 
@@ -127,13 +138,11 @@ def _merged_intervals(counts: Counts, plan: Plan, events: Array) -> Intervals:
     return replace(intervals_of(runs, runs.events[""]), series=parts["series"].to_numpy()[runs.row_series])
 
 
-def build_panel(counts: Counts, plan: Plan, outcome: str | None) -> Panel:
-    events, weeks = counts.outcome(outcome), set(plan.series["enrollment"].unique())
-    enrollments = {week: last for week, last in counts.enrollments().items() if week in weeks}
-    merged = None
+def build_panel(counts: Counts, plan: Plan, outcome: str | None = None) -> Panel:
+    """The panel of the plan's outcome, or of another."""
+    plan = plan if outcome is None else replace(plan, outcome=outcome)
+    events = counts.outcome(plan.outcome)
     if counts.t_end is None:
-        at_risk, events = series_sums(counts, plan, counts.at_risk), series_sums(counts, plan, events)
-    else:
-        merged = _merged_intervals(counts, plan, events)
-        at_risk, events = _spread(merged, (len(plan.series), int(counts.t_end.max()) + 1))
-    return Panel(plan, counts.origin, counts.outcome_name(outcome), enrollments, at_risk, events, merged)
+        return Panel(plan, series_sums(counts, plan, counts.at_risk), series_sums(counts, plan, events))
+    merged = _merged_intervals(counts, plan, events)
+    return Panel(plan, *_spread(merged, (len(plan.series), plan.weeks)), merged)

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base import limits
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Array, places_in
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.estimate.series.bands import birth_ranges
 from kcor_engine.estimate.series.selection import Selection, choose_cohorts, people_ledger, select
-from kcor_engine.model.counts import ALL, BRAND, NO_BRAND, POOLED, Counts, LedgerEntry, in_natural_order
+from kcor_engine.model.counts import ALL, BRAND, NO_BRAND, POOLED, Counts, LedgerEntry, Origin, in_natural_order
 from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
@@ -27,14 +27,14 @@ class Pairing:
     starts: Array  # where each one's members start
 
     def within(self, contrasts: Array, series: Array) -> "Pairing":
-        """The same among some whole families. Both arguments are sorted indices."""
+        """The same among some whole families. The arguments are indices, in their new order."""
         inside = np.isin(self.pooled, contrasts)
         sizes = np.diff(self.starts, append=len(self.members))
         return Pairing(
-            np.searchsorted(series, self.numerator[contrasts]),
-            np.searchsorted(series, self.denominator[contrasts]),
-            np.searchsorted(contrasts, self.pooled[inside]),
-            np.searchsorted(contrasts, self.members[np.repeat(inside, sizes)]),
+            places_in(series, self.numerator[contrasts]),
+            places_in(series, self.denominator[contrasts]),
+            places_in(contrasts, self.pooled[inside]),
+            places_in(contrasts, self.members[np.repeat(inside, sizes)]),
             np.cumsum(sizes[inside]) - sizes[inside],
         )
 
@@ -47,9 +47,13 @@ class Pairing:
 class Plan:
     """A group is a band in one stratum, with a series for each cohort. A family is the groups that pool together."""
 
+    origin: Origin
+    outcome: str
+    enrollments: dict[int | None, int]  # each enrollment week, and its last t
+    weeks: int  # the width of the matrices
     keys: list[str]
     pool_over: list[str]
-    series: pl.DataFrame  # keys, cohort, birth_range, _group, _family, _pools, _incomplete
+    series: pl.DataFrame  # keys, cohort, birth_range, _group, _family, _pools, _incomplete, _number
     contrasts: pl.DataFrame  # keys, numerator, denominator
     pairing: Pairing
     # Source series are summed into cells, and cells into series.
@@ -58,6 +62,8 @@ class Plan:
     link_cell: Array
     link_series: Array  # sorted
     ledger: list[LedgerEntry]
+    source_strata: list[str]
+    summed_over: list[str]  # those of them whose values are added together
 
     @property
     def mixes_bands(self) -> Array:
@@ -181,7 +187,12 @@ def make_plan(counts: Counts, context: Context, compare: bool = True, every_coho
         context.warn(
             f"{origin.name} has no counts or weights, so its bands are not pooled. Give weights with --weights."
         )
+    analysed = set(series["enrollment"].unique())
+    enrollments = {week: last for week, last in counts.enrollments().items() if week in analysed}
+    summed_over = [name for name in counts.strata if name not in keys and sources[name].n_unique() > 1]
     return Plan(
-        keys, selection.pool_over, series.drop("_series"), contrasts, pairing, cells.drop("_cell"), cell_of_source,
-        links["_cell"].to_numpy(), links["_series"].to_numpy().astype(np.int64), ledger,
+        origin, counts.outcome_name(context.study.outcome), enrollments, weeks,
+        keys, selection.pool_over, series.rename({"_series": "_number"}), contrasts, pairing, cells.drop("_cell"),
+        cell_of_source, links["_cell"].to_numpy(), links["_series"].to_numpy().astype(np.int64), ledger,
+        counts.strata, summed_over,
     )  # fmt: skip

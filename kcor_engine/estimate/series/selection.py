@@ -9,10 +9,11 @@ import polars as pl
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.series.bands import earliest_birth
-from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, NO_BRAND, UNKNOWN, Counts, LedgerEntry
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, NO_BRAND, UNKNOWN, Counts, LedgerEntry, Origin
 from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
+_DCCI = "dcci"
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 
 
@@ -79,6 +80,27 @@ def _strata(counts: Counts, context: Context) -> tuple[list[str], list[str]]:
     return [name for name in dict.fromkeys(by) if name not in pool_over], pool_over
 
 
+def after_enrollment(origin: Origin, strata: list[str]) -> list[str]:
+    """The stratifiers that may have been measured after enrollment.
+
+    A table or KRF file from elsewhere does not say whose data it holds, so its DCCI may be the Czech one.
+    """
+    may_be_czech = origin.czech or (origin.layout in (None, "krf") and not origin.synthetic)
+    return [name for name in strata if name in origin.after_enrollment or (may_be_czech and name.casefold() == _DCCI)]
+
+
+def _warn_of_late_strata(used: list[str], origin: Origin, context: Context) -> None:
+    for name in after_enrollment(origin, used):
+        if name.casefold() == _DCCI:
+            cause = "In the Czech data, DCCI is taken at a positive test, often after enrollment"
+        else:
+            cause = f"The layout marks {quoted(name)} as measured after enrollment"
+        context.warn(
+            f"{cause}. Whoever has such a value survived until it was taken, so an analysis that is split, filtered or "
+            f"pooled by {name} is biased."
+        )
+
+
 def select(counts: Counts, context: Context) -> Selection:
     study, year = context.study, pl.col("birth_year")
     first, last = bounds(study.birth_years)
@@ -113,7 +135,10 @@ def select(counts: Counts, context: Context) -> Selection:
             "Widen --birth-years" + (" or --where." if study.where else "."),
         )
     left_out = sources.filter(pl.col("_reason").is_not_null()).select("enrollment", "_reason", "_people")
-    return Selection(kept, *_strata(counts, context), left_out)
+    by, pool_over = _strata(counts, context)
+    filtered = [counts.stratum(name, "--where") for name in study.where]
+    _warn_of_late_strata([*by, *pool_over, *filtered], counts.origin, context)
+    return Selection(kept, by, pool_over, left_out)
 
 
 def _order(label: str, context: Context) -> float | None:

@@ -21,7 +21,8 @@ class Resampler:
         columns = [seen.t, seen.weeks, opens, np.round(joining), *np.where(risks < 1e-12, 0, risks)]
         self._intervals = np.ascontiguousarray(np.column_stack(columns))
         edges = np.searchsorted(seen.series, np.arange(len(series) + 1))
-        self._index = np.column_stack([series, edges[:-1], edges[1:]]).astype(np.int64, "C")
+        streams = panel.plan.series["_number"].to_numpy()[series]  # the same in whichever block a series is
+        self._index = np.column_stack([streams, edges[:-1], edges[1:]]).astype(np.int64, "C")
 
     def draw(self, places: Array, replicates: Array, seed: int) -> tuple[Floats, Floats]:
         """Weekly numbers at risk and events: one row for each place in `series` and replicate number."""
