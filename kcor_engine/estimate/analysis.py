@@ -3,7 +3,7 @@
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats
-from kcor_engine.base.errors import OptionError
+from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.estimate.contrasts import Columns, compare
 from kcor_engine.estimate.diagnostics.rules import data_flags
 from kcor_engine.estimate.diagnostics.status import judge
@@ -28,6 +28,12 @@ _BYTES_A_CELL = 330
 def plan_for(counts: Counts, context: Context, compare: bool = True) -> Plan:
     plan = make_plan(counts, context, compare)
     warn_of_thin_tail(counts, context)
+    unknown = [name for name in plan.summed_over if name.casefold() not in ("sex", "dcci")]
+    if unknown and counts.origin.layout is None and not counts.origin.synthetic:
+        context.warn(
+            f"{counts.origin.name} is summed over {listed(unknown)}. If that marks ages, or anything else that sets "
+            "mortality, fit its values apart with --pool-over."
+        )
     return plan
 
 
@@ -39,7 +45,8 @@ def weekly_panel(counts: Counts, plan: Plan, context: Context) -> Panel:
     """The panel before any bins."""
     if context.memory and bytes_needed(plan) > context.memory:
         raise OptionError(
-            f"{len(plan.series):,} series need about {bytes_needed(plan) / 1e9:.1f} GB, more than --memory-limit allows.",
+            f"{len(plan.series):,} series need about {bytes_needed(plan) / 1e9:.1f} GB, more than --memory-limit "
+            "allows.",
             "Raise the limit, or use fewer enrollments, stratifiers or bands.",
         )
     return build_panel(counts, plan)

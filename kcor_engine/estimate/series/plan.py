@@ -12,6 +12,7 @@ from kcor_engine.base.week_columns import week_names
 from kcor_engine.estimate.series.bands import birth_ranges
 from kcor_engine.estimate.series.selection import Selection, choose_cohorts, people_ledger, select
 from kcor_engine.model.counts import ALL, BRAND, NO_BRAND, POOLED, Counts, LedgerEntry, Origin, in_natural_order
+from kcor_engine.model.strata import is_age_band
 from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
@@ -68,9 +69,14 @@ class Plan:
     @property
     def mixes_bands(self) -> Array:
         """The series that are totals over more than one band."""
-        is_total = pl.col("birth_band") == ALL
-        bands = pl.col("birth_band").filter(~is_total).n_unique().over("_family")
+        ages = _age_keys(self.keys)
+        is_total = pl.all_horizontal(pl.col(ages) == ALL)
+        bands = pl.struct(ages).filter(~is_total).n_unique().over("_family")
         return self.series.select(is_total & (bands > 1)).to_series().to_numpy()
+
+
+def _age_keys(keys: list[str]) -> list[str]:
+    return ["birth_band", *filter(is_age_band, keys)]
 
 
 def _join(left: pl.DataFrame, right: pl.DataFrame, on: list[str]) -> pl.DataFrame:
@@ -183,7 +189,7 @@ def make_plan(counts: Counts, context: Context, compare: bool = True, every_coho
     contrasts, pairing = _contrasts(series, pairs, keys, selection.pool_over)
     if compare and contrasts.is_empty():
         context.warn("There is only one cohort, so nothing is compared.")
-    if compare and not origin.has_sizes and not groups["_pools"].any() and groups["birth_band"].n_unique() > 1:
+    if compare and not origin.has_sizes and not groups["_pools"].any() and groups.n_unique(_age_keys(keys)) > 1:
         context.warn(
             f"{origin.name} has no counts or weights, so its bands are not pooled. Give weights with --weights."
         )

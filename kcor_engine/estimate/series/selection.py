@@ -10,6 +10,7 @@ from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.series.bands import earliest_birth
 from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, NO_BRAND, UNKNOWN, Counts, LedgerEntry, Origin
+from kcor_engine.model.strata import is_age_band, is_replicate
 from kcor_engine.runtime.context import Context
 from kcor_engine.study.values import bounds
 
@@ -69,11 +70,30 @@ def _check_label(label: str, present: list[str], option: str, context: Context) 
     context.warn(f"{option}: nobody is in cohort {label}.")
 
 
+def _age_bands(counts: Counts, context: Context) -> list[str]:
+    """The stratifiers that are fitted apart and pooled without being asked, as birth bands are."""
+    origin = counts.origin
+    banded_by_birth = origin.layout is not None and (counts.series["birth_year"] >= 0).any()
+    has_its_weights = not origin.has_sizes and origin.weights and not context.study.weights
+    return [] if banded_by_birth or has_its_weights else list(filter(is_age_band, counts.strata))
+
+
+def _refuse_joined_replicates(kept: pl.DataFrame, by: list[str], counts: Counts) -> None:
+    for name in filter(is_replicate, counts.strata):
+        if name not in by and (runs := kept[name].n_unique()) > 1:
+            raise OptionError(
+                f"{counts.origin.name}: {name} numbers {runs:,} replicates. They hold the same people, so they cannot "
+                "be summed or pooled.",
+                f"Keep them apart with --by {name}, or take one with --where {name}={listed([kept[0, name]])}.",
+            )
+
+
 def _strata(counts: Counts, context: Context) -> tuple[list[str], list[str]]:
     by = [counts.stratum(name, "--by") for name in context.study.by]
     pool_over = [counts.stratum(name, "--pool-over") for name in context.study.pool_over]
     if BRAND in pool_over and NO_BRAND in counts.series[BRAND]:
         raise OptionError("--pool-over brand would count dose 0 once for each brand.", "Use --by brand.")
+    pool_over += [name for name in _age_bands(counts, context) if name not in (*by, *pool_over)]
     if not counts.origin.has_sizes:  # hazards cannot be summed, so each stratifier stays apart
         pool_over = list(dict.fromkeys([*pool_over, *(name for name in counts.origin.pool_over if name not in by)]))
         by = list(dict.fromkeys([*by, *counts.strata]))
@@ -136,6 +156,7 @@ def select(counts: Counts, context: Context) -> Selection:
         )
     left_out = sources.filter(pl.col("_reason").is_not_null()).select("enrollment", "_reason", "_people")
     by, pool_over = _strata(counts, context)
+    _refuse_joined_replicates(kept, by, counts)
     filtered = [counts.stratum(name, "--where") for name in study.where]
     _warn_of_late_strata([*by, *pool_over, *filtered], counts.origin, context)
     return Selection(kept, by, pool_over, left_out)
