@@ -1,20 +1,40 @@
 """The main job: from any input to KCOR, with its intervals and diagnostics."""
 
+from collections.abc import Iterable
 from typing import Any
+
+import polars as pl
 
 from kcor_engine.commands.shared import inputs
 from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.baseline import baseline_table
-from kcor_engine.estimate.whole_run import run_tables
+from kcor_engine.estimate.whole_run import Frames, run_tables
 from kcor_engine.formats.output.blocks import BlockWriter
+from kcor_engine.model.tables import Table
 from kcor_engine.results.run import COHORTS, Result
 from kcor_engine.results.saved import PathLike
 from kcor_engine.runtime.job import Job
 from kcor_engine.study.commands import RUN
 
 RESULT = Result
+_WEEKLY = ("kcor", "curves")
 MAIN_FILES = ["summary.csv", "kcor.parquet"]
+
+
+def _gathered(blocks: Iterable[Frames], output: PathLike | None, notices: list[str], job: Job) -> dict[str, Table]:
+    """The blocks as whole tables. Those with a row for each week go to disk as they come, once they are long."""
+    writer = BlockWriter(output, job.threads)
+    parts: dict[str, list[pl.DataFrame]] = {}
+    for frames in blocks:
+        for name, frame in frames.items():
+            held = parts.setdefault(name, [])
+            if name in _WEEKLY:
+                writer.append(name, frame)
+            else:
+                held.append(frame)
+    weekly = writer.finish(notices)
+    return {name: weekly[name] if name in _WEEKLY else pl.concat(held, rechunk=True) for name, held in parts.items()}
 
 
 def execute(source: Any, output: PathLike | None, job: Job) -> Result:
@@ -24,12 +44,9 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Result:
     counts, job = inputs.load_counts(opened, job)
     with job.stage("fit"):
         plan = analysis.plan_for(counts, job)
-    writer = BlockWriter(output, job.threads)
-    for frames in run_tables(counts, plan, job, inputs.given_weights(job)):
-        for name, frame in frames.items():
-            writer.append(name, frame)
+    given_weights = inputs.given_weights(job)
     facts = facts_of(job, opened, plan)
-    found = writer.finish(facts.notices)
+    found = _gathered(run_tables(counts, plan, job, given_weights), output, facts.notices, job)
     found["ledger"] = tables.ledger_table(counts.origin.ledger + plan.ledger)
     found["baseline"] = baseline_table(counts, plan)
     result = result_of(Result, found, facts, job)

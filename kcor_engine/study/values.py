@@ -161,15 +161,6 @@ def _encoding(value: Any) -> str:
     return codecs.lookup(str(value)).name
 
 
-def _date_format(value: Any) -> str:
-    text = str(value)
-    if text.lower() in ("dmy", "mdy"):
-        return text.lower()
-    if "%d" not in text or "%y" not in text.lower() or not re.search("%[mbB]", text):
-        raise ValueError("is not dmy, mdy or a pattern with day, month and year, such as %d/%m/%y")
-    return text
-
-
 def _text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else str(value) if type(value) is int else value
 
@@ -205,4 +196,3 @@ Groups = Annotated[dict[str, tuple[str, ...]], _read_by(_groups, _Grouping)]
 Axes = Annotated[dict[str, tuple[str, ...]], _read_by(_axes, _Grouping)]
 Memory = Annotated[str, _read_by(_memory)]
 Encoding = Annotated[str, _read_by(_encoding)]
-DateFormat = Annotated[str, _read_by(_date_format)]

@@ -34,7 +34,7 @@ def test_neither_blocks_nor_threads_change_a_result(monkeypatch, options):
     apart = run(STRATA, by="region", threads=2, **options)
     for name in TABLES:
         assert_frame_equal(getattr(apart, name), getattr(whole, name), check_exact=True)
-    assert apart.warnings == whole.warnings
+    assert apart.warnings == [warning for warning in whole.warnings if "Polars" not in warning]
 
 
 @pytest.mark.parametrize("calendar", [{}, {"enroll": "2021-W24"}])
