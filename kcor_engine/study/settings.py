@@ -33,6 +33,16 @@ class Study(
         return self.outcome or next(iter(self.outcomes), None)
 
     @property
+    def report_moments(self) -> tuple[str, ...]:
+        """The weeks or intervals at which the summary may stand, unless follow-up ends first."""
+        if self.report_week:
+            return (self.report_week,)
+        if self.normalize == "slope":
+            return self.slope_anchors or self.slope_candidates
+        end = self.quiet_windows[-1].partition(":")[2]
+        return (f"t{end}" if end.isdigit() else end,)
+
+    @property
     def anchor(self) -> int | None:
         """The interval at which KCOR is 1."""
         return self.skip_weeks + self.anchor_weeks - 1 if self.anchor_weeks else None

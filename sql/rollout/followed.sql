@@ -24,5 +24,5 @@ SELECT
         END
     ) AS followed_from_week,
     least(exit_week, {{ end_week }}) AS followed_to_week
-FROM people
+FROM {{ everyone }}
 WHERE fate IN ({{ fate.kept }}, {{ fate.kept_short_row }})

@@ -88,7 +88,7 @@ def test_a_case_worked_by_hand(write):
     assert poisson.sf(0, week["lower"] * 7 / 12) == pytest.approx(0.025)
     assert poisson.cdf(1, week["upper"] * 7 / 12) == pytest.approx(0.025)
     assert result.since_dose.filter(dose=2).select("week", "at_risk").rows() == [(0, 1)]
-    assert result.crossover.filter(cohort="0")["share"].to_list() == pytest.approx([0, 1 / 3, 0])
+    assert result.crossover.filter(cohort="0")["share"].to_list() == pytest.approx([1 / 4, 1 / 3, 0])
     living = result.uptake.filter(birth_band="1950", iso_week="2021-W25")
     assert living.select("dose", "alive", "share").rows() == [(0, 1, 1 / 3), (1, 2, 2 / 3)]
 
@@ -176,3 +176,27 @@ def test_cohort_labels_are_refused(write):
     layout = write("layout.yaml", "birth_year: born\ndeath: died\ncohort: arm\n")
     with pytest.raises(kcor.InputError, match="cohort labels and no dose dates"):
         kcor.rollout(write("p.csv", "born,died,arm\n1950,2021-06-01,a\n"), layout=layout)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"end": "2022-W30", "where": {"sex": "F"}, "birth_years": "1930:1969"},
+        {"report_week": "t30", "by": "sex"},
+        {"preset": "v4.4", "band_years": 10, "birth_years": "1920:2009"},
+    ],
+)
+def test_a_run_has_the_same_share_at_its_report_week(registry, options):
+    enroll = ["2021-W20", "2022-W06"]
+    run = kcor.run(registry, enroll=enroll, no_alternatives=True, **options)
+    shared = {name: options[name] for name in ("end", "where", "birth_years") if name in options}
+    exact = kcor.rollout(registry, enroll=enroll, **shared).crossover
+    assert_frame_equal(run.later_doses, exact.join(run.later_doses, on=["enrollment", "cohort", "t"], how="semi"))
+    assert run.summary.join(run.later_doses, on=["enrollment", "t"], how="anti").is_empty()
+    assert run.later_doses["share"].max() > 0.5
+
+
+def test_a_run_gives_no_share_that_would_describe_other_people(registry):
+    for options in ({"design": "censored"}, {"where": {"brand": "Pfizer"}}):
+        assert kcor.run(registry, enroll="2021-W30", no_alternatives=True, **options).later_doses is None

@@ -56,5 +56,5 @@ def count(people, start, end, enrollments, births=(1920, 2009), band_years=10):
             for week in (week for week in weeks if week >= enrollment):
                 cell = crossover.setdefault((week_name(enrollment), cohort, (week - enrollment) // WEEK), [0, 0])
                 cell[0] += 1
-                cell[1] += any(day and enrollment <= day < week for day in person.doses)
+                cell[1] += any(day and enrollment <= day < week + WEEK for day in person.doses)
     return dict(alive), crossover, since_dose

@@ -29,10 +29,15 @@ def _subgroup(reader: RecordReader) -> dict[str, list[int]]:
     return kept
 
 
-def follow(people: People, start: int, end: int, has_births: bool) -> Steps:
-    """Make the view `followed`, for the weeks from `start` through `end`."""
+def follow(people: People, start: int, end: int, has_births: bool, rounded: bool = False) -> Steps:
+    """Make the view `followed`, for the weeks from `start` through `end`.
+
+    With `rounded` it reads the small table of a run, in which the weeks of doses are rounded.
+    """
     study = people.reader.job.study
     steps = people.steps.given(
+        everyone="people_groups" if rounded else "people",
+        dose_week="arm_%d_week" if rounded else "dose_%d_week",
         reasons=Reason,
         has_births=has_births,
         births=bounds(study.birth_years),
