@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
-from kcor_engine.base.arrays import Array, at, finite
+from kcor_engine.base.arrays import Array, at
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.contrasts import Columns
@@ -25,7 +26,10 @@ _LEDGER_ORDER = (
 def numbers(name: str, values: Array | None, rows: int) -> pl.Series:
     if values is None:
         return pl.repeat(None, rows, dtype=pl.Float64, eager=True).alias(name)
-    return pl.Series(name, finite(values), nan_to_null=True)
+    # Through Arrow the values are neither copied nor scanned again.
+    values = np.ascontiguousarray(values, np.float64)
+    defined = pa.py_buffer(np.packbits(np.isfinite(values), bitorder="little"))
+    return pl.Series(name, pa.Array.from_buffers(pa.float64(), len(values), [defined, pa.py_buffer(values)]))
 
 
 def named(keys: pl.DataFrame) -> pl.DataFrame:
@@ -146,12 +150,15 @@ def _cohort_totals(panel: Panel, t: Array) -> list[pl.Series]:
     return columns
 
 
+def _columns_at(columns: Columns, t: Array, names: tuple[str, ...]) -> list[pl.Series]:
+    return [numbers(name, at(columns[name], t) if name in columns else None, len(t)) for name in names]
+
+
 def values_at(fitted: Fitted, columns: Columns, report: Array, names: tuple[str, ...] = KCOR_VALUES) -> pl.DataFrame:
     """Every contrast at its enrollment's report week, which is negative for an enrollment that has none."""
     plan = fitted.panel.plan
     t = report[fitted.panel.enrollment[plan.pairing.numerator]]
-    values = [numbers(name, at(columns[name], t) if name in columns else None, len(t)) for name in names]
-    return at_weeks(plan.contrasts, np.arange(len(t)), t).hstack(values)
+    return at_weeks(plan.contrasts, np.arange(len(t)), t).hstack(_columns_at(columns, t, names))
 
 
 def summary_table(fitted: Fitted, columns: Columns, report: Array) -> pl.DataFrame:
@@ -164,7 +171,7 @@ def summary_table(fitted: Fitted, columns: Columns, report: Array) -> pl.DataFra
         birth_range=pl.when(pl.col("birth_band") != POOLED).then(ranges),
     )
     table = table.with_columns(
-        *values_at(fitted, columns, report, SUMMARY_VALUES).select(SUMMARY_VALUES),
+        *_columns_at(columns, table["t"].to_numpy(), SUMMARY_VALUES),
         numbers("unidentified_weight", fitted.verdicts.unidentified_weight, 0),
     )
     undefined = pl.col("kcor").is_null() & (pl.col("status") != NOT_IDENTIFIED)
