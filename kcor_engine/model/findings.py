@@ -20,9 +20,6 @@ class Findings:
     method: MethodDescription
     facts: Facts
 
-    def __post_init__(self) -> None:
-        self.tables = Tables(self.tables)
-
     @property
     def strata(self) -> list[str]:
         """The key columns between `birth_band` and the cohorts."""

@@ -35,7 +35,7 @@ class Tables(Mapping[str, pl.DataFrame]):
     """Indexing loads a table whole, once. `columns`, `runs` and `rows` read only what they return."""
 
     def __init__(self, tables: Mapping[str, Table]) -> None:
-        self.as_held: dict[str, Table] = dict(tables.as_held if isinstance(tables, Tables) else tables)
+        self.as_held: dict[str, Table] = dict(tables)
         self._loaded: dict[str, pl.DataFrame] = {}
 
     def __getitem__(self, name: str) -> pl.DataFrame:

@@ -52,6 +52,8 @@ def blamed_on(folder: Path | None) -> Iterator[None]:
     except (Exception, pl.exceptions.PanicException) as error:
         if folder is None:
             raise
+        if isinstance(error, PermissionError):
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.", "Check its permissions.") from None
         cause = str(error).partition("\n")[0][:200]
         raise InputError(
             f"{folder} is incomplete or damaged: its files do not fit together ({type(error).__name__}: {cause}).",

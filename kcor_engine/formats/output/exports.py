@@ -46,7 +46,7 @@ class Export:
     @classmethod
     def to(cls, output: str | os.PathLike[str], inputs: list[Path]) -> "Export":
         """Check the target before any work is done for it."""
-        path = Path(output).expanduser()
+        path = Path(os.path.expanduser(output))
         container_of(path)
         with staging.failure_reported(path):
             if path.is_dir():
