@@ -67,6 +67,7 @@ class Time:
     """The horizontal axis: calendar dates, or intervals where the data has no calendar."""
 
     calendar: bool
+    unit: str = "Intervals"
 
     @property
     def transform(self) -> list[Spec]:
@@ -80,7 +81,7 @@ class Time:
             return {
                 "field": field,
                 "type": "quantitative",
-                "title": "Intervals since enrollment",
+                "title": f"{self.unit} since enrollment",
                 "scale": {"nice": False},
                 "axis": {"grid": False},
             }
@@ -130,6 +131,14 @@ def shade(time: Time, field: str = "in_quiet_window", colour: str = SHADE) -> Sp
         ],
         "mark": {"type": "rect", "color": colour},
         "encoding": {"x": time.x("start"), "x2": {"field": "end"}},
+    }
+
+
+def words_at(text: str, **place: Any) -> Spec:
+    """A few small words, drawn once, at a place given in pixels."""
+    return {
+        "transform": [{"aggregate": [{"op": "count", "as": "rows"}]}],
+        "mark": {"type": "text", "text": text, "fontSize": 11, "color": "#52606d", **place},
     }
 
 

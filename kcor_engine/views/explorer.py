@@ -12,12 +12,14 @@ import polars as pl
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, parse_week
 from kcor_engine.model.findings import Findings, is_headline
+from kcor_engine.model.tables import Tables
 from kcor_engine.views.chart_style import Chart
 from kcor_engine.views.wording import contrast_name
 from kcor_engine.views.words import Row, Words, label
 
 # What a page may hold, which keeps it under 8 MB.
-MOST_VIEWS, MOST_VALUES = 1000, 900_000
+MOST_VIEWS, MOST_VALUES = 1000, 1_150_000
+SIDES = ("numerator", "denominator")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class View:
     labels: dict[str, str] = field(default_factory=dict)  # the selectors' values in words
     sentence: str = ""  # what the figure means
     unanchored_figure: str = ""
+    unanchored_sentence: str = ""
+    facts: dict[str, str] = field(default_factory=dict)  # terms and their texts, under the banner
+    report_t: int | None = None
 
 
 @dataclass
@@ -61,7 +66,7 @@ class Explorer:
 
 
 def contrast_keys(findings: Findings) -> list[str]:
-    return ["enrollment", "birth_band", *findings.strata, "numerator", "denominator"]
+    return ["enrollment", "birth_band", *findings.strata, *SIDES]
 
 
 def selector_keys(findings: Findings, row: Row) -> dict[str, str]:
@@ -107,12 +112,9 @@ def chosen(table: pl.DataFrame, wanted: Mapping[str, str]) -> pl.DataFrame:
 
 
 def runs_of(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """Each run of rows with the same keys, with its `_start` and `_length`."""
-    starts = table.select(
-        pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift(1)) for key in keys) | (pl.int_range(pl.len()) == 0)
-    ).to_series()
-    runs = table.with_row_index("_start").filter(starts).cast({"_start": pl.Int64})
-    return runs.with_columns(_length=pl.col("_start").shift(-1, fill_value=len(table)) - pl.col("_start"))
+    """The first row of each run of rows with the same keys, with its `_start` and `_length`."""
+    runs = Tables({"rows": table}).runs("rows", keys)
+    return table[runs["_start"]].hstack(runs.select("_start", "_length"))
 
 
 def within_page_budget(contrasts: pl.DataFrame, findings: Findings, cost: pl.Expr) -> tuple[pl.DataFrame, str]:

@@ -35,7 +35,7 @@ def _drawable(part: Any) -> Any:
     return printable(part) if isinstance(part, str) else part
 
 
-def _subtitle(view: View, name: str, figure: str) -> list[str]:
+def _subtitle(view: View, name: str, banner: list[str]) -> list[str]:
     # The forest shows every band, whichever is chosen.
     keys = {key: value for key, value in view.keys.items() if (name, key) != ("forest", "birth_band")}
     chosen = [
@@ -43,18 +43,17 @@ def _subtitle(view: View, name: str, figure: str) -> list[str]:
         for key, value in keys.items()
     ]
     status = f"Status: {status_with_flags(vars(view))}." if view.status else ""
-    lines = [capitalized("; ".join(chosen)), view.notes.get(name), figure, f"{status} {_REMINDER}".strip()]
+    lines = [capitalized("; ".join(chosen)), view.notes.get(name), *banner, f"{status} {_REMINDER}".strip()]
     return [part for line in lines if line for part in wrapped(printable(line), _SUBTITLE_LETTERS)]
 
 
 def standalone(explorer: Explorer, view: View, name: str, anchored: bool = True) -> Spec:
     """A chart with its data and a title that says what it shows."""
-    chart, figure = explorer.charts[name], view.figure
+    chart, banner = explorer.charts[name], [view.figure, view.sentence]
     if not anchored and chart.unanchored:
-        chart, figure = chart.unanchored, view.unanchored_figure
+        chart, banner = chart.unanchored, [view.unanchored_figure, view.unanchored_sentence]
     is_first = name == next(iter(explorer.charts))  # which is the chart of the banner's figure
-    banner = ". ".join(filter(None, [figure, view.sentence])) if is_first else ""
-    title = {"text": chart.title, "subtitle": _subtitle(view, name, banner)}
+    title = {"text": chart.title, "subtitle": _subtitle(view, name, banner if is_first else [])}
     rows = explorer.rows(view, name).to_dicts()
     return dict(_drawable(chart.spec | {"data": {"values": rows}, "width": WIDTH, "title": title}))
 
@@ -89,37 +88,39 @@ def run_chart(
     )
 
 
-def first_chart(explorer: Explorer) -> "alt.TopLevelMixin":
-    return chart_of(explorer)
-
-
 def _data_behind(rows: pl.DataFrame) -> pl.DataFrame:
     if "enrolled" not in rows.columns:
         return rows
     monday = pl.from_epoch(pl.col("enrolled").cast(pl.Int64), "ms").dt.date() + pl.duration(weeks="t")
-    dated = rows.insert_column(1, monday.alias("date")) if rows[0, "enrolled"] else rows
-    return dated.drop("enrolled", "side", strict=False)
+    dated = rows.clone().insert_column(1, monday.alias("date")) if rows[0, "enrolled"] else rows
+    return dated.drop("enrolled", "side", "name", "all_name", strict=False)
+
+
+def _stem(findings: Findings, view: View) -> str:
+    words = [value.replace(":", "-vs-") for value in view.keys.values()]
+    if findings.command.name != "run":
+        words.insert(0, findings.command.name)
+    return re.sub(r"[^\w-]+", "-", "_".join(word[:30] for word in words), flags=re.ASCII)[:150]
 
 
 def write_figures(findings: Findings, explorer: Explorer, folder: Path, container: str) -> None:
-    """Every chart of each headline contrast, with its data beside it."""
+    """Every chart of each headline contrast, in both its forms, with its data beside it."""
     import vl_convert
 
+    render = getattr(vl_convert, f"vegalite_to_{container}")
+    options = {"scale": 3, "ppi": 72} if container == "png" else {}
     taken: set[str] = set()
     folder.mkdir(exist_ok=True)
     for view in [view for view in explorer.views if view.is_headline][:MOST_VIEWS_AS_FILES]:
-        words = [findings.command.name] * (findings.command.name != "run") + [
-            value.replace(":", "-vs-") for value in view.keys.values()
-        ]
-        stem = re.sub(r"[^\w-]+", "-", "_".join(word[:30] for word in words), flags=re.ASCII)[:150]
-        stem += f"_{len(taken)}" * (stem.lower() in taken)
+        stem = _stem(findings, view)
+        if stem.lower() in taken:
+            stem += f"_{len(taken)}"
         taken.add(stem.lower())
-        for name in explorer.charts:
+        for name, chart in explorer.charts.items():
             if (rows := explorer.rows(view, name)).is_empty():
                 continue
-            options = {"scale": 3, "ppi": 72} if container == "png" else {}
-            image = getattr(vl_convert, f"vegalite_to_{container}")(
-                standalone(explorer, view, name), allowed_base_urls=[], **options
-            )
-            (folder / f"{stem}_{name}.{container}").write_bytes(image.encode() if isinstance(image, str) else image)
-            write_delimited([inert(_data_behind(rows))], folder / f"{stem}_{name}.csv")
+            forms = {name: True, f"{name}_unanchored": False} if chart.unanchored else {name: True}
+            for form, anchored in forms.items():
+                image = render(standalone(explorer, view, name, anchored), allowed_base_urls=[], **options)
+                (folder / f"{stem}_{form}.{container}").write_bytes(image.encode() if isinstance(image, str) else image)
+                write_delimited([inert(_data_behind(rows))], folder / f"{stem}_{form}.csv")

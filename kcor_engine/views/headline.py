@@ -21,7 +21,7 @@ def ratio_at_report(row: Row) -> float | None:
 
 
 def covers_all_bands(row: Row) -> bool:
-    """Whether that ratio is the unanchored one, and so has its interval."""
+    """Whether that ratio is the unanchored one."""
     return isclose(ratio_at_report(row) or 0, row["kcor_unanchored"] or 0, rel_tol=1e-6)
 
 
@@ -39,12 +39,14 @@ def _level(words: Words, row: Row) -> str:
     first, second = words.the_cohort(row["numerator"]), words.the_cohort(row["denominator"])
     measure = words.measure if words.study.normalize == "none" else f"adjusted {words.measure}"
     ratio, week = number(ratio_at_report(row)), week_of(row)
-    direction = _direction(row.get("unanchored_lower"), row.get("unanchored_upper")) if covers_all_bands(row) else None
+    direction = _direction(row.get("unanchored_lower"), row.get("unanchored_upper"))
+    if direction is not None and not row["unanchored_lower"] <= ratio_at_report(row) <= row["unanchored_upper"]:
+        direction = None  # that interval covers every band, and says little of a pool that lacks weighty ones
     if direction:
         compared = "higher" if direction > 0 else "lower"
-        return f"{first} had {compared} {measure} than {second}: {ratio} times as high up to {week}"
+        return f"{first} had {compared} {measure} than {second}: {ratio} times as high by {week}"
     doubt = " (no clear difference)" if direction == 0 else ""
-    return f"{first} had {ratio} times the {measure} of {second} up to {week}{doubt}"
+    return f"{first} had {ratio} times the {measure} of {second} by {week}{doubt}"
 
 
 def _change(row: Row) -> str:
@@ -59,12 +61,22 @@ def _change(row: Row) -> str:
     return f", against {before} in the anchor weeks; KCOR {kcor} is that change, {doubt}"
 
 
+def _opening(words: Words, row: Row) -> str:
+    openings = {POOLED: "Within birth bands", ALL: "With all ages together and no allowance for age"}
+    return openings.get(row["birth_band"]) or f"Among people {words.band(row['birth_band'])}"
+
+
 def sentence(words: Words, row: Row) -> str:
     if row["status"] == NOT_IDENTIFIED:
-        return "The diagnostics fail, so this comparison has no KCOR that can be interpreted."
+        return "The diagnostics fail, so this comparison has no figure that can be interpreted."
     if row["kcor"] is None:
         return f"KCOR is undefined at {week_of(row)}."
-    openings = {POOLED: "Within birth bands", ALL: "With all ages together"}
-    opening = openings.get(row["birth_band"]) or f"Among people {words.band(row['birth_band'])}"
     is_anchored = words.study.anchor is not None and row.get("ratio_at_anchor") is not None
-    return f"{opening}, {_level(words, row)}{_change(row) if is_anchored else ''}."
+    return f"{_opening(words, row)}, {_level(words, row)}{_change(row) if is_anchored else ''}."
+
+
+def unanchored_sentence(words: Words, row: Row) -> str:
+    if not has_figure(row):
+        return sentence(words, row)
+    level = _level(words, {**row, "ratio_at_anchor": None})
+    return f"{_opening(words, row)}, {level}. This is the level, which also reflects who joined each cohort."

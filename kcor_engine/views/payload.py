@@ -2,47 +2,62 @@
 
 import base64
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import ramps
+from kcor_engine.base.arrays import Floats, ramps
 from kcor_engine.model.flags import FLAGS
 from kcor_engine.views.blocks import printable
-from kcor_engine.views.explorer import Explorer
-from kcor_engine.views.wording import flag_in_words
+from kcor_engine.views.explorer import Explorer, Slice
+
+# JavaScript's arrays, with NumPy's names for them and the largest whole number that each holds exactly.
+_ARRAYS = {
+    "Uint8Array": ("u1", 2**8 - 1),
+    "Uint16Array": ("<u2", 2**16 - 1),
+    "Float32Array": ("<f4", 2**24),
+    "Float64Array": ("<f8", 2**53),
+}
 
 
-def _packed(values: Any) -> str:
-    return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()
+def _packed(values: Floats) -> dict[str, str]:
+    """Numbers in the name and bytes of a typed array. Whole numbers stay exact, and null is NaN."""
+    is_whole = bool(np.all((values == np.rint(values)) & (values >= 0)))
+    fitting = [name for name, (_, most) in _ARRAYS.items() if is_whole and values.max(initial=0) <= most]
+    name = next(iter(fitting), "Float32Array")
+    with np.errstate(over="ignore"):
+        return {"array": name, "values": base64.b64encode(values.astype(_ARRAYS[name][0]).tobytes()).decode()}
 
 
 def _column(column: pl.Series) -> dict[str, Any]:
-    """Numbers as 32-bit floats, with NaN for null; text as codes into a list of labels."""
+    """Text goes as codes into a list of labels."""
     if column.dtype != pl.String:
-        return {"values": _packed(column.cast(pl.Float32).to_numpy())}
-    return {
-        "values": _packed(column.rank("dense").cast(pl.Float32) - 1),
-        "labels": column.drop_nulls().unique().sort().to_list(),
-    }
+        return _packed(column.cast(pl.Float64).to_numpy())
+    codes = column.rank("dense").cast(pl.Float64) - 1
+    return _packed(codes.to_numpy()) | {"labels": column.drop_nulls().unique().sort().to_list()}
 
 
 def payload(explorer: Explorer) -> str:
     slices: list[Any] = []
-    numbers: dict[str, int] = {}
+    numbers: dict[tuple[Any, ...], int] = {}
     places: dict[str, dict[tuple[int, int], int]] = {name: {} for name in explorer.tables}
     filled = dict.fromkeys(explorer.tables, 0)
+
+    def number_of(part: Slice) -> int:
+        rows = part.start, part.length
+        key = (part.table, *rows, *part.constants.items())
+        if key not in numbers:
+            if rows not in places[part.table]:
+                places[part.table][rows] = filled[part.table]
+                filled[part.table] += part.length
+            numbers[key] = len(slices)
+            slices.append([part.table, places[part.table][rows], part.length, part.constants])
+        return numbers[key]
+
     views = []
     for view in explorer.views:
-        for part in (part for parts in view.slices.values() for part in parts if repr(part) not in numbers):
-            if (part.start, part.length) not in places[part.table]:
-                places[part.table][part.start, part.length] = filled[part.table]
-                filled[part.table] += part.length
-            numbers[repr(part)] = len(slices)
-            slices.append([part.table, places[part.table][part.start, part.length], part.length, part.constants])
-        charts = {name: [numbers[repr(part)] for part in parts] for name, parts in view.slices.items()}
+        charts = {name: [number_of(part) for part in parts] for name, parts in view.slices.items()}
         keys = {
             "keys": list(view.keys.values()),
             "labels": [view.labels.get(name, printable(value)) for name, value in view.keys.items()],
@@ -55,11 +70,11 @@ def payload(explorer: Explorer) -> str:
             column.name: _column(column) for column in table[np.repeat(starts, lengths) + ramps(lengths)].iter_columns()
         }
     document = {
-        "charts": {name: asdict(chart) for name, chart in explorer.charts.items()},
+        "charts": explorer.charts,
         "tables": tables,
         "slices": slices,
         "views": views,
-        "flags": {name: vars(flag) | {"label": flag_in_words(name)} for name, flag in FLAGS.items()},
+        "flags": FLAGS,
     }
     # No label can end the script element, since `<` never stands in it as itself.
-    return json.dumps(document, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return json.dumps(document, separators=(",", ":"), allow_nan=False, default=vars).replace("<", "\\u003c")

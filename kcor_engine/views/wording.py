@@ -7,6 +7,7 @@ import polars as pl
 from kcor_engine.model.findings import Findings, headline
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
 from kcor_engine.views.blocks import NOTHING, Block, Grid, printable, whole, with_interval
+from kcor_engine.views.ledger import entries, reason_in_words
 from kcor_engine.views.words import Row, Words
 
 _REPRESENTATIONS = {"records": "records", "cmr": "a cohort table", "events": "events", "hazard": "hazards"}
@@ -44,35 +45,24 @@ def shown_estimate(row: Row, value: str = "kcor") -> str:
     return with_interval(row[value], row["lower"], row["upper"])
 
 
-def flag_in_words(name: str) -> str:
-    return getattr(FLAGS[name], "label", spoken(name))
-
-
 def flags_in(flags: Iterable[str | None]) -> list[str]:
     raised = {name for names in flags for name in (names or "").split(",")}
     return [name for name in FLAGS if name in raised]
 
 
 def flag_legend(flags: Iterable[str | None]) -> list[str]:
-    lines = [
-        f"{flag_in_words(name)} ({name}): {FLAGS[name].meaning} {FLAGS[name].next_step}" for name in flags_in(flags)
-    ]
+    lines = [f"{FLAGS[name].label} ({name}): {FLAGS[name].meaning} {FLAGS[name].next_step}" for name in flags_in(flags)]
     return ["\n".join(["What the flags mean", *(f"  {line}" for line in lines)])] if lines else []
 
 
 def ledger_grid(ledger: pl.DataFrame) -> Grid:
     """Reasons down the side, and the file's rows and each enrollment's people across."""
     weeks = ledger["enrollment"].unique(maintain_order=True).head(1 + _ENROLLMENTS_IN_LEDGER).to_list()
-    counted = {(week, reason): rows for week, reason, rows in ledger.iter_rows()}
+    columns = [entries(ledger, week) for week in weeks]
     grid = Grid(["ledger", *(week or "rows" for week in weeks)], is_matrix=True)
     reasons = ledger["reason"].unique(maintain_order=True)
     for reason in sorted(reasons, key=lambda reason: reason in ("enrolled", "analysed")):
-        grid.add(
-            [
-                spoken(reason),
-                *(whole(counted[week, reason]) if (week, reason) in counted else "" for week in weeks),
-            ]
-        )
+        grid.add([reason_in_words(reason), *(whole(column[reason]) if reason in column else "" for column in columns)])
     return grid
 
 
@@ -103,7 +93,7 @@ def setting_in_words(findings: Findings) -> str:
 
 
 def flags_in_words(flags: str | None) -> str:
-    return "; ".join(map(flag_in_words, flags_in([flags])))
+    return "; ".join(FLAGS[name].label for name in flags_in([flags]))
 
 
 def status_with_flags(row: Row) -> str:

@@ -43,7 +43,7 @@ class Words:
         if "fits" in findings.tables and "birth_range" in findings.tables["fits"].columns:
             ranges = dict(findings.tables["fits"].select("birth_band", "birth_range").unique().drop_nulls().iter_rows())
         facts = findings.facts
-        return cls(findings.study, getattr(facts, "cohorts_are_doses", False), facts.outcome, findings.strata, ranges)
+        return cls(findings.study, facts.cohorts_are_doses, facts.outcome, findings.strata, ranges)
 
     def _doses(self, cohort: str) -> str | None:
         """As in "2 doses", if the cohort is a number of doses, or several such merged, and has no name of its own."""

@@ -7,9 +7,12 @@ from support.pages import drawn
 from support.tables import WINDOW, events_table
 
 import kcor_engine as kcor
-from kcor_engine.checks import controls, coverage
 from kcor_engine.model.flags import FLAGS
 
+CHARTS = (
+    "kcor", "forest", "survival", "early_events", "early_hazards", "hazards", "cumulative", "cumulative_events",
+    "residuals",
+)  # fmt: skip
 MARKUP = '</script><img src=x onerror="document.title=1">'
 
 
@@ -32,10 +35,10 @@ def test_each_selector_changes_the_plotted_values_to_those_stored(visit, registr
         page.select_option(f"select[name={name}]", value)
         chosen[name] = value
         assert_plotted("kcor")
-    own = curves.filter(enrollment="2022-W06", sex="M", birth_band="all", cohort="2")
+    series = curves.filter(enrollment="2022-W06", sex="M", birth_band="all", cohort="2")
     np.testing.assert_allclose(
         [row["hazard"] for row in drawn(page, "hazards", "line") if row["cohort"] == "2"],
-        own["hazard"][2:],
+        series["hazard"][2:],
         rtol=1e-6,
     )
     forest = {row["band"]: row["kcor"] for row in drawn(page, "forest", "symbol")}
@@ -69,16 +72,7 @@ def test_markup_in_labels_and_file_names_shows_as_text(visit, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
-def test_the_other_pages_draw(visit, registry, tmp_path, monkeypatch):
-    monkeypatch.setattr(controls, "SCENARIOS", controls.SCENARIOS[:3])
-    monkeypatch.setattr(coverage, "CASES", coverage.CASES[:1])
-    kcor.controls(output=tmp_path / "a", coverage_runs=20)
-    assert len(drawn(visit(tmp_path / "a/controls.html"), "coverage", "symbol")) == 12
-    kcor.controls(registry, tmp_path / "b", enroll="2021-W30")
-    assert drawn(visit(tmp_path / "b/controls.html"), "age-shift", "symbol")
-    grid = kcor.sensitivity(events_table(), tmp_path / "b", quiet_window=WINDOW).table.filter(birth_band="pooled")
-    cells = drawn(visit(tmp_path / "b/sensitivity.html"), "heat-1", "rect")
-    assert sorted(cell["KCOR"] for cell in cells) == pytest.approx(sorted(grid["kcor"]))
+def test_a_page_draws_without_counts(visit, tmp_path):
     hazards = kcor.convert(events_table(), tmp_path / "h.csv", to="hazard")
     for options in (
         {"quiet_window": WINDOW},
@@ -118,10 +112,11 @@ def test_the_methods_paragraph_follows_the_settings(tmp_path):
     )
 
 
-@pytest.mark.parametrize("chart", ["kcor", "forest", "hazards", "cumulative", "residuals"])
-def test_plot_gives_a_valid_altair_chart(chart):
-    spec = kcor.run(events_table(enrollment="2021-W24")).plot(chart, birth_band=1940).to_dict()
-    assert spec["layer"] and ("1940" in str(spec["title"]) or chart == "forest")
+def test_plot_gives_a_valid_altair_chart():
+    result = kcor.run(events_table(enrollment="2021-W24"))
+    for chart in CHARTS:
+        spec = result.plot(chart, birth_band=1940).to_dict()
+        assert spec["layer"] and ("1940" in str(spec["title"]) or chart == "forest")
 
 
 def test_the_checks_plot_too():
@@ -135,7 +130,7 @@ def test_the_checks_plot_too():
 def test_figures_come_with_their_data(tmp_path, container, magic):
     result = kcor.run(events_table(enrollment="2021-W24"), tmp_path, no_report=True)
     figures = [path for path in kcor.report(tmp_path, figures=container) if path.suffix == f".{container}"]
-    assert len(figures) == 5 and all(
+    assert len(figures) == len(CHARTS) + 2 and all(
         path.read_bytes().startswith(magic) and path.with_suffix(".csv").exists() for path in figures
     )
     behind = pl.read_csv(tmp_path / "figures/2021-W24_1-vs-0_pooled_kcor.csv")

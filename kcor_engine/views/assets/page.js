@@ -4,7 +4,7 @@ const selectors = [...document.querySelectorAll("#selectors select")];
 const isAnchored = () => document.getElementById("anchored")?.checked ?? true;
 
 for (const column of Object.values(explorer.tables).flatMap(Object.values)) {
-  column.values = new Float32Array(Uint8Array.from(atob(column.values), (letter) => letter.charCodeAt(0)).buffer);
+  column.values = new window[column.array](Uint8Array.from(atob(column.values), (letter) => letter.charCodeAt(0)).buffer);
 }
 
 function rowsOf(sliceNumber) {
@@ -43,7 +43,9 @@ function showWords(view) {
   const reason = flags.length ? explorer.flags[flags[0]].meaning : "";
   const figure = isAnchored() ? view.figure : view.unanchored_figure;
   document.getElementById("figure").textContent = view.status === "not_identified" ? reason : figure;
-  document.getElementById("sentence").textContent = view.sentence;
+  document.getElementById("sentence").textContent = isAnchored() ? view.sentence : view.unanchored_sentence;
+  const facts = Object.entries(view.facts).flatMap(([term, text]) => [element("dt", term), element("dd", text)]);
+  document.getElementById("facts").replaceChildren(...facts);
   document.getElementById("flags").hidden = !flags.length;
   document.querySelector("#flags dl").replaceChildren(
     ...flags.flatMap((name) => [
@@ -54,10 +56,45 @@ function showWords(view) {
   for (const section of document.querySelectorAll("[data-section]")) {
     section.hidden = !view.sections.includes(section.dataset.section);
   }
-  for (const panel of document.querySelectorAll("[data-view]")) {
-    panel.hidden = explorer.views[panel.dataset.view] !== view;
-  }
-  document.body.classList.toggle("unanchored", !isAnchored());
+}
+
+const DAY = 24 * 3600 * 1000;
+
+// A week belongs to the year of its Thursday.
+function isoWeek(monday) {
+  const thursday = new Date(monday + 3 * DAY);
+  const year = thursday.getUTCFullYear();
+  const week = 1 + Math.floor((thursday - Date.UTC(year, 0, 1)) / (7 * DAY));
+  return `${year}-W${String(week).padStart(2, "0")}`;
+}
+
+// Some weeks from enrollment to the report week, as many as there is room for, and the last week.
+function weeksInTable(reported, last) {
+  const steps = window.innerWidth < 760 ? 1 : 4;
+  const weeks = Array.from({ length: steps + 1 }, (_, step) => Math.round((step * (reported ?? last)) / steps));
+  return [...new Set([...weeks, last])];
+}
+
+function showAtRisk(view) {
+  const table = document.getElementById("at-risk");
+  if (!table) return;
+  const cohorts = view.slices.cumulative_events.map(rowsOf);
+  const weeks = weeksInTable(view.report_t, cohorts[0].length - 1);
+  const { enrolled } = cohorts[0][0];
+  const line = (title, tag, cells) => {
+    const row = document.createElement("tr");
+    row.append(element("th", title), ...cells.map((text) => Object.assign(element(tag, text), { className: "n" })));
+    return row;
+  };
+  const week = (t) => (enrolled ? isoWeek(enrolled + 7 * t * DAY) : `t${t}`);
+  const counts = (rows, field) => weeks.map((t) => Math.round(rows[t][field]).toLocaleString("en-US"));
+  table.tHead.replaceChildren(line("", "th", weeks.map(week)));
+  table.tBodies[0].replaceChildren(
+    ...cohorts.flatMap((rows) => [
+      line(`${rows[0].name}: at risk`, "td", counts(rows, "at_risk")),
+      line(`${table.dataset.events} so far`, "td", counts(rows, "cum_events")),
+    ]),
+  );
 }
 
 const drawn = (window.kcorCharts = {});
@@ -86,6 +123,7 @@ let queue = Promise.resolve();
 function update() {
   const view = chosenView();
   showWords(view);
+  showAtRisk(view);
   delete document.body.dataset.ready;
   const turn = (queue = queue
     .then(() => Promise.all(Object.keys(explorer.charts).map((name) => draw(name, view))))

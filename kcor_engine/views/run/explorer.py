@@ -1,165 +1,145 @@
 """The views of a run: one for each contrast."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
 from kcor_engine.model.counts import POOLED
-from kcor_engine.model.findings import Findings, is_headline
-from kcor_engine.views import explorer
+from kcor_engine.model.findings import Findings
+from kcor_engine.views import explorer, headline
 from kcor_engine.views.chart_style import Chart, Time
-from kcor_engine.views.explorer import Explorer, Slice, View
-from kcor_engine.views.run import charts
+from kcor_engine.views.explorer import SIDES, Explorer, Slice, View
+from kcor_engine.views.run import charts, count_charts, ratio_charts
+from kcor_engine.views.run.reading import Reading
+from kcor_engine.views.run.series import PageSeries, family_keys
+from kcor_engine.views.run.stored import full_summary, rows_of_runs
 from kcor_engine.views.wording import interval_name, shown_estimate, week_of
-from kcor_engine.views.words import Row
+from kcor_engine.views.words import Row, Words, capitalized
 
-_KCOR = (
-    "kcor",
-    "lower",
-    "upper",
-    "kcor_unadjusted",
-    "kcor_unanchored",
-    "unanchored_lower",
-    "unanchored_upper",
-    "unanchored_unadjusted",
-)
-_CURVES = (
-    "hazard",
-    "cum_hazard",
-    "fitted_cum_hazard",
-    "adjusted_cum_hazard",
-    "pearson_residual",
-    "in_quiet_window",
-)
-_SIDES = ("numerator", "denominator")
+_FOREST = ("kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper")
+_KCOR = ("t", "kcor", "lower", "upper", "kcor_unadjusted", *_FOREST[3:], "unanchored_unadjusted")
 _FOREST_ROWS = 120
+# What each thing adds to a page, in values of four bytes.
+_CONTRAST_A_WEEK, _SERIES_A_WEEK, _POOLED_A_WEEK, _WORDS_OF_A_VIEW = 8.5, 13, 12, 450
 
 
-def _charts(findings: Findings) -> dict[str, Chart]:
-    study, has_counts = findings.study, findings.facts.has_counts
-    time, interval = (
-        Time(not findings.tables["fits"]["enrollment"].has_nulls()),
-        interval_name(findings) if has_counts else None,
-    )
-    shaded = f" {findings.method.shading}".rstrip()
+def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
+    study, method, has_counts = findings.study, findings.method, findings.facts.has_counts
+    time = Time(not findings.tables["fits"]["enrollment"].has_nulls())
+    interval = interval_name(findings) if has_counts else None
+    shaded = f" {method.shading}".rstrip()
     found = {
-        "kcor": charts.kcor(time, interval),
-        "forest": charts.forest(interval),
-        "hazards": charts.hazards(time, shaded, study.skip_weeks),
-        "cumulative": charts.cumulative(time, shaded, findings.method.has_model),
+        "kcor": ratio_charts.over_time(time, interval, words, method.adjusts),
+        "forest": ratio_charts.by_band(interval, words),
     }
-    return found | ({"residuals": charts.residuals(time, has_counts)} if findings.method.has_model else {})
-
-
-def family_keys(findings: Findings) -> list[str]:
-    return ["enrollment", *findings.by]
+    if has_counts:
+        if study.design != "as-treated":  # whose cohorts are not the same people from week to week
+            found["survival"] = count_charts.survival(time, words)
+        found["early_events"] = count_charts.early_events(time, words)
+        found["early_hazards"] = count_charts.early_hazards(time, words)
+    found["hazards"] = charts.hazards(time, shaded, study.skip_weeks)
+    found["cumulative"] = charts.cumulative(time, shaded, method.has_model)
+    if has_counts:
+        found["cumulative_events"] = count_charts.cumulative_events(time, words)
+    if method.has_model:
+        found["residuals"] = charts.residuals(time, has_counts, words)
+    return found
 
 
 def section_of(row: Row, keys: list[str]) -> str:
     return repr([row[key] for key in keys])
 
 
-def _with_series(contrasts: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Each contrast with the curves of its two sides. A pooled one has none, and shows its heaviest band's."""
-    family, group = family_keys(findings), ["birth_band", *findings.facts.pool_over]
-    fits = findings.tables["fits"]
-    heaviest = (
-        fits.drop_nulls("weight").sort("weight", descending=True, maintain_order=True).unique(family, keep="first")
+def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
+    keys = explorer.contrast_keys(findings)
+    contrasts = explorer.with_headline_marks(findings.tables.runs("kcor", [*keys, "status"]), findings)
+    # A series serves many contrasts, so it is counted at its first use.
+    new_series = sum(pl.struct(*keys[:-2], side).is_first_distinct() for side in SIDES)
+    per_week = (
+        pl.when(pl.col("birth_band") == POOLED).then(_POOLED_A_WEEK).otherwise(0.75 * _SERIES_A_WEEK * new_series)
     )
-    shown = [f"_{name}" for name in group]
-    contrasts = contrasts.join(
-        heaviest.select(*family, *(pl.col(name).alias(f"_{name}") for name in group)),
-        on=family,
-        how="left",
-        nulls_equal=True,
-        maintain_order="left",
+    cost = pl.col("_length") * (_CONTRAST_A_WEEK + per_week) + _WORDS_OF_A_VIEW
+    return explorer.within_page_budget(explorer.chosen(contrasts, wanted), findings, cost)
+
+
+def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[tuple[str, ...], Slice]]:
+    """The bands at the report week, and those of each pair of cohorts in a family."""
+    pair, pool_over = [*family_keys(findings), *SIDES], findings.facts.pool_over
+    rows = rows.sort(pair, maintain_order=True).filter(pl.int_range(pl.len()).reverse().over(pair) < _FOREST_ROWS)
+    labels = [words.group(row, pool_over) for row in rows.select("birth_band", *pool_over).iter_rows(named=True)]
+    runs = explorer.runs_of(rows.select(pair), pair).select(*pair, "_start", "_length")
+    return (
+        rows.select(pl.col("birth_band").alias("band"), *_FOREST, "status", label=pl.Series(labels, dtype=pl.String)),
+        {tuple(keys): Slice("forest", start, length) for *keys, start, length in runs.iter_rows()},
     )
-    contrasts = contrasts.with_columns(
-        pl.when(pl.col("birth_band") == POOLED).then(f"_{name}").otherwise(name).alias(f"_{name}") for name in group
-    )
-    series = explorer.runs_of(
-        findings.tables["curves"].select(*family, *group, "cohort"), [*family, *group, "cohort"]
-    ).with_columns(fits["status"])
-    for side in _SIDES:
-        own = series.rename(
-            {"cohort": side, "_start": f"_{side}_start", "status": f"_{side}_status"}
-            | dict(zip(group, shown, strict=True))
-        ).drop("_length")
-        contrasts = contrasts.join(own, on=[*family, *shown, side], how="left", nulls_equal=True, maintain_order="left")
-    return contrasts
+
+
+def _add_banner(view: View, reading: Reading, row: Row) -> None:
+    unanchored = {"status": row["status"], "kcor": row["kcor_unanchored"]}
+    unanchored |= {bound: row[f"unanchored_{bound}"] for bound in ("lower", "upper")}
+    view.figure = f"KCOR at {week_of(row)}: {shown_estimate(row)}"
+    view.sentence = headline.sentence(reading.words, row)
+    view.unanchored_figure = f"Unanchored ratio at {week_of(row)}: {shown_estimate(unanchored)}"
+    view.unanchored_sentence = headline.unanchored_sentence(reading.words, row)
+    view.facts = reading.facts(row)
+    view.report_t = row["t"]
+
+
+def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: Mapping[str, Chart]) -> None:
+    when, compared = explorer.enrolled_at(row), [row[side] for side in SIDES]
+
+    def of_cohort(part: Slice, cohort: str, side: int, **more: Any) -> Slice:
+        constants = when | {"cohort": cohort, "name": words.cohort(cohort), "side": side} | more
+        return Slice(part.table, part.start, part.length, constants)
+
+    def show(names: tuple[str, ...], parts: list[Slice], note: str) -> None:
+        for name in found.keys() & names:
+            view.slices[name] = parts
+            if row["birth_band"] == POOLED:
+                view.notes[name] = note
+
+    fitted = series.fitted(row)
+    curves = [of_cohort(part, one["cohort"], side, status=one["status"]) for side, (one, part) in enumerate(fitted)]
+    heaviest = words.group(fitted[0][0], [name for name in words.strata if row[name] == POOLED])
+    show(("hazards", "cumulative", "residuals"), curves, f"{capitalized(heaviest)}, the heaviest band in the pool")
+    if "cumulative_events" not in found:
+        return
+    sums = [of_cohort(part, compared[side], side) for side, part in enumerate(series.totals(row))]
+    show(("survival",), sums, "Both standardised to the same mix of birth bands")
+    show(("cumulative_events",), sums, "Summed over the birth bands")
+    cohorts = series.cohorts(row)
+    others = [cohort for cohort in cohorts if cohort not in compared]
+    shown = compared + others if len(cohorts) <= count_charts.MOST_COHORTS else compared
+    all_name = "all cohorts" if len(shown) == len(cohorts) else "both cohorts"
+    early = []
+    for side, cohort in enumerate(shown):
+        part = series.counts(cohorts[cohort])
+        first_weeks = Slice(part.table, part.start, min(part.length, count_charts.EARLY_WEEKS))
+        early.append(of_cohort(first_weeks, cohort, side, all_name=all_name))
+    show(("early_events", "early_hazards"), early, "All ages together: compare shapes, not levels")
 
 
 def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) -> Explorer:
-    keys, family, pool_over = explorer.contrast_keys(findings), family_keys(findings), findings.facts.pool_over
-    kcor, summary = findings.tables["kcor"], findings.tables["summary"]
-    contrasts = explorer.runs_of(kcor.select(*keys, "status"), keys).with_columns(
-        _headline=is_headline(findings.strata, pool_over)
-    )
-    contrasts = _with_series(explorer.chosen(contrasts, wanted or {}), findings)
-    # Two series serve many contrasts, so each side is counted at its first use.
-    new_series = sum(pl.col(f"_{side}_start").is_first_distinct() for side in _SIDES)
-    contrasts, subset = explorer.within_page_budget(
-        contrasts, findings, pl.col("_length") * (1 + len(_KCOR) + (1 + len(_CURVES)) * new_series)
-    )
-    contrasts = contrasts.join(
-        summary.select(*keys, "t", "iso_week", "kcor", "lower", "upper", "flags"),
-        on=keys,
-        how="left",
-        nulls_equal=True,
-        maintain_order="left",
-    )
-
-    pair = [*family, *_SIDES]
-    band = pl.concat_str(
-        "birth_band",
-        *(pl.when(pl.col(name) != pl.col("birth_band")).then(name) for name in pool_over),
-        separator=", ",
-        ignore_nulls=True,
-    )
-    forest = summary.join(contrasts.select(pair).unique(), on=pair, nulls_equal=True, maintain_order="left").sort(
-        pair, maintain_order=True
-    )
-    forest = forest.filter(pl.int_range(pl.len()).reverse().over(pair) < _FOREST_ROWS).with_columns(band=band)
-    forests = {
-        row[: len(pair)]: Slice("forest", *row[len(pair) :])
-        for row in explorer.runs_of(forest.select(pair), pair).select(*pair, "_start", "_length").iter_rows()
-    }
-
-    found, views = _charts(findings), []
-    for row in contrasts.iter_rows(named=True):
-        when = explorer.enrolled_at(row)
-        curves = [
-            Slice(
-                "curves",
-                row[f"_{side}_start"],
-                row["_length"],
-                when | {"cohort": row[side], "side": place, "status": row[f"_{side}_status"]},
-            )
-            for place, side in enumerate(_SIDES)
-        ]
-        slices = dict.fromkeys(found, curves) | {
-            "kcor": [Slice("kcor", row["_start"], row["_length"], when | {"status": row["status"]})],
-            "forest": [forests[own]] if (own := tuple(row[key] for key in pair)) in forests else [],
-        }
-        figure = "" if row["t"] is None else f"KCOR at {week_of(row)}: {shown_estimate(row)}"
-        view = View(
-            explorer.selector_keys(findings, row),
-            slices,
-            row["_headline"],
-            row["status"],
-            figure,
-            row["flags"] or "",
-        )
+    keys, family, reading = explorer.contrast_keys(findings), family_keys(findings), Reading(findings)
+    words, pair = reading.words, [*family, *SIDES]
+    contrasts, subset = _contrasts_shown(findings, wanted or {})
+    summary = full_summary(findings).join(contrasts, on=pair, how="semi", nulls_equal=True, maintain_order="left")
+    forest, forests = _forest(findings, words, summary)
+    rows = contrasts.join(summary.drop("status"), on=keys, how="left", nulls_equal=True, maintain_order="left")
+    found, series = _charts(findings, words), PageSeries(findings, contrasts)
+    views, filled = [], 0
+    for row in rows.iter_rows(named=True):
+        ratios = Slice("kcor", filled, row["_length"], explorer.enrolled_at(row) | {"status": row["status"]})
+        filled += ratios.length
+        view = View(explorer.selector_keys(findings, row), {"kcor": [ratios]}, row["_headline"], row["status"])
+        view.labels = explorer.selector_labels(findings, words, row)
         view.sections = [section_of(row, family), section_of(row, ["enrollment"])]
-        if row["birth_band"] == POOLED:
-            heaviest = ", ".join(row[f"_{name}"] for name in ("birth_band", *pool_over))
-            view.notes = {
-                name: f"Band {heaviest}, the heaviest in the pool" for name in found if slices[name] is curves
-            }
+        if row["t"] is not None:  # an enrollment that starts after the report week has none
+            view.flags = row["flags"] or ""
+            view.slices["forest"] = [forests[tuple(row[key] for key in pair)]]
+            _add_banner(view, reading, row)
+        _add_series(view, words, series, row, found)
         views.append(view)
-    tables = {
-        "kcor": kcor.select("t", *_KCOR),
-        "curves": findings.tables["curves"].select("t", *_CURVES),
-        "forest": forest.select("band", "kcor", "lower", "upper", "status"),
-    }
+    tables = {"kcor": rows_of_runs(findings, "kcor", contrasts, _KCOR), "forest": forest, **series.tables()}
     return Explorer(found, tables, views, subset)

@@ -1,8 +1,16 @@
-"""A methods paragraph, written from the settings in force."""
+"""A methods paragraph, written from the settings in force and from what the run found."""
+
+import polars as pl
 
 from kcor_engine.base.version import PRODUCER
+from kcor_engine.model.counts import ALL, POOLED, of_input
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.views.blocks import number, percent, printable, whole
+from kcor_engine.views.ledger import entries, reason_in_words
+from kcor_engine.views.run.reading import anchor_weeks
+from kcor_engine.views.run.stored import full_summary
+from kcor_engine.views.words import Words, joined, label
 
 _HAZARDS = {
     "midpoint": "−ln((1 − 1.5m) / (1 − 0.5m))",
@@ -10,82 +18,180 @@ _HAZARDS = {
     "nelson-aalen": "m itself (Nelson–Aalen)",
 }
 _DESIGNS = {
-    "fixed": "Cohorts were fixed at enrollment{when}, and later doses censored nobody.",
-    "censored": "Cohorts were fixed at enrollment{when}, and follow-up was censored after the week of the next dose.",
-    "as-treated": "People were enrolled{when} and changed cohort at the start of the week of each dose (as treated).",
+    "fixed": "They stayed in it whatever doses they had later.",
+    "censored": "Their follow-up was censored after the week of their next dose.",
+    "as-treated": "They changed cohort at the start of the week of each later dose (as treated).",
 }
 _INTERVALS = {
-    "delta": "by the delta method, carrying the noise of the events, the anchor and the fitted parameters",
+    "delta": "by the delta method, carrying the noise of the events through every step",
     "bootstrap": "as percentiles of {replicates:,} bootstrap replicates (seed {seed}), each refitted",
     "reference": "as in the reference implementation; these are known to be too narrow",
 }
+_WEIGHTS = {
+    "published": "weights proportional to their expected {events} in the first four weeks",
+    "events": "weights proportional to their {events} over the whole follow-up",
+}
+_MOST_LISTED = 8
+# Rows of a cohort table that hold nobody, and rows of a person who is counted anyway.
+_NOT_PEOPLE = ("before_enrollment", "total_of_other_rows", "padding", "further_row", "repeat_row")
+
+
+def _cohorts(findings: Findings, words: Words) -> list[str]:
+    study = findings.study
+    weeks = findings.tables["fits"]["enrollment"].drop_nulls().unique(maintain_order=True).to_list()
+    when = joined(weeks, "or") if len(weeks) <= _MOST_LISTED else f"{len(weeks):,} weeks, {weeks[0]} to {weeks[-1]}"
+    start = f"the start of the enrollment week ({when})" if weeks else "enrollment"
+    if words.cohorts_are_doses or study.design != "fixed":
+        sentences = [f"A cohort was the people at risk at {start} whose latest dose before it had the same number."]
+        sentences.append(_DESIGNS[study.design])
+    else:
+        sentences = [f"A cohort was the people at risk at {start} to whom the data gave the same cohort label."]
+    for name, members in study.merge.items():
+        sentences.append(f"Cohorts {joined(list(members))} were merged as {name}.")
+    if study.cohort_names:
+        sentences.append(f"We call {joined([f'cohort {key} “{name}”' for key, name in study.cohort_names.items()])}.")
+    end = f", followed to {study.end}" if study.end else ""
+    return [*sentences, f"We counted {words.outcome_in_full}{end}."]
 
 
 def _population(findings: Findings) -> list[str]:
-    study, bands = findings.study, set(findings.tables["fits"]["birth_band"])
-    when = f" in {', '.join(study.enroll)}" if study.enroll else ""
-    sentences = [_DESIGNS[study.design].format(when=when)]
-    sentences.append(
-        f"The outcome was {findings.facts.outcome}" + (f", followed to {study.end}." if study.end else ".")
+    study, facts, sentences = findings.study, findings.facts, []
+    if facts.synthetic:
+        sentences.append("The data were simulated.")
+    if (findings.tables["fits"]["birth_band"] == ALL).all():
+        sentences.append("All ages were analysed together, with no adjustment for age.")
+    else:
+        births = study.birth_years.replace(":", "–")
+        sentences.append(f"People born in {births} were analysed in {study.band_years}-year birth bands.")
+    for name, values in study.where.items():
+        sentences.append(f"The analysis was restricted to {name} {joined(list(values), 'or')}.")
+    if findings.strata:
+        sentences.append(f"Series were split by {joined(findings.strata)}.")
+    used = {name.casefold() for name in (*findings.strata, *study.where)}
+    for name in facts.after_enrollment:
+        if name.casefold() in used:
+            sentences.append(f"The value of {name} may have been recorded after enrollment, which can bias the result.")
+    if study.brands == "mrna":
+        sentences.append("People with a non-mRNA brand in doses 1–4 were excluded, also for doses after enrollment.")
+    if study.bin_weeks > 1:
+        sentences.append(f"Weeks were merged into bins of {study.bin_weeks} and spread again.")
+    return sentences
+
+
+def _with_reasons(left_out: dict[str, int], everyone: int) -> str:
+    return "; ".join(
+        f"{reason_in_words(reason)}, {whole(count)} ({percent(count / everyone)})" for reason, count in left_out.items()
     )
-    if len(bands) > 1:
-        sentences.append(
-            f"People born in {study.birth_years.replace(':', '–')} were analysed in {study.band_years}-year birth "
-            "bands."
+
+
+def _left_out(findings: Findings) -> list[str]:
+    ledger, sentences = findings.tables["ledger"], []
+    rows = {reason: count for reason, count in entries(ledger, None).items() if of_input(reason) and count}
+    dropped = {reason: count for reason, count in rows.items() if not reason.startswith(("kept", *_NOT_PEOPLE))}
+    if dropped:
+        read = sum(rows.values())
+        sentences.append(f"Of {whole(read)} rows read, these were left out: {_with_reasons(dropped, read)}.")
+    weeks = findings.tables["fits"]["enrollment"].unique(maintain_order=True)
+    for week in weeks.head(_MOST_LISTED):
+        people = {reason: count for reason, count in entries(ledger, week or "t0").items() if count}
+        if everyone := sum(people.values()):
+            analysed = people.pop("analysed", 0)
+            rest = f"; the rest were left out: {_with_reasons(people, everyone)}" if people else ""
+            sentences.append(
+                f"At {week or 'enrollment'}, {whole(analysed)} of {whole(everyone)} people were analysed{rest}."
+            )
+    if len(weeks) > _MOST_LISTED:
+        sentences.append("The results' ledger gives these numbers for the later enrollments.")
+    return sentences
+
+
+def _estimate(findings: Findings, words: Words, summary: pl.DataFrame) -> list[str]:
+    study = findings.study
+    skipped = {0: "", 1: ", and the first week added none"}.get(
+        study.skip_weeks, f", and the first {study.skip_weeks} weeks added none"
+    )
+    ratio = f"the ratio of two cohorts' {'adjusted ' if findings.method.adjusts else ''}cumulative hazards"
+    if study.anchor is None:
+        meaning = f"KCOR is {ratio}, without an anchor."
+    else:
+        meaning = (
+            f"KCOR is {ratio}, divided by its value over the anchor weeks ({anchor_weeks(findings)}), so it measures "
+            "a change in that ratio and not its level."
         )
-    sentences += [
-        f"The analysis was restricted to {name} {' or '.join(values)}." for name, values in study.where.items()
-    ]
-    sentences += [f"Cohorts {', '.join(members)} were merged as {name}." for name, members in study.merge.items()]
-    sentences += [f"Series were split by {', '.join(findings.strata)}."] * bool(findings.strata)
-    sentences += ["People with a non-mRNA brand in doses 1–4 were excluded, also for doses after enrollment."] * (
-        study.brands == "mrna"
+    hazard = f"The hazard of a week with risk m was {_HAZARDS[study.hazard]}{skipped}."
+    sentences = [hazard, findings.method.sentence, meaning]
+    if findings.tables["fits"]["weight"].count():
+        weights = _WEIGHTS[study.weighting].format(events=words.events)
+        if study.weights:
+            weights = "weights that we supplied"
+        elif findings.facts.stored_weights or not findings.facts.has_counts:
+            weights = "the weights that came with the data"
+        sentences.append(f"Bands were pooled as a geometric mean, with {weights}.")
+    if study.final_min is not None:
+        scales = summary["final_scale"].filter(summary["final_scale"] != 1).sort()
+        factors = " to ".join(dict.fromkeys(number(scales[end]) for end in (0, -1))) if len(scales) else ""
+        sentences.append(
+            f"Bands whose KCOR was under {study.final_min:g} in {study.final_week} were rescaled to 1 there, which "
+            f"forces their result; {f'{len(scales):,} values were multiplied by {factors}' if factors else 'none was'}."
+        )
+    return sentences
+
+
+def _uncertainty(findings: Findings) -> list[str]:
+    study = findings.study
+    sentences = ["The data held no counts, so there are no intervals."]
+    if findings.facts.has_counts:
+        how = _INTERVALS[study.interval].format(replicates=study.replicates, seed=study.seed)
+        sentences = [f"Pointwise {100 * study.level:g}% intervals were obtained {how}."]
+    if len(others := findings.tables.get("alternatives", pl.DataFrame())):
+        names = "; ".join(others["alternative"].unique(maintain_order=True))
+        sentences.append(f"The headline results were also worked out under other settings ({names}).")
+    return sentences
+
+
+def _unidentified_shares(findings: Findings, words: Words, summary: pl.DataFrame) -> list[str]:
+    pooled = summary.filter(birth_band=POOLED)
+    affected = pooled.filter(pl.col("unidentified_weight") > 0)
+    if affected.is_empty():
+        return ["No pooled value drew on a band that was not identified."] if len(pooled) else []
+    if len(affected) > _MOST_LISTED:
+        least, most = (percent(share) for share in affected["unidentified_weight"].sort()[[0, -1]])
+        span = least if least == most else f"from {least} to {most}"
+        shares = f"{span} of the weight in {len(affected):,} of the {len(pooled):,}"
+    else:
+        parts = []
+        for row in affected.iter_rows(named=True):
+            place = [row["enrollment"], *(f"{label(name)} {label(row[name])}" for name in findings.by)]
+            where = f" ({', '.join(filter(None, place))})" if any(place) else ""
+            contrast = words.contrast(row["numerator"], row["denominator"])
+            parts.append(f"{percent(row['unidentified_weight'])} for {contrast}{where}")
+        shares = f"these shares of the weight: {joined(parts)}"
+    return [f"Bands that were not identified stayed in the pooled values, where they held {shares}."]
+
+
+def _diagnostics(findings: Findings) -> str:
+    thresholds, fits = findings.study.diagnostics, findings.tables["fits"]
+    defaults = type(thresholds).model_fields
+    changed = ", ".join(f"{name} = {value:g}" for name, value in thresholds if value != defaults[name].default)
+    failed = (fits["status"] == NOT_IDENTIFIED).sum()
+    return (
+        f"Diagnostics{f' (with {changed})' if changed else ''} marked {failed:,} of {len(fits):,} series (one cohort "
+        "in one band) as not identified; results with that status are not interpreted."
     )
-    return sentences + [f"Weeks were merged into bins of {study.bin_weeks} and spread again."] * (study.bin_weeks > 1)
 
 
 def methods_paragraph(findings: Findings) -> str:
-    study, fits = findings.study, findings.tables["fits"]
-    skipped = f", and the first {study.skip_weeks} weeks added none" if study.skip_weeks else ""
-    anchored = (
-        f", divided by its value at week {study.anchor} after enrollment"
-        if study.anchor is not None
-        else ", without an anchor"
-    )
-    adjusted = "adjusted " if findings.method.adjusts else ""
+    words, summary = Words.of(findings), full_summary(findings)
     sentences = [
         f"We estimated KCOR with {PRODUCER} {findings.facts.versions[PRODUCER]}, starting from its preset "
-        f"{study.preset}.",
+        f"{findings.study.preset}.",
+        *_cohorts(findings, words),
         *_population(findings),
-        f"The hazard of a week with risk m was {_HAZARDS[study.hazard]}{skipped}.",
-        findings.method.sentence,
-        f"KCOR is the ratio of two cohorts' {adjusted}cumulative hazards{anchored}.",
+        *_left_out(findings),
+        *_estimate(findings, words, summary),
+        *_uncertainty(findings),
+        _diagnostics(findings),
+        *_unidentified_shares(findings, words, summary),
+        "KCOR is descriptive and does not estimate a causal effect.",
     ]
-    if fits["weight"].count():
-        weights = (
-            "weights that we supplied"
-            if study.weights
-            else "weights proportional to their expected events in the first four weeks"
-        )
-        sentences.append(f"Bands were pooled as a geometric mean, with {weights}.")
-    if study.final_min is not None:
-        sentences.append(
-            f"Bands whose KCOR was under {study.final_min:g} in {study.final_week} were rescaled to 1 there, which "
-            "forces their result."
-        )
-    if findings.facts.has_counts:
-        how = _INTERVALS[study.interval].format(replicates=study.replicates, seed=study.seed)
-        sentences.append(f"Pointwise {100 * study.level:g}% intervals were obtained {how}.")
-    else:
-        sentences.append("The data held no counts, so there are no intervals.")
-    changed = ", ".join(
-        f"{name} = {value:g}"
-        for name, value in study.diagnostics
-        if value != type(study.diagnostics).model_fields[name].default
-    )
-    failed = (fits["status"] == NOT_IDENTIFIED).sum()
-    sentences.append(
-        f"Diagnostics{f' (with {changed})' if changed else ''} marked {failed:,} of {len(fits):,} series "
-        "as not identified; results that fail them are not interpreted."
-    )
-    return " ".join([*sentences, "KCOR is descriptive and does not estimate a causal effect."])
+    return printable(" ".join(sentences))

@@ -5,15 +5,19 @@ from typing import Any
 
 import polars as pl
 
+from kcor_engine.model.counts import ALL, UNKNOWN, of_input
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.blocks import NOTHING, Grid, number, whole
+from kcor_engine.views.blocks import NOTHING, Block, Grid, number, whole
 from kcor_engine.views.explorer import Explorer
-from kcor_engine.views.run.explorer import family_keys, section_of
+from kcor_engine.views.ledger import entries, reason_in_words
+from kcor_engine.views.run.explorer import section_of
 from kcor_engine.views.run.methods import methods_paragraph
-from kcor_engine.views.wording import spoken
+from kcor_engine.views.run.series import family_keys
+from kcor_engine.views.wording import flags_in_words, more_rows, spoken
+from kcor_engine.views.words import Words, capitalized, label
 
-_MOST_FITS, _MOST_FITS_IN_ALL, _MOST_COHORTS, _MOST_LEVELS = 400, 2500, 12, 130
-_LEVEL_NAMES = {"people": "People", "birth_band": "Birth band {}", "sex": "Sex {}", "dcci": "DCCI {}"}
+_MOST_FITS, _MOST_FITS_IN_ALL, _MOST_COHORTS, _MOST_LEVELS, _MOST_SECTIONS = 400, 2500, 12, 130, 1000
+_PARAMETERS = {"theta": "θ", "theta_se": "SE of θ", "rmse": "RMSE", "slope_se": "SE of slope"}
 
 
 @dataclass(frozen=True)
@@ -28,125 +32,114 @@ class Step:
 
 def _shown(table: pl.DataFrame, keys: list[str], explorer: Explorer) -> dict[str, pl.DataFrame]:
     wanted = {section for view in explorer.views for section in view.sections}
-    groups = [
-        row
-        for row in table.select(keys).unique(maintain_order=True).iter_rows(named=True)
-        if not wanted or section_of(row, keys) in wanted
-    ]
-    kept = table.join(
-        pl.DataFrame(groups[:1000], table.select(keys).schema),
-        on=keys,
-        nulls_equal=True,
-        maintain_order="left",
-    )
+    groups = table.select(keys).unique(maintain_order=True)
+    if wanted:
+        groups = groups.filter([section_of(row, keys) in wanted for row in groups.iter_rows(named=True)])
+    kept = table.join(groups.head(_MOST_SECTIONS), on=keys, how="semi", nulls_equal=True, maintain_order="left")
     return {section_of(part.row(0, named=True), keys): part for part in kept.partition_by(keys)}
 
 
-def fit_grids(findings: Findings, explorer: Explorer) -> dict[str, Grid]:
-    pool_over, parts = (
-        findings.facts.pool_over,
-        _shown(findings.tables["fits"], family_keys(findings), explorer),
-    )
+def _fit_grid(fits: pl.DataFrame, findings: Findings, words: Words) -> Grid:
     values = findings.method.parameters
-    names = {"theta": "θ", "theta_se": "SE of θ", "rmse": "RMSE", "slope_se": "SE of slope"}
-    grids, most = {}, min(_MOST_FITS, max(4, _MOST_FITS_IN_ALL // max(len(parts), 1)))
-    for section, fits in parts.items():
-        grid = grids[section] = Grid(
-            [
-                "band",
-                "born",
-                *pool_over,
-                "cohort",
-                *(names.get(name, name) for name in values),
-                "weeks",
-                "weight",
-                "status",
-                "flags",
-            ]
+    names = [_PARAMETERS.get(name, name) for name in values]
+    grid = Grid(["band", "cohort", *names, "weeks", "weight", "status", "flags"])
+    for row in fits.iter_rows(named=True):
+        figures = [
+            number(row[name]) if name.startswith("theta") or row[name] is None else f"{row[name]:.2e}"
+            for name in values
+        ]
+        weight = NOTHING if row["weight"] is None else f"{row['weight']:.1%}"
+        series = [words.group(row, findings.facts.pool_over), words.cohort(row["cohort"])]
+        verdict = [spoken(row["status"]), flags_in_words(row["flags"])]
+        grid.add([*series, *figures, row["n_obs"], weight, *verdict], row["status"])
+    return grid
+
+
+def fit_tables(findings: Findings, words: Words, explorer: Explorer) -> dict[str, list[Block]]:
+    parts = _shown(findings.tables["fits"], family_keys(findings), explorer)
+    most = min(_MOST_FITS, max(4, _MOST_FITS_IN_ALL // max(len(parts), 1)))
+    return {
+        section: [_fit_grid(fits.head(most), findings, words), *more_rows(len(fits), most, "fits.parquet")]
+        for section, fits in parts.items()
+    }
+
+
+def _level_name(words: Words, kind: str, level: str) -> str:
+    if kind == "people":
+        return "People"
+    is_unknown = level in (str(UNKNOWN), ALL)
+    if kind == "birth_band":
+        return "Birth year unknown" if is_unknown else capitalized(words.band(level))
+    return f"{'DCCI' if kind == 'dcci' else capitalized(label(kind))} {'unknown' if is_unknown else label(level)}"
+
+
+def _baseline_table(table: pl.DataFrame, findings: Findings, words: Words) -> list[Block]:
+    sizes = dict(table.filter(characteristic="people").select("cohort", "people").head(_MOST_COHORTS).iter_rows())
+    counted = {row[:3]: row[3] for row in table.select("characteristic", "level", "cohort", "people").iter_rows()}
+    levels = table.select("characteristic", "level").unique(maintain_order=True)
+    late = set(findings.facts.after_enrollment) & set(levels["characteristic"])
+    grid = Grid(["", *map(words.cohort, sizes)], is_matrix=True)
+    for kind, level in levels.head(_MOST_LEVELS).iter_rows():
+        cells = []
+        for cohort, size in sizes.items():
+            people = counted.get((kind, level, cohort), 0)
+            cells.append(whole(people) if kind == "people" or not size else f"{whole(people)} ({people / size:.1%})")
+        grid.add([_level_name(words, kind, level) + (" †" if kind in late else ""), *cells])
+    blocks: list[Block] = [grid, *more_rows(len(levels), _MOST_LEVELS, "baseline.parquet")]
+    if late:
+        blocks.append(
+            "† This may have been recorded after enrollment, so it is no baseline characteristic: whoever has a value "
+            "lived long enough to get it."
         )
-        for row in fits.head(most).iter_rows(named=True):
-            figures = [
-                number(row[name]) if name.startswith("theta") or row[name] is None else f"{row[name]:.2e}"
-                for name in values
-            ]
-            weight = NOTHING if row["weight"] is None else f"{row['weight']:.1%}"
-            keys = [row["birth_band"], row["birth_range"], *(row[name] for name in pool_over), row["cohort"]]
-            grid.add(
-                [
-                    *keys,
-                    *figures,
-                    row["n_obs"],
-                    weight,
-                    spoken(row["status"]),
-                    row["flags"].replace(",", ", "),
-                ],
-                row["status"],
-            )
-        if len(fits) > most:
-            grid.add([*[""] * (len(grid.header) - 1), f"{len(fits) - most:,} more are in fits.parquet"])
-    return grids
+    return blocks
 
 
-def baseline_grids(findings: Findings, explorer: Explorer) -> dict[str, Grid]:
-    grids = {}
-    for section, table in _shown(findings.tables["baseline"], ["enrollment"], explorer).items():
-        sizes = dict(table.filter(characteristic="people").select("cohort", "people").head(_MOST_COHORTS).iter_rows())
-        table = table.filter(pl.col("cohort").is_in(list(sizes)))
-        counted = {row[1:4]: row[4] for row in table.iter_rows()}
-        grid = grids[section] = Grid(["", *(f"cohort {cohort}" for cohort in sizes)])
-        for kind, level in (
-            table.select("characteristic", "level").unique(maintain_order=True).head(_MOST_LEVELS).iter_rows()
-        ):
-            people = [counted.get((kind, level, cohort), 0) for cohort in sizes]
-            shares = [
-                "" if kind == "people" or not size else f" ({count / size:.1%})"
-                for count, size in zip(people, sizes.values(), strict=True)
-            ]
-            name = _LEVEL_NAMES[kind].format("unknown" if level in ("-1", "all") else level)
-            grid.add([name, *(whole(count) + share for count, share in zip(people, shares, strict=True))])
-    return grids
+def _flow(rows: dict[str, int], people: dict[str, int]) -> list[Step]:
+    read, everyone = sum(rows.values()), sum(people.values())
+    dropped = {reason: count for reason, count in rows.items() if not reason.startswith("kept")}
+    kept = read - sum(dropped.values())
+    rows_are_people = everyone == kept
+    steps = []
+    if read:
+        steps.append(Step("Rows read", whole(read), 1.0))
+        steps += [Step(reason_in_words(reason), whole(count), count / read, True) for reason, count in dropped.items()]
+        steps.append(Step("People kept" if rows_are_people else "Rows kept", whole(kept), kept / read))
+    if people and not rows_are_people:
+        steps.append(Step("People in them at enrollment", whole(everyone), 1.0))
+    scale = max(read if rows_are_people else everyone, 1)
+    for reason, count in people.items():
+        leaves = reason != "analysed"
+        steps.append(
+            Step(reason_in_words(reason) if leaves else "People analysed", whole(count), count / scale, leaves)
+        )
+    return steps
 
 
 def ledger_flows(findings: Findings) -> dict[str, list[Step]]:
     ledger = findings.tables["ledger"]
-    rows = ledger.filter(pl.col("enrollment").is_null()).select("reason", "rows").rows()
-    read, kept = (
-        sum(count for _, count in rows),
-        sum(count for reason, count in rows if reason.startswith("kept")),
-    )
-    flows = {}
-    for week in findings.tables["fits"]["enrollment"].unique(maintain_order=True):
-        people = ledger.filter(enrollment=week or "t0").select("reason", "rows").rows()
-        everyone, steps = sum(count for _, count in people), []
-        # Rows are people only where the counts came from records.
-        scale = read if everyone == kept else everyone
-        if rows:
-            steps += [Step("Rows read", whole(read), 1.0)]
-            steps += [
-                Step(spoken(reason), whole(count), count / read, True)
-                for reason, count in rows
-                if not reason.startswith("kept")
-            ]
-            steps += [Step("People kept" if everyone == kept else "Rows kept", whole(kept), kept / max(read, 1))]
-        if people and everyone != kept:
-            steps += [Step("People in them at enrollment", whole(everyone), 1.0)]
-        steps += [
-            Step(
-                "People analysed" if reason == "analysed" else spoken(reason),
-                whole(count),
-                count / max(scale, 1),
-                reason != "analysed",
-            )
-            for reason, count in people
-        ]
-        flows[section_of({"enrollment": week}, ["enrollment"])] = steps
-    return flows
+    rows = {reason: count for reason, count in entries(ledger, None).items() if of_input(reason)}
+    return {
+        section_of({"enrollment": week}, ["enrollment"]): _flow(rows, entries(ledger, week or "t0"))
+        for week in findings.tables["fits"]["enrollment"].unique(maintain_order=True)
+    }
+
+
+def _other_tables(findings: Findings) -> Grid:
+    grid = Grid(["rows of the tables beside the input", "count"])
+    for reason, count in entries(findings.tables["ledger"], None).items():
+        if not of_input(reason):
+            grid.add([reason_in_words(reason), whole(count)])
+    return grid
 
 
 def run_details(findings: Findings, explorer: Explorer) -> dict[str, Any]:
+    words, baselines = Words.of(findings), _shown(findings.tables["baseline"], ["enrollment"], explorer)
     return {
-        "fits": fit_grids(findings, explorer),
-        "baseline": baseline_grids(findings, explorer),
+        "fits": fit_tables(findings, words, explorer),
+        "parameters": findings.method.parameters,
+        "baseline": {section: _baseline_table(table, findings, words) for section, table in baselines.items()},
         "flows": ledger_flows(findings),
+        "other_tables": _other_tables(findings),
+        "events": words.events,
         "methods": methods_paragraph(findings),
     }

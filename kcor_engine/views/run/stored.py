@@ -1,0 +1,42 @@
+"""Reading a run's tables: parts of the long ones, and a summary that has every column whichever release stored it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.base.arrays import ramps
+from kcor_engine.model.counts import POOLED
+from kcor_engine.model.findings import Findings
+from kcor_engine.views.explorer import contrast_keys
+
+_MAY_BE_ABSENT = ("ratio_at_anchor", "final_scale", "alternative_low", "alternative_high")
+
+
+def rows_of_runs(findings: Findings, table: str, runs: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+    """The rows of a long table that these runs cover, end to end."""
+    starts, lengths = runs["_start"].to_numpy(), runs["_length"].to_numpy()
+    return findings.tables.rows(table, np.repeat(starts, lengths) + ramps(lengths), columns)
+
+
+def _with_anchor(summary: pl.DataFrame, findings: Findings, anchor: int) -> pl.DataFrame:
+    keys = contrast_keys(findings)
+    runs = findings.tables.runs("kcor", keys).filter(pl.col("_length") > anchor)
+    ratios = findings.tables.rows("kcor", runs["_start"].to_numpy() + anchor, ["kcor_unanchored"])
+    anchors = runs.select(*keys, ratio_at_anchor=ratios.to_series())
+    summary = summary.join(anchors, on=keys, how="left", nulls_equal=True, maintain_order="left")
+    if findings.study.final_min is None:
+        return summary
+    scale = (pl.col("kcor") * pl.col("ratio_at_anchor") / pl.col("kcor_unanchored")).round(9)
+    return summary.with_columns(final_scale=pl.when(pl.col("birth_band") != POOLED).then(scale))
+
+
+def full_summary(findings: Findings) -> pl.DataFrame:
+    summary = findings.tables["summary"]
+    if "ratio_at_anchor" not in summary.columns and findings.study.anchor is not None:
+        summary = _with_anchor(summary, findings, findings.study.anchor)
+    if "unidentified_weight" not in summary.columns:
+        stated = pl.col("reasons").str.extract(r"hold (\d+)% of the weight").cast(pl.Float64)
+        summary = summary.with_columns(unidentified_weight=stated / 100)
+    absent = [name for name in _MAY_BE_ABSENT if name not in summary.columns]
+    return summary.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
