@@ -7,7 +7,7 @@ SELECT {{ small_table_hint("weeks") }}
         WHEN exit_week < enrollment_week AND exit_kind = {{ exit.death }} THEN {{ standing.died_before }}
         WHEN exit_week < enrollment_week AND exit_kind = {{ exit.outcome }} THEN {{ standing.outcome_before }}
         WHEN exit_week < enrollment_week OR entry_week > enrollment_week THEN {{ standing.not_observed }}
-        WHEN birth_year > enrollment_year THEN {{ standing.not_yet_born }}
+        WHEN birth_year > enrollment_year OR birth_week > enrollment_week THEN {{ standing.not_yet_born }}
         ELSE {{ standing.enrolled }}
     END AS standing,
 {% if doses %}

@@ -1,6 +1,6 @@
 -- People whom no enrollment tells apart become one row. arm_N_week is the week from which dose N counts.
 SELECT
-    fate, birth_year, entry_week, exit_week, exit_kind,
+    fate, fault, fault_day, doubts, birth_year, birth_week, entry_week, exit_week, exit_kind,
 {% for name in carried %}
     {{ name }},
 {% endfor %}
@@ -21,6 +21,7 @@ SELECT
 {% endif %}
 {% endfor %}
     CAST(sum(people) AS BIGINT) AS people,
+    min(place) AS place,
     min(first_dated_week) AS first_dated_week,
     max(last_dated_week) AS last_dated_week
 FROM people

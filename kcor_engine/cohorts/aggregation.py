@@ -9,7 +9,7 @@ from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import parse_week, week_name
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.cohorts.flows import counts_from_flows
-from kcor_engine.cohorts.people import People, read_people
+from kcor_engine.cohorts.people import People, enrollments_of, read_people
 from kcor_engine.cohorts.steps import Standing
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
@@ -18,12 +18,6 @@ from kcor_engine.runtime.job import Job
 
 # The records may start this long after an enrollment: some weeks, or a few of the usual gaps between dates.
 _SILENT_WEEKS, _SILENT_GAPS = 8, 5
-
-
-def enrollments_of(source: Source, job: Job) -> list[int]:
-    """The weeks that the option, the sidecar or the layout names. There may be none."""
-    assert source.layout is not None
-    return [parse_week(week) for week in job.study.enroll or source.sidecar.enrollment_week or source.layout.enroll]
 
 
 def follow_up_ends(people: People, enrollments: list[int]) -> dict[int, int]:
@@ -45,10 +39,16 @@ def follow_up_ends(people: People, enrollments: list[int]) -> dict[int, int]:
                 f"{week_name(min(first, end))} to {week_name(end)}.",
                 "Choose weeks in that span with --enroll.",
             )
-    if job.study.end and job.study.end.startswith("t"):
-        raise OptionError(f"--end {job.study.end}: records need a calendar week.", "Write it as in 2024-W33.")
-    limits.check_follow_up(end - enrollments[0], source.name)
-    return dict.fromkeys(enrollments, end)
+    ends = dict.fromkeys(enrollments, end)
+    asked = job.study.end or source.sidecar.observation_end_date
+    if asked and asked.startswith("t"):
+        ends = {week: week + int(asked[1:]) for week in enrollments}
+        if stated := people.stated_end():
+            ends = {week: min(last, stated) for week, last in ends.items()}
+        elif max(ends.values()) > end:
+            job.warn(f"The end {asked} lies past {week_name(end)}, the last week in which {source.name} has a date.")
+    limits.check_follow_up(max(last - week for week, last in ends.items()), source.name)
+    return ends
 
 
 def _flows(source: Source, engine: Engine, job: Job) -> tuple[People, pl.DataFrame]:
@@ -57,8 +57,7 @@ def _flows(source: Source, engine: Engine, job: Job) -> tuple[People, pl.DataFra
     log = FaultLog(job.study.on_bad_rows, can_drop=True)
     with job.stage("read records"):
         people = read_people(source, engine, job, log, enrollments)
-    if log.bad_rows:
-        job.warn(f"{log.bad_rows:,} bad rows were dropped.", cells=f"One is {next(iter(log.examples.values()))[0]}.")
+    log.warn_of_dropped(job)
     with job.stage("build cohorts"):
         steps = people.steps.given(ends=follow_up_ends(people, enrollments))
         steps.view("enrolled", "enrolled")

@@ -41,11 +41,11 @@ def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin)
     at_risk = tally(stops + 1, sign=-1, into=tally(starts))
     is_primary = how == (Exit.death if reader.outcome == DEATH else Exit.outcome)
     events = {reader.outcome: tally(stops, is_primary)[:-1]}
-    if reader.outcome != DEATH and reader.layout.death:
+    if reader.outcome != DEATH and reader.layout.has_deaths:
         events[DEATH] = tally(stops, how == Exit.death)[:-1]
     for number, cause in enumerate(reader.causes):
         events[cause] = tally(stops, is_primary & (flows[f"of_cause_{number}"].to_numpy() == 1))[:-1]
-    censors = "censor_1_day" in reader.wanted or origin.design != "fixed"
+    censors = reader.censors or origin.design != "fixed"
     return Counts(
         series,
         origin,

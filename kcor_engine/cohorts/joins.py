@@ -1,66 +1,156 @@
-"""From the tables of a registry to one row a person."""
+"""From the tables of a registry to one row a person, by the steps in sql/tables/."""
+
+from dataclasses import replace
+from functools import partial
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.cohorts.steps import Steps
+from kcor_engine.cohorts.repeats import find_repeats, remedy_for_people
+from kcor_engine.cohorts.self_checks import impossible_checks
+from kcor_engine.cohorts.side_rows import SideRows, account_for, load_side
+from kcor_engine.cohorts.steps import BLANK, Steps
+from kcor_engine.formats.cells import parsers
 from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import EXAMPLES, FaultLog
-from kcor_engine.formats.records import RecordReader
+from kcor_engine.formats.cells.faults import FaultLog
+from kcor_engine.formats.layout import DOSES
+from kcor_engine.formats.record_tables import Wanted
+from kcor_engine.formats.records import NEVER, RecordReader
+from kcor_engine.model.counts import LedgerEntry
+
+LONGEST_LIST = 12  # rows of one person up to which a list of their days is quicker than ranking them
+_OPEN_ENDED = ("entry_day", "censor_1_day", "exit_day")  # a blank in these is the earliest or the latest date
 
 
-def load_records(reader: RecordReader, steps: Steps, log: FaultLog) -> tuple[Steps, list[Decoder]]:
-    """The steps, told where the `records` are and which `columns` and `doses` they have."""
-    columns = [name for name in reader.wanted if name != "id"]
-    if reader.may_be_short:
-        columns.append("is_short")
-    steps = steps.given(records="person_rows", columns=columns, doses=reader.dose_numbers)
-    decoders = reader.people()
-    steps.engine.load("person_rows", reader, decoders, log, once="id" not in reader.wanted)
-    if "id" in reader.wanted:
-        _count_repeated_ids(reader, steps, log)
-    if reader.layout.dose_table:
-        steps, dose_decoders = _join_doses(reader, steps, log)
-        decoders += dose_decoders
-    return steps, decoders
+class Join:
+    """Loads every table, and offers the view `joined`. `steps` then has the values that describe it."""
 
+    def __init__(self, reader: RecordReader, steps: Steps, log: FaultLog) -> None:
+        self.reader, self.steps, self.log = reader, steps, log
+        layout = reader.layout
+        # A filter would take a person away with their rows, so the input is then read a second time for the doses.
+        self._doses_come_along = layout.has_row_a_dose and not layout.side_tables[DOSES].where
+        self._dose_fields = reader.dose_fields() if layout.dose_table else {}
+        self._people = self._load_people()
+        self._sides: dict[str, SideRows] = {}
+        if layout.dose_table and not self._doses_come_along:
+            self._sides[DOSES] = load_side(DOSES, "dose_table", self._dose_fields, reader, steps, log)
+        for number, name in enumerate(layout.linked, start=1):
+            self._sides[name] = load_side(name, f"linked_{number}", self._linked_fields(name), reader, steps, log)
+        self._join()
 
-def _count_repeated_ids(reader: RecordReader, steps: Steps, log: FaultLog) -> None:
-    steps.table("repeated_ids", "repeated_ids")
-    extra_rows = steps.engine.fetch("SELECT CAST(sum(times - 1) AS BIGINT) FROM repeated_ids").item()
-    if not extra_rows:
-        return
-    first = steps.engine.fetch(f"SELECT id, times FROM repeated_ids ORDER BY id LIMIT {EXAMPLES}").rows()
-    examples = [f"{reader.source.name}: the ID {quoted(name)} stands on {times} rows" for name, times in first]
-    remedy = "Keep one row a person"
-    if log.mode != "report":
-        raise InputError(f"{examples[0]}, so its doses cannot be joined.", f"{remedy}.")
-    log.count("repeated_id", str(reader.layout.id), extra_rows, examples, remedy)
+    @property
+    def decoders(self) -> list[Decoder]:
+        return self._people + [decoder for side in self._sides.values() for decoder in side.decoders]
 
+    def _load_people(self) -> list[Decoder]:
+        reader, fields = self.reader, self.reader.fields_in(None)
+        if reader.layout.has_row_a_dose:
+            fields = {name: replace(want, blank=BLANK) for name, want in fields.items()}
+        decoders = reader.people(fields | self._dose_fields if self._doses_come_along else fields)
+        self.steps.engine.load("person_rows", reader, decoders, self.log, once=False)
+        if not reader.layout.has_row_a_dose:
+            repeats = find_repeats(self.steps, "person_rows", reader.source.tables)[0]
+            if repeats.rows:
+                remedy = f"Other tables are joined by the ID. {remedy_for_people(reader)}"
+                repeats.refuse(str(reader.layout.id), remedy, self.log)
+        return decoders
 
-def _join_doses(reader: RecordReader, steps: Steps, log: FaultLog) -> tuple[Steps, list[Decoder]]:
-    assert reader.layout.dose_table is not None
-    job, engine = reader.job, steps.engine
-    decoders = reader.doses(engine.open(reader.layout.dose_table.file, reader.is_dose_header, job.for_side_file()))
-    name, dose_columns = decoders[0].table.name, [vocabulary.field.name for vocabulary in decoders[0].vocabularies]
-    people_dropped = log.bad_rows
-    engine.load("dose_rows", reader, decoders, log, once=True)
-    steps = steps.given(dose_columns=dose_columns)
-    steps.table("numbered_doses", "numbered_doses")
-    if dropped := log.bad_rows - people_dropped:  # the ledger counts rows of people only
-        job.warn(f"{dropped:,} bad rows of {name} were dropped.")
-        log.bad_rows = people_dropped
-    most, dosed = steps.fetch("dose_counts").row(0)
-    if most > limits.DOSES:
-        raise InputError(
-            f"{name} gives someone {most:,} doses, and the limit is {limits.DOSES}.", "Check the layout's ID column."
+    def _linked_fields(self, name: str) -> dict[str, Wanted]:
+        fields, column = self.reader.fields_in(name), self.reader.layout.linked[name].date
+        return fields | ({"picked_day": Wanted(column, parsers.last_day, "date", NEVER)} if column else {})
+
+    def _view_linked(self, side: SideRows) -> None:
+        fields, described = self._linked_fields(side.name), self.reader.layout.linked[side.name]
+        dates = ["picked_day"] if described.date else [name for name in fields if name.endswith("_day")]
+        pick = described.pick
+        if pick and fields and not dates:
+            raise InputError(
+                f"The linked table {quoted(side.name)} has `pick`, but the layout takes no date from it.",
+                "Name the column to pick by, as date: COLUMN beside it.",
+            )
+        if not pick and (repeats := find_repeats(self.steps, side.rows, self.reader.side_tables[side.name])[0]).rows:
+            remedy = (
+                f"A linked table has one row a person. Give {quoted(side.name)} a `where`, or pick: first or pick: last"
+            )
+            repeats.refuse(f"{side.name}.{described.id or self.reader.layout.id}", remedy, self.log)
+            pick = "first"  # so that validate can go on
+        order = {name: None if name in _OPEN_ENDED else fields[name].blank for name in dates}
+        taken = list(self.reader.fields_in(side.name))
+        self.steps.given(name=side.step, rows=side.rows, fields=taken, pick=pick, order=order).view(
+            side.step, "tables/linked"
         )
-    doses, kinds = list(range(1, most + 1)), ("day", "brand") if "brand" in dose_columns else ("day",)
-    columns = steps.values["columns"] + [f"dose_{number}_{kind}" for kind in kinds for number in doses]
-    steps = steps.given(records="joined_doses", doses=doses, columns=columns)
-    steps.table("joined_doses", "joined_doses")
-    if unmatched := dosed - steps.fetch("matched_doses").item():
-        problem = f"{name}: {unmatched:,} of its {dosed:,} IDs are not among the records."
-        if unmatched == dosed:
-            raise InputError(problem, "Check that both tables spell IDs alike, leading zeros too.")
-        job.warn(f"{problem} Their doses are not used.")
-    return steps, decoders
+
+    def _number_doses(self, rows: str) -> tuple[str, int, bool]:
+        """The step that has the dose rows, a number that no dose exceeds, and whether lists will number them."""
+        if "dose_number" not in self._dose_fields:
+            longest = self.steps.engine.most_rows_of_an_id(rows)
+            if longest is not None and longest <= LONGEST_LIST and "brand" not in self._dose_fields:
+                return rows, max(longest, 1), True
+            self.steps.given(rows=rows).view("numbered_doses", "tables/numbered")
+            rows = "numbered_doses"
+        most = max(1, *self.steps.given(rows=rows).fetch("tables/most_doses")["most_doses"])
+        if most > limits.DOSES:
+            name = self.reader.side_tables[DOSES][0].name
+            raise InputError(
+                f"{name} gives someone {most:,} doses, and the limit is {limits.DOSES}.",
+                "Check the layout's ID column. If the table has other drugs too, choose the doses with `where`.",
+            )
+        return rows, most, False
+
+    def _join(self) -> None:
+        reader, layout, values = self.reader, self.reader.layout, self.steps.values
+        linked = [self._sides[name] for name in layout.linked]
+        for side in linked:
+            self._view_linked(side)
+        columns, doses, is_listed = values["columns"], values["doses"], False
+        blanks = {name: BLANK if want.blank is None else want.blank for name, want in reader.wanted.items()}
+        blanks |= {"is_short": 0} if "is_short" in columns else {}
+        dose_rows = "person_rows" if self._doses_come_along else "dose_table_rows"
+        if layout.dose_table:
+            dose_rows, most, is_listed = self._number_doses(dose_rows)
+            doses, kinds = list(range(1, most + 1)), ("day", "brand") if "brand" in self._dose_fields else ("day",)
+            columns = columns + [f"dose_{number}_{kind}" for kind in kinds for number in doses]
+        tallied = [side.step for side in linked] + (["dose_table"] if layout.dose_table else [])
+        tallies = [f"{step}_{what}" for step in tallied for what in ("matched", "used")]
+        self.steps = self.steps.given(
+            records="joined",
+            columns=columns,
+            doses=doses,
+            dose_fields=list(self._dose_fields),
+            impossible=impossible_checks(reader, columns),
+            tallies=tallies + (["input_rows"] if layout.has_row_a_dose else []),
+        )
+        persons, beside = "person_rows", [side.step for side in linked]
+        gather = partial(self._gather, is_listed=is_listed)
+        if layout.has_row_a_dose:
+            rows = dose_rows if self._doses_come_along else "person_rows"
+            persons = gather("persons", rows, has_people=True, has_doses=self._doses_come_along)
+        if DOSES in self._sides and layout.dose_table:
+            beside.append(gather("dose_table", dose_rows, has_people=False, has_doses=True))
+        steps = self.steps.given(persons=persons, beside=beside, linked=[side.step for side in linked], blanks=blanks)
+        steps.view("joined", "tables/joined")
+
+    def _gather(self, name: str, rows: str, has_people: bool, has_doses: bool, is_listed: bool) -> str:
+        """Make a view with one row for each ID, and return its name."""
+        self.steps.given(
+            rows=rows,
+            person_fields=list(self.reader.fields_in(None)) if has_people else None,
+            dose_fields=list(self._dose_fields) if has_doses else [],
+            is_listed=is_listed,
+        ).view(name, "tables/gathered")
+        if not (has_doses and is_listed):
+            return name
+        self.steps.given(rows=name).view(f"{name}_numbered", "tables/listed")
+        return f"{name}_numbered"
+
+    def ledger(self, people: int) -> list[LedgerEntry]:
+        """The entries that complete the ledger, once the table `people` holds so many."""
+        reader, tallies = self.reader, self.steps.fetch("tables/tallies").row(0, named=True)
+        entries: list[LedgerEntry] = []
+        if people and reader.layout.has_row_a_dose and not tallies["dose_table_used"]:
+            raise InputError(f"{reader.source.name} has no dose.", "Check the `date` and `where` of the dose_table.")
+        if (further := tallies.get("input_rows", people) - people) > 0:
+            entries.append((None, "further_row", further))
+        for side in self._sides.values() if people else ():
+            entries += account_for(side, tallies, reader, self.steps)
+        return entries

@@ -1,19 +1,21 @@
-"""The steps on DuckDB, which reads the decoded records as one Arrow stream."""
+"""The steps on DuckDB. It reads flat records as one Arrow stream, and joins tables a share of the IDs at a time."""
 
-import shutil
-import tempfile
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+import re
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
 
 import duckdb
 import polars as pl
 import pyarrow as pa
 
 from kcor_engine.base.errors import KcorError
-from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema
+from kcor_engine.cohorts.engine import Engine, arrow_schema
+from kcor_engine.cohorts.shares import Buckets, shares_of
+from kcor_engine.cohorts.spill import SpillFolder
+from kcor_engine.formats.arrow import as_arrow
 from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.records import RecordReader
@@ -22,76 +24,146 @@ from kcor_engine.formats.tables.sources import open_tables
 from kcor_engine.runtime.job import Job
 from kcor_engine.study.values import SMALLEST_MEMORY, size_in_bytes
 
+Outcome = TypeVar("Outcome")
+Connection = duckdb.DuckDBPyConnection
+
 # What the interpreter, the libraries and the reader's buffers take beside DuckDB.
 _OVERHEAD = 0.7 * size_in_bytes(SMALLEST_MEMORY)
+# The most that one table with IDs holds in memory: bytes, and a share of the memory limit.
+TABLE_BYTES, _TABLE_SHARE = 192 << 20, 0.04
+_KEPT_WITH_IDS = ("place", "is_repeat")
+
+
+@contextmanager
+def _room_reported() -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.OutOfMemoryException, duckdb.IOException, OSError) as error:
+        raise KcorError(
+            f"The aggregation ran out of memory or of temporary disk space: {str(error).splitlines()[0]}",
+            "Raise --memory-limit, free some space or set TMPDIR, or use fewer enrollments or stratifiers.",
+        ) from None
 
 
 class DuckDB(Engine):
     dialect = "duckdb"
 
     def __init__(self, job: Job) -> None:
-        # DuckDB makes this folder only if it has to spill.
-        self._spill = Path(tempfile.gettempdir()) / f"kcor-{uuid.uuid4().hex}"
+        self._job = job
+        with _room_reported():
+            self._spill = SpillFolder()
         settings: dict[str, str | bool | int | float | list[str]] = {
             "threads": job.threads - (job.reading_threads if 1 < job.reading_threads < job.threads else 0),
             "preserve_insertion_order": False,
-            "temp_directory": str(self._spill),
+            "temp_directory": str(self._spill.path / "duckdb"),
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "python_enable_replacements": False,
         }
         if job.memory:
-            settings["memory_limit"] = f"{int(0.7 * (job.memory - _OVERHEAD))}B"
-            self._spill.mkdir(mode=0o700)
+            settings["memory_limit"] = f"{int(0.55 * (job.memory - _OVERHEAD))}B"
         self._connection = duckdb.connect(config=settings)
         self._connection.sql("SET enable_progress_bar = false")
+        self._buckets: dict[str, Buckets] = {}
+        self._rests_on: dict[str, set[str]] = {}  # for each of those tables and each view, the ones that it reads
+        self._stopping = threading.Event()
         self._stream_error: BaseException | None = None
 
     def open(self, source: Any, recognise: Recogniser, job: Job) -> list[Table]:
         return open_tables(source, recognise, job)
 
     def load(self, name: str, reader: RecordReader, decoders: list[Decoder], log: FaultLog, once: bool) -> None:
-        def batches() -> Iterator[pa.RecordBatch]:
-            try:
-                yield from arrow_batches(reader, decoders, log)
-            except Exception as error:  # DuckDB would wrap it in one of its own
-                self._stream_error = error
-
         schema = arrow_schema(decoders[0])
-        self._connection.register(name if once else "stream", pa.RecordBatchReader.from_batches(schema, batches()))
-        if not once:
-            self.table(name, "SELECT * FROM stream")
+        beside_id = [field for field in schema if field.name != "id"]
+        if "id" in schema.names:
+            kept = [field for field in beside_id if not once or field.name in _KEPT_WITH_IDS]
+            room = self._job.memory_share(_TABLE_SHARE, TABLE_BYTES)
+            self._buckets[name] = Buckets(pa.schema([("id", pa.int64()), *kept]), self._spill.path / name, room)
+        if once:
+            batches = self._streamed(name, reader.stream(decoders, log), pa.schema(beside_id))
+            self._connection.register(name, pa.RecordBatchReader.from_batches(pa.schema(beside_id), batches))
+            return
+        for values in reader.stream(decoders, log):
+            with _room_reported():
+                self._buckets[name].add(values["id"], values)
+        self._rests_on[name] = {name}
 
-    @contextmanager
-    def _running(self) -> Iterator[None]:
+    def _streamed(self, name: str, stream: Iterator[dict[str, Any]], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         try:
-            yield
-        except (duckdb.OutOfMemoryException, duckdb.IOException) as error:
-            raise KcorError(
-                f"The aggregation ran out of memory or of temporary disk space: {str(error).splitlines()[0]}",
-                "Raise --memory-limit, free some space, or use fewer enrollments or stratifiers.",
-            ) from None
-        except RuntimeError as error:
-            if "interrupted" in str(error):
-                raise KeyboardInterrupt from None
-            raise
+            for values in stream:
+                if self._stopping.is_set():
+                    return
+                if name in self._buckets:
+                    with _room_reported():
+                        self._buckets[name].add(values["id"], values)
+                yield pa.record_batch([as_arrow(values[column]) for column in schema.names], schema=schema)
+        except Exception as error:  # DuckDB would wrap it in one of its own
+            self._stream_error = error
+        if name in self._buckets:
+            self._rests_on[name] = {name}
+
+    def _on_threads(self, work: Callable[[range], Outcome], shares: Sequence[range]) -> list[Outcome]:
+        """Queries run beside the main thread, so Ctrl-C lands here and not in DuckDB, which would garble or lose it."""
+        with _room_reported(), ThreadPoolExecutor(self._job.threads) as pool:
+            futures = []
+            try:
+                futures += [pool.submit(work, share) for share in shares]
+                outcomes = [future.result() for future in futures]
+            except BaseException:
+                self._stopping.set()
+                pool.shutdown(wait=False, cancel_futures=True)
+                while wait([future for future in futures if not future.cancelled()], timeout=0.02).not_done:
+                    self._connection.interrupt()
+                raise
         if self._stream_error:
             raise self._stream_error
+        return outcomes
+
+    def _tables_under(self, sql: str) -> set[str]:
+        """The tables with IDs that a query reads, itself or through views."""
+        return set().union(*(self._rests_on.get(name, ()) for name in re.findall(r"(?:FROM|JOIN) (\w+)", sql)))
+
+    def _offer(self, connection: Connection, tables: set[str], share: range) -> None:
+        text_ids = any(buckets.has_text_ids for buckets in self._buckets.values())
+        for name in tables:
+            connection.register(name, pa.Table.from_batches([self._buckets[name].share(share, text_ids)]))
+
+    def _run(self, tables: set[str], query: Callable[[Connection], Outcome]) -> list[Outcome]:
+        def on_share(share: range) -> Outcome:
+            with closing(self._connection.cursor()) as connection:
+                self._offer(connection, tables, share)
+                return query(connection)
+
+        if not tables:
+            return self._on_threads(lambda _: query(self._connection), [range(0)])
+        return self._on_threads(on_share, shares_of(sum(self._buckets[name].rows for name in tables)))
+
+    def count(self, name: str) -> int:
+        return self._buckets[name].rows
+
+    def most_rows_of_an_id(self, name: str) -> int:
+        buckets = self._buckets[name]
+        return max(self._on_threads(buckets.most_rows_of_a_key, shares_of(buckets.rows)))
+
+    def _define(self, statement: str) -> set[str]:
+        """Run a statement with no rows in the tables that have IDs, and return those that it reads."""
+        tables = self._tables_under(statement)
+        self._offer(self._connection, tables, range(0))
+        self._run(set(), lambda connection: connection.sql(statement))
+        return tables
 
     def view(self, name: str, sql: str) -> None:
-        self._connection.sql(f"CREATE VIEW {name} AS {sql}")
+        self._rests_on[name] = self._define(f"CREATE VIEW {name} AS {sql}")
 
-    def table(self, name: str, sql: str, once: bool = False) -> None:
-        with self._running():
-            self._connection.sql(f"CREATE TABLE {name} AS {sql}")
-
-    def drop(self, name: str) -> None:
-        self._connection.sql(f"DROP TABLE {name}")
+    def table(self, name: str, sql: str) -> None:
+        if tables := self._define(f"CREATE TABLE {name} AS {sql}"):
+            self._run(tables, lambda connection: connection.sql(f"INSERT INTO {name} {sql}"))
 
     def fetch(self, sql: str) -> pl.DataFrame:
-        with self._running():
-            return pl.DataFrame(self._connection.sql(sql))
+        return pl.concat(self._run(self._tables_under(sql), lambda connection: pl.DataFrame(connection.sql(sql))))
 
     def close(self) -> None:
-        self._connection.close()
-        shutil.rmtree(self._spill, ignore_errors=True)
+        try:
+            self._connection.close()
+        finally:
+            self._spill.remove()

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError
+from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.base.weeks import parse_week
+from kcor_engine.cohorts import self_checks
 from kcor_engine.cohorts.engine import Engine
-from kcor_engine.cohorts.joins import load_records
+from kcor_engine.cohorts.joins import Join
+from kcor_engine.cohorts.repeats import check_flat_ids
 from kcor_engine.cohorts.steps import KEPT, Fate, Steps
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL
 from kcor_engine.formats.detect import Source
+from kcor_engine.formats.record_tables import open_side_tables
 from kcor_engine.formats.records import MRNA, RecordReader
 from kcor_engine.model.counts import NO_BRAND, LedgerEntry
 from kcor_engine.runtime.job import Job
@@ -22,6 +25,8 @@ _RULES = {
     "with_events": "people/events",
     "with_exit": "people/exits",
     "with_doses": "people/doses",
+    "with_fault": "people/faults",
+    "with_doubts": "people/doubts",
     "with_fate": "people/fates",
 }
 
@@ -54,32 +59,90 @@ class People:
         return end
 
 
-def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int]) -> People:
-    """With `enrollments`, the engine also holds `people_groups`, the smaller table that cohorts are made from."""
-    reader = RecordReader(source, job, everything=log.mode == "report")
-    steps, decoders = load_records(reader, Steps(engine), log)
-    columns = steps.values["columns"]
-    allowed = (UNKNOWN_LABEL, *MRNA) if job.study.brands == "mrna" else ()
-    steps = steps.given(
-        design=job.study.design,
-        enrollments=enrollments,
+def enrollments_of(source: Source, job: Job) -> list[int]:
+    """The weeks that the option, the sidecar or the layout names. There may be none."""
+    assert source.layout is not None
+    return [parse_week(week) for week in job.study.enroll or source.sidecar.enrollment_week or source.layout.enroll]
+
+
+def _origin_day(reader: RecordReader, log: FaultLog) -> int:
+    """The entry of everyone, where the layout has none. A duration counts from it."""
+    if not reader.layout.duration or "entry_day" in reader.wanted:
+        return 0
+    enrollments = enrollments_of(reader.source, reader.job)
+    if len(enrollments) == 1:
+        return 7 * enrollments[0]
+    if log.mode == "report":
+        return reader.latest_day  # no date is later, so none seems to follow a death
+    raise OptionError(
+        "Without `entry`, a duration counts from the enrollment, so there must be exactly one.",
+        "Give one week with --enroll, or name the column of entry dates in the layout.",
+    )
+
+
+def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog, enrollments: list[int]) -> Steps:
+    """The values of the templates, for records that are one table."""
+    study, columns = reader.job.study, list(reader.wanted)
+    if reader.may_be_short:
+        columns.append("is_short")
+    allowed = (UNKNOWN_LABEL, *MRNA) if study.brands == "mrna" else ()
+    return Steps(engine).given(
+        records="person_rows",
+        columns=columns,
+        input_fields=list(reader.fields_in(None)),
+        carried=[name for name in columns if name.startswith(("stratum_", "cause_", "cohort"))],
+        doses=reader.dose_numbers,
+        dose_fields=[],
+        tallies=[],
+        impossible=self_checks.impossible_checks(reader, columns),
+        has_weeks=reader.layout.has_weeks,
         age_taken_year=reader.age_year,
+        origin_day=_origin_day(reader, log),
+        latest_day=reader.latest_day,
+        design=study.design,
+        enrollments=enrollments,
         by_brand=reader.by_brand,
         no_brand=reader.brands.code(NO_BRAND),
         allowed_brands=[reader.brands.code(name) for name in allowed],
-        carried=[name for name in columns if name.startswith(("stratum_", "cause_", "cohort"))],
     )
-    steps.table("profiles", "profiles")
+
+
+def _apply_rules(steps: Steps, are_alike: bool) -> None:
+    """Where many records are alike, as with dates in weeks, they are grouped before the rules; else after them."""
+    if are_alike:
+        steps.table("profiles", "profiles")
+        steps = steps.given(records="profiles")
     for name, rule in _RULES.items():
-        steps.given(records="profiles").view(name, rule)
-    steps.view("people", "people")
+        steps.view(name, rule)
+    if are_alike:
+        steps.given(groups=False).view("people", "people")
+    else:
+        steps.given(groups=True).table("people", "people")
+
+
+def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int]) -> People:
+    """With `enrollments`, the engine also holds `people_groups`, the smaller table that cohorts are made from."""
+    reader = RecordReader(source, job, log.mode == "report", open_side_tables(source, engine.open, job))
+    steps = _steps_for(reader, engine, log, enrollments)
+    join = Join(reader, steps, log) if reader.side_tables else None
+    if join:
+        steps, decoders = join.steps, join.decoders
+    else:
+        decoders = reader.people()
+        engine.load("person_rows", reader, decoders, log, once=True)
+    _apply_rules(steps, are_alike=reader.layout.has_weeks and not join)
+    reader.check_whole(decoders)
+    if not join:
+        check_flat_ids(reader, steps, log)
     if enrollments:
         steps.table("people_groups", "groups")
-    fates = steps.given(counted="people_groups" if enrollments else "people").fetch("ledger").sort("fate")
-    reader.check_whole(decoders)
-    ledger: list[LedgerEntry] = [(None, Fate(fate).name, rows) for fate, rows in fates["fate", "people"].iter_rows()]
+    findings = steps.given(counted="people_groups" if enrollments else "people").fetch("ledger")
+    of_tables = join.ledger(int(findings["people"].sum())) if join else []
+    self_checks.report(findings, steps.values["impossible"], reader, log)
+    fates = findings.filter(pl.col("fate") != int(Fate.bad_row)).group_by("fate").agg(pl.sum("people")).sort("fate")
+    ledger: list[LedgerEntry] = [(None, Fate(fate).name, rows) for fate, rows in fates.iter_rows()]
     if log.bad_rows:
-        ledger.append((None, "bad_row", log.bad_rows))
-    kept = fates.filter(pl.col("fate").is_in(list(map(int, KEPT))))
+        ledger.append((None, Fate.bad_row.name, log.bad_rows))
+    kept = findings.filter(pl.col("fate").is_in(list(map(int, KEPT))))
     totals = kept.select(pl.sum("people", "dated_people"), pl.min("first_week"), pl.max("last_week"))
-    return People(steps, reader, ledger, *totals.row(0))
+    return People(steps, reader, ledger + of_tables, *totals.row(0))

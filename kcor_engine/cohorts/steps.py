@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from functools import cache
 from typing import Any
 
@@ -10,28 +10,33 @@ import jinja2
 import polars as pl
 
 from kcor_engine.base.resources import SQL
+from kcor_engine.base.user_cache import CompiledTemplates
 from kcor_engine.base.weeks import monday, week_name
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.formats.records import NEVER
 
 # The members' names are the ledger's reasons.
-Fate = IntEnum("Fate", "kept kept_short_row repeat_row first_dose_after_death other_brand")
+Fate = IntEnum("Fate", "kept kept_short_row repeat_row first_dose_after_death other_brand bad_row")
 Standing = IntEnum("Standing", "enrolled died_before outcome_before not_observed not_yet_born")
 Exit = IntEnum("Exit", "none outcome death censored")
+Doubt = IntFlag("Doubt", "dose_after_death doses_out_of_order doses_too_close dose_number_repeated")
+BLANK = -2  # a blank, where it must be told from every value
 KEPT = (Fate.kept, Fate.kept_short_row)
 
 CONVENTIONS = f"""\
 -- The engine reads and checks each cell itself, and gives the steps the tables named ..._rows.
 -- A column named ..._day counts days from Monday 0001-01-01, and one named ..._week counts weeks from then.
--- The day {NEVER} and the week {NEVER // 7} stand for "never". Labels are integer codes."""
+-- The day {NEVER} and the week {NEVER // 7} stand for "never". Labels are integer codes.
+-- `place` says where a row stands in its file, for messages.
+-- Steps that use `id` may run on a share of the IDs at a time."""
 
 
 def _with_meaning(value: Any) -> Any:
-    return f"{value.value} /* {value.name} */" if isinstance(value, IntEnum) else value
+    return f"{value.value} /* {value.name} */" if isinstance(value, IntEnum | IntFlag) else value
 
 
-def _earliest(values: Iterable[str], otherwise: int) -> str:
-    first, *others = list(values) or [str(otherwise)]
+def _earliest(values: Iterable[str]) -> str:
+    first, *others = list(values) or [str(NEVER)]
     return f"least({', '.join([first, *others])})" if others else first
 
 
@@ -42,12 +47,13 @@ def _templates(dialect: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
+        bytecode_cache=CompiledTemplates(),
         finalize=_with_meaning,
     )
     templates.filters["starting"] = lambda names, start: [name for name in names if name.startswith(start)]
     templates.filters["each"] = lambda values, pattern: [pattern % value for value in values]
     templates.globals |= {"never_day": NEVER, "never_week": NEVER // 7, "fate": Fate, "standing": Standing}
-    templates.globals |= {"exit": Exit, "earliest": _earliest, "week_name": week_name}
+    templates.globals |= {"exit": Exit, "doubt": Doubt, "blank": BLANK, "earliest": _earliest, "week_name": week_name}
     templates.globals["year_of_week"] = lambda week: monday(week).year
     macros = vars(templates.get_template(f"dialects/{dialect}.sql").module)
     templates.globals |= {name: macro for name, macro in macros.items() if not name.startswith("_")}

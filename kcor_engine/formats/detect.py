@@ -1,23 +1,17 @@
 """Recognise the input from its header."""
 
-import re
 from dataclasses import dataclass
 from typing import Any, cast
-
-import yaml
 
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.formats.documents import validated
 from kcor_engine.formats.layout import BUILT_IN, Layout, load_layout
 from kcor_engine.formats.schema import SUMMARIES, required_columns
 from kcor_engine.formats.sidecar import Representation, Sidecar, read_sidecar, shared_sidecar
-from kcor_engine.formats.tables.base import Table, column_key
+from kcor_engine.formats.tables.base import Table, column_key, looks_like_record
 from kcor_engine.runtime.job import Job
 
-_GUESSES = {
-    "birth_year": "birth|born|yob|naroz", "sex": "sex|gender", "death": "death|died|dod|umrt",
-    "doses": "dose|vacc|shot|davk",
-}  # fmt: skip
+HEADERLESS = "Add a first line that names the columns, or list their names under `columns` in the layout."
 
 
 @dataclass
@@ -27,6 +21,8 @@ class Source:
     sidecars: list[Sidecar]  # each table's own
     sidecar: Sidecar  # what they say together
     layout: Layout | None = None
+    given: Any = None  # as the user named it, since a layout may take further tables from it
+    has_given_layout: bool = False  # whether the layout is a file of the user's
 
     @property
     def name(self) -> str:
@@ -56,7 +52,7 @@ class Formats:
 
     def nearest(self, header: list[str]) -> tuple[str, float]:
         """The format of which the header holds the largest share, and that share."""
-        shares = {name: 1 - len(self.missing(name, header)) / len(needs) for name, needs in self._needs.items()}
+        shares = {name: 1 - len(self.missing(name, header)) / max(len(needs), 1) for name, needs in self._needs.items()}
         name = max(shares, key=shares.__getitem__)
         return name, shares[name]
 
@@ -67,59 +63,37 @@ class Formats:
         name, share = self.nearest(table.header)
         if share == 1:
             return name
-        if _looks_like_data(table.header):
-            raise InputError(f"{table.name} has no header.", "Add a first line that names the columns.")
-        found = f"Columns found: {listed(filter(None, table.header), 60)}."
-        lacks = f"lacks the column{'s' * (len(self.missing(name, table.header)) > 1)}"
-        lacks += f" {listed(self.missing(name, table.header))}"
+        if looks_like_record(table.header):
+            raise InputError(f"{table.name} has no header.", HEADERLESS)
+        found, missing = f"Columns found: {table.shown_header}.", self.missing(name, table.header)
+        lacks = f"lacks the column{'s' if len(missing) > 1 else ''} {listed(missing)}"
         if self.wanted or share > 0.5:
             raise InputError(
                 f"{table.name} {lacks}, which the {name} format needs.\n{found}",
                 "Add or rename the column, or describe the file with --layout FILE.",
             )
         nearly = f" As {name}, it {lacks}." if share == 0.5 else ""
-        raise InputError(
-            f"{table.name}: the header is not one that kcor knows.{nearly}\n{found}",
-            "For records, save these lines as layout.yaml, correct them, and add --layout layout.yaml:\n"
-            + _starting_layout(table.header),
-        )
+        raise InputError(f"{table.name}: the header is not one that kcor knows.{nearly}\n{found}", _way_to_read(table))
 
 
-def _looks_like_data(header: list[str]) -> bool:
-    """A file without a header starts with a record, which no message may repeat."""
-    return any(re.fullmatch(r"[-+]?\d[\d\-./:, TW]*", cell) for cell in header)
+def _way_to_read(table: Table) -> str:
+    from kcor_engine.formats import guesses, proposal, samples
+
+    columns = samples.samples_of(table)
+    if not guesses.looks_like_counts(columns):
+        return proposal.for_table(columns).remedy
+    needs = "".join(f"\n    {name}: {', '.join(required_columns(name))}" for name in SUMMARIES)
+    return f"It looks like a table of counts. Rename its columns to those that one of these formats needs:{needs}"
 
 
-def _starting_layout(header: list[str]) -> str:
-    guessed: dict[str, Any] = {}
-    for key, hints in _GUESSES.items():
-        matches = [column for column in header if re.search(hints, column, re.IGNORECASE)]
-        if key in ("death", "doses"):
-            matches = [column for column in matches if re.search("dat", column, re.IGNORECASE)] or matches
-        elif matches and key == "birth_year" and re.search("dat", matches[0], re.IGNORECASE):
-            key = "birth_date"
-        elif (
-            not matches
-            and key == "birth_year"
-            and (ages := [name for name in header if name.casefold().startswith("age")])
-        ):
-            guessed |= {"age": ages[0], "age_date": "COLUMN OR DATE"}
-            continue
-        elif not matches and key == "sex":
-            continue
-        guessed[key] = (matches or ["COLUMN"])[:9] if key == "doses" else (matches or ["COLUMN"])[0]
-    lines = yaml.safe_dump(guessed, sort_keys=False, allow_unicode=True, default_flow_style=None).splitlines()
-    return "\n".join(f"    {line}" for line in lines)
-
-
-def identify(tables: list[Table], formats: Formats, job: Job) -> Source:
+def identify(given: Any, tables: list[Table], formats: Formats, job: Job) -> Source:
     sidecars = [read_sidecar(table, job) for table in tables]
     sidecar = shared_sidecar(sidecars, tables, job)
     if all(table.metadata for table in tables) and sidecar.representation in SUMMARIES:
         formats = Formats(sidecar.representation)  # a study's layout was for the records behind this table
     if sidecar.layout and not formats.wanted:
         layout = validated(Layout, sidecar.layout, f"The sidecar of {tables[0].name}")
-        return Source("records", tables, sidecars, sidecar, layout)
+        return Source("records", tables, sidecars, sidecar, layout, given)
     names = [formats.of(table) for table in tables]
     for table, name in zip(tables, names, strict=True):
         if name != names[0]:
@@ -129,4 +103,4 @@ def identify(tables: list[Table], formats: Formats, job: Job) -> Source:
             )
     if names[0] in SUMMARIES:
         return Source(cast(Representation, names[0]), tables, sidecars, sidecar)
-    return Source("records", tables, sidecars, sidecar, formats.layouts[names[0]])
+    return Source("records", tables, sidecars, sidecar, formats.layouts[names[0]], given, names[0] not in BUILT_IN)

@@ -29,6 +29,18 @@ def _dates(days: Array) -> pl.Series:
     return pl.Series(since_epoch, nan_to_null=True).cast(pl.Int32).cast(pl.Date)
 
 
+def _birth_years(values: dict[str, Any], age_year: int | None) -> Array:
+    """As sql/people/births.sql finds them."""
+    if "birth_day" in values:
+        days = values["birth_day"]
+        return np.where(days < 0, UNKNOWN, _dates(days).dt.year().to_numpy())
+    if "age_years" in values:
+        ages, taken = values["age_years"], values.get("age_taken_year", age_year)
+        return np.where((ages < 0) | (taken < 0), UNKNOWN, taken - ages)
+    years: Array = values.get("birth_year", np.full(len(values["place"]), UNKNOWN))
+    return years
+
+
 @dataclass(frozen=True)
 class KrfColumns:
     strata: dict[str, list[str]]  # each with its labels
@@ -50,7 +62,8 @@ class KrfColumns:
         krf = built_in("krf")
         columns = {str(krf.id): ids, str(krf.birth_year): pl.Series(birth_year).replace(UNKNOWN, None)}
         columns |= {
-            getattr(krf, name) if self._is_standard(name) else f"Stratum_{name}": own for name, own in strata.items()
+            getattr(krf, name) if self._is_standard(name) else f"Stratum_{name}": labels
+            for name, labels in strata.items()
         }
         columns |= {self._date_column(key): _dates(values) for key, values in days.items()}
         columns |= {
@@ -64,28 +77,30 @@ class KrfColumns:
 
     def layout(self, other_days: list[str]) -> dict[str, Any] | None:
         """None where plain KRF says it all."""
-        own: dict[str, Any] = {
+        beyond: dict[str, Any] = {
             "strata": {name: f"Stratum_{name}" for name in self.strata if not self._is_standard(name)},
             "causes": {name: f"Is_{name}" for name in self.causes},
             "outcomes": {} if self.event == DEATH else {self.event: _EVENT},
             "cohort": None if self.doses else _COHORT,
         }
-        if not any(own.values()):
+        if not any(beyond.values()):
             return None
         unused = {"name"} | (set() if self.doses else {"doses", "brands", "brand_codes"})
         unused |= set() if self.event == DEATH or "death" in other_days else {"death"}
         return built_in("krf").model_dump(exclude_defaults=True, exclude=unused) | {
-            key: value for key, value in own.items() if value
+            key: value for key, value in beyond.items() if value
         }
 
 
 def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     """The same people, less repeat rows, which KRF cannot mark."""
-    reader, study = RecordReader(source, job, everything=True), job.study
-    if reader.layout.dose_table:
+    assert source.layout is not None
+    if source.layout.side_tables or source.layout.status:
         raise OptionError(
-            "Records with a second table of doses cannot be rewritten as KRF.", "Convert --to cmr or events."
+            "Records with a dose table, linked tables or a status cannot be rewritten as KRF.",
+            "Convert --to cmr or events.",
         )
+    reader, study = RecordReader(source, job, everything=True), job.study
     selecting = ("brands", "design", "where", "merge", "birth_years", "band_years", "outcomes")
     if changed := [name for name in selecting if not study.is_default(name)]:
         raise OptionError(f"{flag(changed[0])} applies to counts, and records are copied whole.", "Leave it out.")
@@ -94,8 +109,9 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         name: coder.names if name in _STANDARD_STRATA else [UNKNOWN_LABEL] for name, coder in reader.strata.items()
     }
     columns = KrfColumns(labels, reader.outcome, reader.causes, len(numbers))
-    days = {"death": "death_1_day", "event": "outcome_1_day", "entry": "entry_day", "censor": "censor_1_day"}
-    days = {key: name for key, name in days.items() if name in reader.wanted}
+    starts = {"death": "death_", "event": "outcome_", "entry": "entry_", "censor": "censor_"}
+    days = {key: [name for name in reader.wanted if name.startswith(start)] for key, start in starts.items()}
+    days = {key: names for key, names in days.items() if names}
     letters = {name: codes[0] for name, codes in built_in("krf").brand_codes.items()} | {UNKNOWN_LABEL: None}
     log = FaultLog(study.on_bad_rows, can_drop=True)
 
@@ -103,19 +119,15 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         done, decoders = 0, reader.people()
         for values in reader.stream(decoders, log):
             count = len(values["is_short"])
-            born = values.get("birth_year", np.full(count, UNKNOWN))
-            if "age_years" in values:
-                taken = values.get("age_taken_year", np.full(count, reader.age_year))
-                born = np.where((values["age_years"] < 0) | (taken < 0), UNKNOWN, taken - values["age_years"])
             brands = pl.Series([letters.get(name, "O") for name in reader.brands.names], dtype=pl.String)
             frame = columns.frame(
-                pl.Series(values["id"], dtype=pl.String) if "id" in values else pl.Series(done + 1 + np.arange(count)),
-                born,
+                pl.Series(values["id"]).cast(pl.String) if "id" in values else pl.Series(done + 1 + np.arange(count)),
+                _birth_years(values, reader.age_year),
                 {
                     name: pl.Series(coder.names).gather(values[f"stratum_{place}"])
                     for place, (name, coder) in enumerate(reader.strata.items())
                 },
-                {key: values[name] for key, name in days.items()},
+                {key: np.min([values[name] for name in names], axis=0) for key, names in days.items()},
                 [values[f"cause_{place}"] for place in range(len(reader.causes))],
                 [values.get(f"dose_{number}_day", np.full(count, NEVER)) for number in numbers],
                 pl.Series(reader.cohorts.names, dtype=pl.String).gather(values["cohort"])
@@ -132,8 +144,7 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         if not done:
             raise OptionError(f"{source.name} has no record that can be used.", "See what kcor validate says of it.")
         reader.check_whole(decoders)
-        if log.bad_rows:
-            job.warn(f"{log.bad_rows:,} bad rows were dropped.")
+        log.warn_of_dropped(job)
 
     layout, stated = reader.layout, source.sidecar
     sidecar = Sidecar(

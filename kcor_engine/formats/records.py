@@ -1,79 +1,88 @@
-"""Records as columns of integers, in the names that the SQL steps use."""
+"""Which columns of a registry a study needs, and how each becomes the integers that the SQL steps use."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from kcor_engine.base.arrays import Array
-from kcor_engine.base.errors import InputError, OptionError, listed, quoted
+from kcor_engine.base import limits
+from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import day_of, parse_week
-from kcor_engine.formats.cells import parsers
-from kcor_engine.formats.cells.columns import check_dates, stated_band_years
-from kcor_engine.formats.cells.decoder import Decoder, Field, Kind
+from kcor_engine.formats import exits, record_tables
+from kcor_engine.formats.cells import births, numbers, parsers
+from kcor_engine.formats.cells.columns import check_columns
+from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL, Labels, Parser
+from kcor_engine.formats.cells.vocabulary import Kind
 from kcor_engine.formats.detect import Source
-from kcor_engine.formats.layout import BUILT_IN, Layout
+from kcor_engine.formats.layout import BUILT_IN, Layout, columns_in
+from kcor_engine.formats.record_tables import Wanted
 from kcor_engine.formats.tables.base import Table, column_key
 from kcor_engine.model.counts import BRAND, DEATH, NO_BRAND, UNKNOWN
 from kcor_engine.runtime.job import Job
 
-NEVER = 99_999_999  # the day or week of something that did not happen
+NEVER = 99_999_999  # the day of something that did not happen
 MRNA = ("Pfizer", "Moderna")
 _SEXES = {"m": "M", "male": "M", "f": "F", "female": "F", "o": "O", "other": "O", "u": "O", "unknown": "O"}
 _GRACE_DAYS = 31
 
 
-@dataclass(frozen=True)
-class _Wanted:
-    """A field before it is looked up in a table."""
-
-    column: str
-    parse: Parser
-    kind: Kind
-    blank: Any = None
-    optional: bool = False
+def _dose_number_or_none(text: str, _: parsers.Column) -> int:
+    return numbers.whole(text, 0, limits.DOSES, "a dose number")
 
 
 class RecordReader:
-    """Decides which columns a study needs from a layout, and streams them."""
+    """`wanted` holds the fields of a person, from the input and the linked tables."""
 
-    def __init__(self, source: Source, job: Job, everything: bool = False) -> None:
-        """With `everything`, IDs and brands are read too."""
+    def __init__(
+        self, source: Source, job: Job, everything: bool = False, side_tables: Mapping[str, list[Table]] | None = None
+    ) -> None:
+        """With `everything`, IDs and brands are read even where the study does not need them."""
         assert source.layout is not None
-        self.source, self.job = source, job
+        self.source, self.job, self.side_tables = source, job, side_tables or {}
         self.layout: Layout = source.layout
         study, layout = job.study, self.layout
         self._header = [name for table in source.tables for name in table.header]
+        for linked in layout.linked:
+            self._header += [f"{linked}.{name}" for table in self.side_tables[linked] for name in table.header]
         ends = [study.end, source.sidecar.observation_end_date, layout.end]
         stated = [7 * parse_week(end) + 6 for end in ends if end and not end.startswith("t")]
-        self._latest = max([day_of(date.today()) + _GRACE_DAYS, *stated])
+        self.latest_day = max([day_of(date.today()) + _GRACE_DAYS, *stated])
+        self._event_day = partial(parsers.event_day, latest=self.latest_day)
         self.outcome = self._outcome()
         names = {name.casefold() for name in (*study.by, *study.pool_over, *study.where)}
         self.by_brand = BRAND in names and BRAND not in map(str.casefold, layout.strata)
-        codes = {code.casefold(): name for name, own in layout.brand_codes.items() for code in own}
-        codes = {name.casefold(): name for name in (*MRNA, *layout.brand_codes)} | codes
-        self.brands = Labels("The brand column", partial(parsers.named, names=codes, otherwise=None))
+        self.needs_brands = self.by_brand or study.brands == "mrna"
+        brands = {name.casefold(): name for name in (*MRNA, *layout.brand_codes)}
+        brands |= {code.casefold(): name for name, codes in layout.brand_codes.items() for code in codes}
+        self.brands = Labels("The brand column", partial(parsers.named, names=brands, otherwise=None))
         self.brands.code(UNKNOWN_LABEL)  # code 0, which blank cells get
         self.cohorts = Labels("The cohort column")
         self.strata: dict[str, Labels] = {}
         self.causes: list[str] = []
+        self.age_year: int | None = None
         self.band_years = source.sidecar.birth_band_years or layout.birth_band_years or self._band_years_shown()
-        self.wanted: dict[str, _Wanted] = {}
-        self.needs_brands = self.by_brand or study.brands == "mrna"
-        self._want_person(everything)
+        self.reads_ids = bool(layout.side_tables) or ((everything or source.has_given_layout) and self.has(layout.id))
+        self.wanted: dict[str, Wanted] = {}
+        self._want_person()
         self._want_events()
-        self._want_cohort(everything)
+        self._want_exit()
+        self.dose_numbers = self._want_cohort(everything)
 
     @property
     def may_be_short(self) -> bool:
         return self.layout.short_rows and any(table.unit == "line" for table in self.source.tables)
+
+    @property
+    def censors(self) -> bool:
+        return "censor_1_day" in self.wanted or "ends_in_death" in self.wanted
+
+    def has(self, column: str | None) -> bool:
+        return column is not None and column_key(column) in map(column_key, self._header)
 
     def _outcome(self) -> str:
         """The event that ends follow-up. Its causes are counted beside it."""
@@ -81,23 +90,28 @@ class RecordReader:
         chosen = [name.casefold() for name in ((study.outcome,) if study.outcome else study.outcomes)]
         if named := [name for wanted in chosen for name in layout.outcomes if name.casefold() == wanted]:
             return named[0]
-        return DEATH if layout.death and (chosen or not layout.outcomes) else next(iter(layout.outcomes))
+        return DEATH if layout.has_deaths and (chosen or not layout.outcomes) else next(iter(layout.outcomes))
 
     def _band_years_shown(self) -> int | None:
-        table, name = self.source.tables[0], self.layout.birth_year or self.layout.age
-        if name is None or self.layout.name in BUILT_IN or (column := table.column(name)) is None:
+        if self.layout.name in BUILT_IN or not (given := self.layout.birth_year or self.layout.age):
+            return None
+        linked, name = self.layout.home_of(given)
+        table = self.source.tables[0] if linked is None else self.side_tables[linked][0]
+        if (column := table.column(name)) is None:
             return None
         with closing(table.distinct([column])) as batches:
-            return stated_band_years(table.text(cell) for cell in next(batches, [[]])[0] if cell is not None)
+            return births.stated_band_years(table.text(cell) for cell in next(batches, [[]])[0] if cell is not None)
 
-    def _has(self, column: str | None) -> bool:
-        return column is not None and column_key(column) in map(column_key, self._header)
+    def _add(self, name: str, column: str, parse: Parser, kind: Kind, blank: Any, optional: bool) -> None:
+        linked, column = self.layout.home_of(column)
+        self.wanted[name] = Wanted(column, parse, kind, blank, optional, linked)
 
     def _want(self, name: str, key: str, column: str | None, parse: Parser, kind: Kind, blank: Any) -> bool:
-        optional = key in self.layout.optional
-        if column is None or (optional and not self._has(column)):
+        """Want a column, unless the layout names none or lets the file lack it."""
+        optional = key in self.layout.optional and blank is not None
+        if column is None or (optional and not self.has(column)):
             return False
-        self.wanted[name] = _Wanted(column, parse, kind, blank, optional)
+        self._add(name, column, parse, kind, blank, optional)
         return True
 
     def _want_stratum(self, name: str, key: str, column: str | None, labels: Labels, blank: str) -> None:
@@ -105,19 +119,15 @@ class RecordReader:
         if self._want(f"stratum_{len(self.strata)}", key, column, labels, kind, labels.code(blank)):
             self.strata[name] = labels
 
-    def _want_person(self, everything: bool) -> None:
+    def _want_person(self) -> None:
         layout = self.layout
-        if layout.dose_table or (everything and self._has(layout.id)):
-            self._want("id", "id", layout.id, _identifier, "id", None if layout.dose_table else "")
-        self._want("birth_year", "birth_year", layout.birth_year, parsers.birth_year, "whole", UNKNOWN)
-        self._want("birth_year", "birth_date", layout.birth_date, parsers.year_of_date, "date", UNKNOWN)
-        self.age_year: int | None = None
-        if layout.age and layout.age_date:
-            self._want("age_years", "age", layout.age, parsers.top_age, "whole", UNKNOWN)
-            if re.fullmatch(r"\d{4}(-\d\d-\d\d)?", layout.age_date) and not self._has(layout.age_date):
+        self._want("birth_year", "birth_year", layout.birth_year, births.birth_year, "whole", UNKNOWN)
+        self._want("birth_day", "birth_date", layout.birth_date, births.birth_day, "date", UNKNOWN)
+        if layout.age_date and self._want("age_years", "age", layout.age, births.top_age, "whole", UNKNOWN):
+            if re.fullmatch(r"(1[89]|2\d)\d\d(-\d\d-\d\d)?", layout.age_date) and not self.has(layout.age_date):
                 self.age_year = int(layout.age_date[:4])
             else:
-                self._want("age_taken_year", "age_date", layout.age_date, parsers.year_of_date, "date", UNKNOWN)
+                self._add("age_taken_year", layout.age_date, births.year_of_date, "date", UNKNOWN, optional=False)
         codes = {code.casefold(): sex for code, sex in layout.sex_codes.items()}
         sex = partial(parsers.named, names=_SEXES | codes, otherwise=codes.get("other"), what="a known sex")
         self._want_stratum("sex", "sex", layout.sex, Labels("Sex", sex), "O")
@@ -127,22 +137,32 @@ class RecordReader:
         self._want("is_repeat", "repeat", layout.repeat, parsers.is_repeat, "whole", 0)
 
     def _want_events(self) -> None:
-        layout, day = self.layout, partial(parsers.event_day, latest=self._latest)
-        if not self._want("death_1_day", "death", layout.death, day, "date", NEVER) and self.outcome == DEATH:
-            self.job.warn(f"{self.source.name} has no column {layout.death}, so nobody dies.")
-        self._want("outcome_1_day", "outcomes", layout.outcomes.get(self.outcome), day, "date", NEVER)
-        self._want("entry_day", "entry", layout.entry, day, "date", 0)
+        layout, day = self.layout, self._event_day
+        self._want("entry_day", "entry", layout.entry, day, "date", None if layout.duration else 0)
+        for number, column in enumerate(columns_in(layout.death), start=1):
+            if not self._want(f"death_{number}_day", "death", column, day, "date", NEVER) and self.outcome == DEATH:
+                self.job.warn(f"{self.source.name} has no column {column}, so nobody dies.")
+        for number, column in enumerate(columns_in(layout.outcomes.get(self.outcome)), start=1):
+            self._want(f"outcome_{number}_day", "outcomes", column, day, "date", NEVER)
         self._want("censor_1_day", "censor", layout.censor, parsers.last_day, "date", NEVER)
-        if self.outcome == DEATH or not layout.death:  # a cause marks a death, where the layout has deaths
+        if self.outcome == DEATH or not layout.has_deaths:  # a cause marks a death, where the layout has deaths
             for name, column in layout.causes.items():
-                marked = partial(
-                    parsers.is_marked, codes=[code.casefold() for code in layout.cause_codes.get(name, ())]
-                )
+                codes = [code.casefold() for code in layout.cause_codes.get(name, ())]
+                marked = partial(parsers.is_marked, codes=codes)
                 if self._want(f"cause_{len(self.causes)}", "causes", column, marked, "whole", 0):
                     self.causes.append(name)
 
-    def _want_cohort(self, everything: bool) -> None:
-        layout, day = self.layout, partial(parsers.event_day, latest=self._latest)
+    def _want_exit(self) -> None:
+        layout = self.layout
+        self._want("exit_day", "exit", layout.exit, parsers.last_day, "date", NEVER)
+        duration = partial(exits.duration_days, unit=str(layout.duration_unit))
+        self._want("duration_days", "duration", layout.duration, duration, "number", None)
+        meanings = {code.casefold(): meaning for meaning, codes in layout.status_codes.items() for code in codes}
+        self._want("ends_in_death", "status", layout.status, partial(exits.is_death, codes=meanings), "label", None)
+
+    def _want_cohort(self, everything: bool) -> list[int]:
+        """Returns the numbers of the doses that have a column."""
+        layout = self.layout
         self._want("cohort", "cohort", layout.cohort, self.cohorts, "label", None)
         if layout.cohort and self.job.study.design != "fixed":
             raise OptionError("--design needs dose dates, and this layout has cohort labels.", "Leave it out.")
@@ -150,60 +170,61 @@ class RecordReader:
         doses, brands = layout.numbered("doses", self._header), layout.numbered("brands", self._header)
         if skipped := set(range(1, max(doses, default=0))) - set(doses):
             self.job.warn(f"{self.source.name} has a column for dose {max(doses)}, but none for dose {min(skipped)}.")
-        self.dose_numbers = sorted(doses)
         for number, column in sorted(doses.items()):
-            self.wanted[f"dose_{number}_day"] = _Wanted(column, day, "date", NEVER, patterned and number > 1)
-            if self._has(brands.get(number)) and (self.needs_brands or everything):
-                self.wanted[f"dose_{number}_brand"] = _Wanted(brands[number], self.brands, "label", 0, True)
-            elif self.needs_brands and number in brands and "brands" not in layout.optional:
-                self.wanted[f"dose_{number}_brand"] = _Wanted(brands[number], self.brands, "label", 0)
+            self._add(f"dose_{number}_day", column, self._event_day, "date", NEVER, patterned and number > 1)
+            is_there = self.has(brands.get(number))
+            is_needed = self.needs_brands and number in brands and (is_there or "brands" not in layout.optional)
+            if is_needed or (everything and is_there):
+                self._add(f"dose_{number}_brand", brands[number], self.brands, "label", 0, optional=is_there)
         has_brands = "dose_1_brand" in self.wanted or bool(layout.dose_table and layout.dose_table.brand)
         if self.needs_brands and not has_brands:
             raise OptionError(
-                f"{self.source.name} has no brand columns.",
-                "Leave out --brands mrna and the stratifier brand.",
+                f"{self.source.name} has no brand columns.", "Leave out --brands mrna and the stratifier brand."
             )
+        return sorted(doses)
 
-    def _decoder(self, table: Table, wanted: dict[str, _Wanted], short_rows: bool) -> Decoder:
-        fields = []
-        for name, want in wanted.items():
-            column = table.column(want.column)
-            if column is None and not want.optional:
-                raise InputError(
-                    f"{table.name} lacks the column {quoted(want.column)}.\nColumns found: {listed(table.header, 60)}.",
-                    "Add the column, or correct its name in the layout.",
-                )
-            if column is None and not name.startswith("dose_"):
-                self.job.warn(f"{table.name} has no column {want.column}, which is taken as blank there.")
-            fields.append(
-                Field(name, column, want.parse, want.kind, want.blank, [text.lower() for text in self.layout.missing])
-            )
-        return Decoder(table, fields, self.job.study, short_rows)
+    def fields_in(self, linked: str | None) -> dict[str, Wanted]:
+        """The fields of a person that come from one linked table, or from the input."""
+        return {name: want for name, want in self.wanted.items() if want.linked == linked}
 
-    def people(self) -> list[Decoder]:
-        return [self._decoder(table, self.wanted, self.layout.short_rows) for table in self.source.tables]
+    def dose_fields(self) -> dict[str, Wanted]:
+        """The fields of a row of the dose table. Where that is the input, a row may have no dose."""
+        table = self.layout.dose_table
+        assert table is not None
+        fields = {"dose_day": Wanted(table.date, self._event_day, "date", NEVER if table.is_input else None)}
+        if table.number:
+            fields["dose_number"] = Wanted(table.number, parsers.dose_number, "whole")
+        if table.number and table.is_input:
+            fields["dose_number"] = replace(fields["dose_number"], parse=_dose_number_or_none, blank=0)
+        if table.brand and self.needs_brands:
+            fields["brand"] = Wanted(table.brand, self.brands, "label", 0)
+        return fields
 
-    def is_dose_header(self, header: list[str]) -> bool:
-        assert self.layout.dose_table is not None
-        return column_key(self.layout.dose_table.date) in map(column_key, header)
+    def people(self, fields: Mapping[str, Wanted] | None = None) -> list[Decoder]:
+        """Decoders of the input: of its IDs where those are read, and of `fields` or all that it has."""
+        layout, wanted = self.layout, dict(self.fields_in(None) if fields is None else fields)
+        if self.reads_ids:
+            wanted = record_tables.wanted_id(str(layout.id), is_required=bool(layout.side_tables)) | wanted
+        return [
+            record_tables.decoder_of(table, wanted, layout, self.job, layout.short_rows) for table in self.source.tables
+        ]
 
-    def doses(self, tables: list[Table]) -> list[Decoder]:
-        assert self.layout.dose_table is not None
-        doses = self.layout.dose_table
-        wanted = {
-            "id": _Wanted(doses.id, _identifier, "id"),
-            "dose_day": _Wanted(doses.date, partial(parsers.event_day, latest=self._latest), "date"),
-        }
-        if doses.number:
-            wanted["dose_number"] = _Wanted(doses.number, parsers.dose_number, "whole")
-        if doses.brand and self.needs_brands:
-            wanted["brand"] = _Wanted(doses.brand, self.brands, "label", 0)
-        return [self._decoder(table, wanted, short_rows=True) for table in tables]
+    def side_table(self, name: str, fields: Mapping[str, Wanted]) -> list[Decoder]:
+        described = self.layout.side_tables[name]
+        wanted = record_tables.wanted_id(described.id or str(self.layout.id)) | record_tables.wanted_filters(described)
+        return [
+            record_tables.decoder_of(table, {**wanted, **fields}, self.layout, self.job)
+            for table in self.side_tables[name]
+        ]
+
+    def stream(self, decoders: list[Decoder], log: FaultLog) -> Iterator[dict[str, Any]]:
+        return record_tables.stream(decoders, self.job, log)
 
     def check_whole(self, decoders: list[Decoder]) -> None:
         """What only the whole of a column shows. Call it after reading."""
-        check_dates(decoders, self.job)
-        marked = {own.field.name for decoder in decoders for own in decoder.vocabularies if 1 in own.values()}
+        check_columns(decoders, self.job)
+        vocabularies = [vocabulary for decoder in decoders for vocabulary in decoder.vocabularies]
+        marked = {vocabulary.field.name for vocabulary in vocabularies if 1 in vocabulary.values()}
         for place, name in enumerate(self.causes):
             if (codes := self.layout.cause_codes.get(name)) and f"cause_{place}" not in marked:
                 self.job.warn(f"No value of {self.layout.causes[name]} falls under {listed(codes)}, so {name} is 0.")
@@ -213,16 +234,3 @@ class RecordReader:
                 "--brands mrna selects people on doses given after enrollment, which can bias the comparison. "
                 f"Brands taken as not mRNA: {listed(others)}."
             )
-        if len(self.source.tables) > 1 and "id" not in self.wanted and self._has(self.layout.id):
-            self.job.warn("The inputs are taken to hold different people. kcor validate finds repeated IDs.")
-
-    def stream(self, decoders: list[Decoder], log: FaultLog) -> Iterator[dict[str, Array]]:
-        for decoder in decoders:
-            for decoded in decoder.read(self.job, log):
-                rows, widths = decoded.values.pop("row"), decoded.batch.widths
-                is_short = np.zeros(len(rows), bool) if widths is None else (widths < decoder.table.width)[rows]
-                yield decoded.values | {"is_short": is_short.view(np.int8)}
-
-
-def _identifier(text: str, _: parsers.Column) -> Any:
-    return parsers.label(text)

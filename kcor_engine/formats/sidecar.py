@@ -169,7 +169,7 @@ def _weaker(one: Disclosure | None, other: Disclosure | None) -> Disclosure | No
 
 def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sidecar:
     """One sidecar for several files. They must agree on whatever changes the result."""
-    sidecars = list({table.path or id(table): own for table, own in zip(tables, each, strict=True)}.values())
+    sidecars = list({table.path or id(table): sidecar for table, sidecar in zip(tables, each, strict=True)}.values())
     joined = sidecars[0].model_copy()
     for other in sidecars[1:]:
         for name in ("observation_end_date", "birth_band_years", "time_unit", "primary_outcome", "rules"):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,7 @@ class Counts:
     def last_t(self) -> Array:
         return self.t if self.t_end is None else self.t_end
 
-    @property
+    @cached_property
     def first_rows(self) -> Array:
         return np.flatnonzero(self.t == 0)
 

@@ -35,4 +35,5 @@ brand_codes:
   Janssen: [CO04]
 # The date of death stands near the end of the row, so a short row may have lost one.
 short_rows: false
+date_format: weeks
 enroll: [2021-W13, 2021-W20, 2021-W24, 2021-W30, 2022-W06, 2022-W26, 2022-W47]

@@ -5,6 +5,7 @@ SELECT
 {% if "is_repeat" in columns %}
         WHEN is_repeat = 1 THEN {{ fate.repeat_row }}
 {% endif %}
+        WHEN fault > 0 THEN {{ fate.bad_row }}
         WHEN first_dose_week > death_week THEN {{ fate.first_dose_after_death }}
 {% for n in doses if allowed_brands and n <= 4 and "dose_%d_brand" % n in columns %}
         WHEN dose_{{ n }}_brand NOT IN ({{ allowed_brands | join(", ") }}) THEN {{ fate.other_brand }}
@@ -13,5 +14,14 @@ SELECT
         WHEN is_short = 1 THEN {{ fate.kept_short_row }}
 {% endif %}
         ELSE {{ fate.kept }}
-    END AS fate
-FROM with_doses
+    END AS fate,
+    -- The date that lies before birth, for the message.
+    CASE fault
+        WHEN 0 THEN 0
+{% for check in impossible %}
+{% if check.kind == "before_birth" %}
+        WHEN {{ loop.index }} THEN {{ check.field }}
+{% endif %}
+{% endfor %}
+    END AS fault_day
+FROM with_doubts

@@ -13,7 +13,7 @@ def test_a_stratifier_measured_after_enrollment_is_marked_in_the_table(write, tm
     assert built_in("czech").measured_late() == ("dcci",)
     records = write("p.csv", "died,v1,ward\n2021-07-01,,a\n")
     layout = write("l.yaml", PLAIN + "strata: [ward]\nafter_enrollment: [Ward]\n")
-    table = kcor.aggregate(records, tmp_path / "t.parquet", layout=layout, enroll="2021-W24", end="2021-W30").path
+    table = kcor.aggregate(records, tmp_path / "t.parquet", layout=layout, enroll="2021-W24").path
     assert b'"afterEnrollment": ["ward"]' in pq.read_schema(table).metadata[b"kcor-engine"]
     with pytest.raises(kcor.InputError, match="room under after_enrollment"):
         load_layout(str(write("l.yaml", PLAIN + "strata: [ward]\nafter_enrollment: [room]\n")))

@@ -51,7 +51,10 @@ def random_people(seed, count=400):
         death = day(0.4, doses)
         brands = [draw.choice("PPPPMMJO ").strip() if dose else "" for dose in doses]
         born = draw.choice([None, 1931, 1950, 1950, 2021, 2022])
-        people.append(Person(born, draw.choice("MFO"), death, day(0.15), day(0.25, [death, *doses]), doses, brands))
+        sex, entry, censor = draw.choice("MFO"), day(0.15), day(0.25, [death, *doses])
+        if born:  # nothing happens to anyone before their birth
+            born = min([born, *(dated.year for dated in (death, entry, censor, *doses) if dated)])
+        people.append(Person(born, sex, death, entry, censor, doses, brands))
     return people
 
 

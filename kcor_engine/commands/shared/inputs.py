@@ -14,23 +14,36 @@ from kcor_engine.formats.summaries.cmr import read_cmr
 from kcor_engine.formats.summaries.intervals import read_intervals
 from kcor_engine.formats.summaries.risk_sets import warn_of_oddities
 from kcor_engine.formats.summaries.weights import read_weights
-from kcor_engine.formats.tables.sources import open_tables
+from kcor_engine.formats.tables.sources import list_tables, open_tables
 from kcor_engine.model.counts import DEATH, Counts
 from kcor_engine.runtime.job import Job
 
 
+def _as_the_layout_says(source: Any, formats: Formats, job: Job) -> Job:
+    """The job with the layout's choice of a table and its names for the columns, unless options give them."""
+    study, layout = job.study, formats.layouts.get(job.study.layout or "")
+    if layout and layout.columns and not study.columns:
+        study = study.with_(columns=tuple(layout.columns))
+    # The table of people may also be named directly, as a file or a frame.
+    if layout and layout.table and not study.table and not study.sheet and list_tables(source, job):
+        study = study.with_(table=layout.table)
+    return job.under(study)
+
+
 def open_source(source: Any, job: Job) -> Source:
     formats = Formats(job.study.layout)
+    reading = _as_the_layout_says(source, formats, job)
     if job.study.engine == "spark":
         from kcor_engine.cohorts.spark.tables import open_for_spark
 
         tables = open_for_spark(
-            source, formats.recognises, job, lambda table: formats.nearest(table.header)[0] in formats.layouts
+            source, formats.recognises, reading, lambda table: formats.nearest(table.header)[0] in formats.layouts
         )
-        return identify(tables, formats, job)
-    if job.study.spark_master:
+    elif job.study.spark_master:
         raise OptionError("--spark-master applies to --engine spark.", "Add that option, or leave this one out.")
-    return identify(open_tables(source, formats.recognises, job), formats, job)
+    else:
+        tables = open_tables(source, formats.recognises, reading)
+    return identify(source, tables, formats, job)
 
 
 def start_engine(job: Job) -> Engine:
@@ -41,6 +54,13 @@ def start_engine(job: Job) -> Engine:
     from kcor_engine.cohorts.on_duckdb import DuckDB
 
     return DuckDB(job)
+
+
+def check_records(source: Source, job: Job) -> None:
+    """Refuse what an aggregation would refuse, for a command that only copies records."""
+    from kcor_engine.cohorts.aggregation import row_ledger
+
+    row_ledger(source, start_engine(job), job, FaultLog(job.study.on_bad_rows, can_drop=True))
 
 
 def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:

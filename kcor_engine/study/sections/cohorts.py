@@ -27,3 +27,4 @@ class Proposal(Section):
     """Options of `validate` alone."""
 
     heading = "Output"
+    write_layout: v.Text | None = setting(None, "Write a proposed layout for the input to this new file.", "FILE")

@@ -1,0 +1,85 @@
+"""IDs that stand on several rows, where each should be one person."""
+
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+import polars as pl
+
+from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.cohorts.steps import Steps
+from kcor_engine.formats.cells.faults import EXAMPLES, FaultLog
+from kcor_engine.formats.record_tables import decoder_of, wanted_id
+from kcor_engine.formats.records import RecordReader
+from kcor_engine.formats.tables.base import Table
+
+REUSED_ID = "id_in_several_files"
+
+
+@dataclass(frozen=True)
+class Repeats:
+    rows: int  # beyond each ID's first
+    examples: list[str]
+
+    def refuse(self, column: str, remedy: str, log: FaultLog) -> None:
+        if log.mode != "report":
+            raise InputError(f"{self.examples[0]}.", remedy if "\n" in remedy else f"{remedy}.")
+        log.count("repeated_id", column, self.rows, self.examples, remedy)
+
+
+def find_repeats(steps: Steps, rows: str, tables: list[Table], by_file: bool = False) -> tuple[Repeats, Repeats]:
+    """The repeats within a file, and those between files. Unless `by_file`, all the files count as one."""
+    if steps.engine.most_rows_of_an_id(rows) in (0, 1):
+        return Repeats(0, []), Repeats(0, [])
+    skips_repeats = rows == "person_rows" and "is_repeat" in steps.values["input_fields"]
+    repeated = f"repeated_{rows}"
+    steps = steps.given(rows=rows, files=len(tables) if by_file else 1, skips_repeats=skips_repeats)
+    steps.table(repeated, "tables/repeated_ids")
+    found = steps.given(repeated=repeated, examples=EXAMPLES).fetch("tables/repeats").sort("id_text")
+    name = tables[0].name + (" and others" if len(tables) > 1 else "")
+
+    def of_kind(is_within_file: bool) -> Repeats:
+        chosen = found.filter(is_within_file=is_within_file)
+        examples = [f"{name}: the ID {quoted(text)} stands on {times:,} rows" for text, times, *_ in chosen.rows()]
+        return Repeats(chosen["extra_rows"][0] if examples else 0, examples)
+
+    return of_kind(True), of_kind(False)
+
+
+def remedy_for_people(reader: RecordReader) -> str:
+    layout = reader.layout
+    if layout.dose_table or layout.cohort or not reader.source.has_given_layout:
+        return "Keep one row a person"
+    from kcor_engine.formats.proposal import as_row_a_dose
+
+    return f"Keep one row a person. If the file has one row a dose, use this layout:\n{as_row_a_dose(layout)}"
+
+
+def _warn_of_early_repeats(reader: RecordReader) -> None:
+    """KRF's ID is optional and is not read, but a look at each file's first rows costs little."""
+    for table in reader.source.tables:
+        if table.column(str(reader.layout.id)) is None:
+            continue
+        decoder = decoder_of(table, wanted_id(str(reader.layout.id), is_required=False), reader.layout, reader.job)
+        with closing(decoder.read(reader.job, FaultLog("report"))) as batches, suppress(StopIteration):  # type: ignore[type-var]
+            ids = pl.Series(next(batches).values["id"])
+            if (ids.filter(ids != "") if ids.dtype == pl.String else ids).is_duplicated().any():
+                reader.job.warn(f"{table.name} repeats IDs, and each row counts as a person. kcor validate lists them.")
+
+
+def check_flat_ids(reader: RecordReader, steps: Steps, log: FaultLog) -> None:
+    """For an input with no other tables. Separate files may reuse IDs, as cities do."""
+    job, tables, column = reader.job, reader.source.tables, str(reader.layout.id)
+    if reader.reads_ids:
+        within, between = find_repeats(steps, "person_rows", tables, by_file=True)
+        if within.rows:
+            within.refuse(column, remedy_for_people(reader), log)
+        consequence = "The files are taken to hold different people"
+        if between.rows and log.mode == "report":
+            log.count(REUSED_ID, column, between.rows, between.examples, consequence)
+        elif between.rows:
+            job.warn(f"{between.rows:,} rows have an ID that is also in another input. {consequence}.")
+    elif reader.has(reader.layout.id):
+        if len(tables) > 1:
+            job.warn("The inputs are taken to hold different people. kcor validate finds repeated IDs.")
+        if not reader.layout.repeat and job.study.engine != "spark":
+            _warn_of_early_repeats(reader)

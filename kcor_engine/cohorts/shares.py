@@ -1,0 +1,88 @@
+"""Rows kept in buckets by their ID, so that a join can go through the people a share at a time.
+
+Its memory then stays the same and its time grows in step with the rows, however many there are.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from kcor_engine.base.arrays import Array
+from kcor_engine.formats.arrow import as_arrow
+from kcor_engine.formats.ids import as_text, keys_of
+
+BUCKETS = 256
+SHARE_ROWS = 400_000
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+def shares_of(rows: int) -> list[range]:
+    """Runs of buckets that hold about `SHARE_ROWS` of so many rows."""
+    count = min(BUCKETS, 1 + rows // SHARE_ROWS)
+    return [range(*edges) for edges in pairwise(BUCKETS * share // count for share in range(count + 1))]
+
+
+def _joined(pieces: list[pa.RecordBatch], text_ids: bool) -> pa.RecordBatch:
+    """The pieces as one batch. Its first column is the ID."""
+    if text_ids:
+        pieces = [piece.set_column(0, "id", as_text(piece.column(0))) for piece in pieces]
+    return pa.concat_batches(pieces)
+
+
+class Buckets:
+    """One table. Whatever passes `room` bytes goes to files whose names start with `stem`."""
+
+    def __init__(self, schema: pa.Schema, stem: Path, room: int) -> None:
+        self.rows, self.has_text_ids = 0, False
+        self._stem, self._room = stem, room
+        self._empty = pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in schema.types], schema=schema)
+        self._held: list[tuple[pa.RecordBatch, Array]] = []  # each sorted by bucket, with the edges of the buckets
+        self._files: list[Path] = []
+
+    def add(self, ids: pa.Array, columns: dict[str, Array]) -> None:
+        if not len(ids):
+            return
+        buckets = ((keys_of(ids).view(np.uint64) * _MIX) >> np.uint64(56)).astype(np.uint8)
+        order = np.argsort(buckets, kind="stable")
+        edges = np.append(np.searchsorted(buckets[order], np.arange(BUCKETS, dtype=np.uint8)), len(ids))
+        is_text = ids.type != pa.int64()
+        names = self._empty.schema.names
+        arrays = [ids.take(as_arrow(order)) if is_text else as_arrow(keys_of(ids)[order])]
+        arrays += [as_arrow(columns[name][order]) for name in names[1:]]
+        self._held.append((pa.record_batch(arrays, names=names), edges))
+        self.rows += len(ids)
+        self.has_text_ids |= is_text
+        if sum(batch.get_total_buffer_size() for batch, _ in self._held) > self._room:
+            self._spill()
+
+    def _spill(self) -> None:
+        path = self._stem.with_name(f"{self._stem.name}-{len(self._files)}.arrow")
+        with pa.ipc.new_file(str(path), _joined([self._empty], self.has_text_ids).schema) as file:
+            for bucket in range(BUCKETS):
+                file.write_batch(_joined(self._in_memory(range(bucket, bucket + 1)), self.has_text_ids))
+        self._files.append(path)
+        self._held = []
+
+    def _in_memory(self, share: range) -> list[pa.RecordBatch]:
+        return [batch[edges[share.start] : edges[share.stop]] for batch, edges in self._held]
+
+    def _pieces(self, share: range) -> Iterator[pa.RecordBatch]:
+        yield self._empty
+        yield from self._in_memory(share)
+        for path in self._files:
+            with pa.OSFile(str(path)) as file:
+                yield from map(pa.ipc.open_file(file).get_batch, share)
+
+    def share(self, buckets: range, text_ids: bool) -> pa.RecordBatch:
+        return _joined(list(self._pieces(buckets)), text_ids)
+
+    def most_rows_of_a_key(self, buckets: range) -> int:
+        keys = [keys_of(piece.column(0)) for piece in self._pieces(buckets) if len(piece)]
+        if not keys:
+            return 0
+        ordered = np.sort(np.concatenate(keys))
+        last_of_key = np.flatnonzero(ordered[1:] != ordered[:-1])
+        return int(np.diff(last_of_key, prepend=-1, append=len(ordered) - 1).max())

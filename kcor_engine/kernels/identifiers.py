@@ -1,0 +1,83 @@
+"""IDs, which are too many to go through Python: tell the plain ones, and give each a key to sort by."""
+
+import numpy as np
+
+from kcor_engine.base.arrays import Array
+from kcor_engine.kernels.jit import kernel, step
+
+TEXT, ODD = -1, -2
+MOST_DIGITS = 18  # that always fit in 64 bits
+_QUOTE, _HASH, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _E = b"\"#'+,-.09e"
+_SPACE, _TILDE, _LOWER_CASE = 0x20, 0x7E, 0x20
+_FNV_PRIME = 0x100000001B3
+
+
+@step
+def _number(text: Array, start: int, stop: int) -> int:
+    """The value of a run of digits, or TEXT."""
+    if not 0 < stop - start <= MOST_DIGITS:
+        return TEXT
+    value = 0
+    for place in range(start, stop):
+        digit = np.int64(text[np.uint64(place)]) - _ZERO
+        if digit < 0 or digit > 9:
+            return TEXT
+        value = 10 * value + digit
+    return value
+
+
+@step
+def _is_plain(text: Array, start: int, stop: int) -> bool:
+    """Printable ASCII with a digit and no padding, which is no number with a fraction or an exponent."""
+    digits, marks, signs, exponents = 0, 0, 0, 0
+    for place in range(start, stop):
+        byte = text[np.uint64(place)]
+        if byte < _SPACE or byte > _TILDE or byte == _QUOTE:
+            return False
+        digits += _ZERO <= byte <= _NINE
+        marks += byte in (_POINT, _COMMA)
+        signs += byte in (_PLUS, _MINUS)
+        exponents += byte | _LOWER_CASE == _E
+    if digits == 0 or text[start] in (_SPACE, _HASH, _APOSTROPHE) or text[stop - 1] == _SPACE:
+        return False
+    could_be_number = digits + marks + signs + exponents == stop - start and marks <= 1
+    return not (could_be_number and (marks == 1 or (exponents == 1 and signs > 0)))
+
+
+@kernel
+def sort_out(text: Array, offsets: Array, may_be_quoted: bool, numbers: Array, tidied: Array, ends: Array) -> None:
+    """Give each cell its value in `numbers` if it is a whole number without leading zeros, else TEXT or ODD.
+
+    `tidied` gets the text of all but the odd cells, without quotes or a number's `.0`. `ends` are its offsets.
+    """
+    filled = 0
+    for row in range(len(numbers)):
+        start, stop = offsets[row], offsets[row + 1]
+        if may_be_quoted and stop - start > 2 and text[start] == _QUOTE and text[stop - 1] == _QUOTE:
+            start, stop = start + 1, stop - 1
+        end = stop - 2 if stop - start > 2 and text[stop - 2] == _POINT and text[stop - 1] == _ZERO else stop
+        number = _number(text, start, end)
+        if number >= 0 and (text[start] != _ZERO or end - start == 1):
+            stop = end
+        elif _is_plain(text, start, stop):
+            number = TEXT
+        else:
+            number, stop = ODD, start
+        for place in range(start, stop):
+            tidied[np.uint64(filled)] = text[np.uint64(place)]
+            filled += 1
+        numbers[row], ends[row + 1] = number, filled
+
+
+@kernel
+def loose_keys(text: Array, offsets: Array, keys: Array) -> None:
+    """Equal keys for IDs that differ only in case or leading zeros. That of a whole number is its value."""
+    for row in range(len(keys)):
+        start, stop = offsets[row], offsets[row + 1]
+        while start < stop - 1 and text[start] == _ZERO:
+            start += 1
+        key = _number(text, start, stop)
+        if key < 0:
+            for place in range(start, stop):
+                key = (key ^ (text[np.uint64(place)] | _LOWER_CASE)) * _FNV_PRIME
+        keys[row] = key
