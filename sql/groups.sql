@@ -6,12 +6,13 @@ SELECT
 {% endfor %}
 {% for n in doses %}
 {% if design == "fixed" %}
-    -- Only the enrollments that a dose precedes matter, so its week is moved up to just before the next one.
+    -- Only a few weeks are ever compared with a dose, so its week is moved back to the latest of them.
     CASE
-        WHEN dose_{{ n }}_week >= {{ enrollments[-1] }} THEN {{ never_week }}
-{% for week in enrollments %}
-        WHEN dose_{{ n }}_week < {{ week }} THEN {{ week - 1 }}
+        WHEN dose_{{ n }}_week = {{ never_week }} THEN {{ never_week }}
+{% for week in cuts | reverse %}
+        WHEN dose_{{ n }}_week >= {{ week }} THEN {{ week }}
 {% endfor %}
+        ELSE {{ cuts[0] - 1 }}
     END AS arm_{{ n }}_week,
 {% else %}
     dose_{{ n }}_week AS arm_{{ n }}_week,

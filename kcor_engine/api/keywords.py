@@ -206,6 +206,9 @@ class _Figures(TypedDict, total=False):
 class _Proposal(TypedDict, total=False):
     """Output."""
 
+    write_layout: str | int | PathLike[str] | None
+    """Write a proposed layout for the input to this new file."""
+
 
 class _Audit(TypedDict, total=False):
     """Output."""

@@ -1,5 +1,6 @@
 """From people to cohorts: settle enrollments and follow-up, and count who is at risk."""
 
+from collections.abc import Sequence
 from contextlib import closing
 
 import polars as pl
@@ -10,6 +11,7 @@ from kcor_engine.base.weeks import parse_week, week_name
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.cohorts.flows import counts_from_flows
 from kcor_engine.cohorts.people import People, enrollments_of, read_people
+from kcor_engine.cohorts.rollout.crossover import crossover_of_run, watched_weeks
 from kcor_engine.cohorts.steps import Standing
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
@@ -51,13 +53,12 @@ def follow_up_ends(people: People, enrollments: list[int]) -> dict[int, int]:
     return ends
 
 
-def _flows(source: Source, engine: Engine, job: Job) -> tuple[People, pl.DataFrame]:
+def _flows(source: Source, engine: Engine, job: Job, watched: Sequence[int] = ()) -> tuple[People, pl.DataFrame]:
     if not (enrollments := enrollments_of(source, job)):
         raise OptionError(f"{source.name} needs an enrollment week.", "Give one or more, as --enroll 2021-W24.")
     log = FaultLog(job.study.on_bad_rows, can_drop=True)
     with job.stage("read records"):
-        people = read_people(source, engine, job, log, enrollments)
-    log.warn_of_dropped(job)
+        people = read_people(source, engine, job, log, enrollments, watched)
     with job.stage("build cohorts"):
         steps = people.steps.given(ends=follow_up_ends(people, enrollments))
         steps.view("enrolled", "enrolled")
@@ -65,9 +66,18 @@ def _flows(source: Source, engine: Engine, job: Job) -> tuple[People, pl.DataFra
         return people, steps.fetch("flows")
 
 
-def aggregate_records(source: Source, engine: Engine, job: Job) -> Counts:
+def _crossover(people: People, flows: pl.DataFrame, watched: list[int]) -> pl.DataFrame | None:
+    job, enrolled = people.reader.job, flows.filter(pl.col("standing") == int(Standing.enrolled))
+    with job.stage("build cohorts"):
+        ends = follow_up_ends(people, enrollments_of(people.reader.source, job))
+        return crossover_of_run(people, ends, watched, has_births=(enrolled["series_birth_year"] >= 0).any())
+
+
+def aggregate_records(source: Source, engine: Engine, job: Job, with_crossover: bool = False) -> Counts:
+    watched = watched_weeks(source, job.study, enrollments_of(source, job)) if with_crossover else []
     with closing(engine):
-        people, flows = _flows(source, engine, job)
+        people, flows = _flows(source, engine, job, watched)
+        crossover = _crossover(people, flows, watched) if with_crossover else None
     reader, layout = people.reader, people.reader.layout
     left_out = flows.filter(pl.col("standing") != int(Standing.enrolled)).group_by("enrollment", "standing")
     ledger = people.ledger + [
@@ -85,6 +95,7 @@ def aggregate_records(source: Source, engine: Engine, job: Job) -> Counts:
         brands=job.study.brands,
         design=job.study.design,
         ledger=ledger,
+        crossover=crossover,
     )
     with job.stage("build cohorts"):
         counts = counts_from_flows(flows.filter(pl.col("standing") == int(Standing.enrolled)), reader, origin)

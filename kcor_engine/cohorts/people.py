@@ -1,5 +1,6 @@
 """From a source's rows to `people`: each person's fate, birth, entry, exit and doses, in weeks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -120,10 +121,17 @@ def _apply_rules(steps: Steps, are_alike: bool) -> None:
         steps.given(groups=True).table("people", "people")
 
 
-def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int]) -> People:
-    """With `enrollments`, the engine also holds `people_groups`, the smaller table that cohorts are made from."""
+def read_people(
+    source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int], watched: Sequence[int] = ()
+) -> People:
+    """With `enrollments`, the engine also holds `people_groups`, the smaller table that cohorts are made from.
+
+    That table can tell whether a dose came before an enrollment, and whether by the end of a `watched` week.
+    """
     reader = RecordReader(source, job, log.mode == "report", open_side_tables(source, engine.open, job))
-    steps = _steps_for(reader, engine, log, enrollments)
+    steps = _steps_for(reader, engine, log, enrollments).given(
+        cuts=sorted({*enrollments, *(week + 1 for week in watched)})
+    )
     join = Join(reader, steps, log) if reader.side_tables else None
     if join:
         steps, decoders = join.steps, join.decoders
@@ -139,6 +147,8 @@ def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, enrollm
     findings = steps.given(counted="people_groups" if enrollments else "people").fetch("ledger")
     of_tables = join.ledger(int(findings["people"].sum())) if join else []
     self_checks.report(findings, steps.values["impossible"], reader, log)
+    if log.mode == "drop":
+        log.warn_of_dropped(job)
     fates = findings.filter(pl.col("fate") != int(Fate.bad_row)).group_by("fate").agg(pl.sum("people")).sort("fate")
     ledger: list[LedgerEntry] = [(None, Fate(fate).name, rows) for fate, rows in fates.iter_rows()]
     if log.bad_rows:

@@ -60,6 +60,7 @@ class Origin:
     weight_settings: str | None = None
     weights_are_own: bool = False  # chosen by a user, so they hold even where there are counts
     ledger: list[LedgerEntry] = field(default_factory=list)
+    crossover: pl.DataFrame | None = None  # the share with a later dose, in the weeks where a summary may fall
 
     @property
     def protected(self) -> bool:

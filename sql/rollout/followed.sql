@@ -14,6 +14,7 @@ SELECT
     CASE WHEN birth_year < 0 THEN -1 ELSE birth_year - birth_year % {{ band_years }} END AS band,
     greatest(
         entry_week,
+        birth_week,
         -- Nobody is followed before the first Monday of the year of their birth.
         CASE
             WHEN birth_year <= {{ year_of_week(start_week) }} THEN {{ start_week }}

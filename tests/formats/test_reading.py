@@ -194,7 +194,7 @@ def test_doubtful_inputs_are_warned_of(clean, write, tmp_path):
     def warned(source, **options):
         return " ".join(kcor.run(source, normalize="none", **{"enroll": "2021-W24"} | options).warnings)
 
-    assert "look like months" in warned(write("m.csv", DATE.sub(r"\1-\2", clean.read_text())))
+    assert "look like months" in warned(write("m.csv", DATE.sub(r"\1-\2", clean.read_text())), date_format="weeks")
     assert "none for dose 2" in warned(pl.read_csv(clean).drop("V2Date"))
     assert "not mRNA: Janssen, Other" in warned(clean, brands="mrna")
     table = kcor.convert(clean, tmp_path / "t.csv", to="cmr", enroll="2021-W24").path

@@ -60,7 +60,7 @@ def check_records(source: Source, job: Job) -> None:
     """Refuse what an aggregation would refuse, for a command that only copies records."""
     from kcor_engine.cohorts.aggregation import row_ledger
 
-    row_ledger(source, start_engine(job), job, FaultLog(job.study.on_bad_rows, can_drop=True))
+    row_ledger(source, start_engine(job), job.unheard(), FaultLog(job.study.on_bad_rows, can_drop=True))
 
 
 def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
@@ -68,12 +68,12 @@ def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
         return (read_cmr if source.representation == "cmr" else read_intervals)(source, job, log)
 
 
-def load_counts(source: Source, job: Job) -> tuple[Counts, Job]:
+def load_counts(source: Source, job: Job, with_crossover: bool = False) -> tuple[Counts, Job]:
     """The counts, and the job under the study as they settle it."""
     if source.representation == "records":
         from kcor_engine.cohorts.aggregation import aggregate_records
 
-        counts = aggregate_records(source, start_engine(job), job)
+        counts = aggregate_records(source, start_engine(job), job, with_crossover)
     else:
         counts = _summary_as_asked(source, job)
     origin = counts.origin
