@@ -6,6 +6,8 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 
 import polars as pl
 import pyarrow.parquet as pq
@@ -14,6 +16,7 @@ from polars.testing import assert_frame_equal
 from support import slow_engine
 
 import kcor_engine as kcor
+from kcor_engine.base import limits
 
 LOOPBACK = {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SCALA_VERSION": "2.13"}
 HEADER = "ID,YearOfBirth,DeathDate,V1Date,Note\n"
@@ -121,6 +124,94 @@ def test_dropped_rows_are_counted_the_same(spark, write, tmp_path):
     path = write("people.csv", HEADER + CLEAN + "7,1950.7,2021-53,,\n8,1950,,,,extra\n9,1950\n")
     written = assert_engines_agree(tmp_path, path, enroll="2021-W24", on_bad_rows="drop")
     assert written.ledger.filter(reason="bad_row")["rows"].item() == 2
+
+
+def outcome(source, tmp_path, **options):
+    """The cohort table, ledger and warnings, or else the message of the refusal."""
+    try:
+        written = kcor.aggregate(source, tmp_path / "t.parquet", enroll="2021-W24", end="2021-W52", **options)
+    except kcor.InputError as error:
+        return str(error)
+    return stored(written.path)[0].rows(), written.ledger.rows(), written.warnings
+
+
+def mondays(hour):
+    """Instants whose week depends on the zone."""
+    return [datetime(2021, 6, 13, hour, tzinfo=UTC) + timedelta(weeks=week) for week in range(6)]
+
+
+def with_deaths(deaths):
+    return pl.DataFrame({"YearOfBirth": 1950, "DeathDate": deaths, "V1Date": None})
+
+
+@pytest.mark.parametrize(
+    ("unit", "stored_zone", "zone"),
+    [("us", "Europe/Prague", None), ("ns", "UTC", "Europe/Prague"), ("int96", None, "Europe/Prague")],
+)
+def test_typed_timestamps(spark, tmp_path, unit, stored_zone, zone):
+    stamps = pl.Series([*mondays(22), None]).dt.cast_time_unit("ns" if unit == "int96" else unit)
+    stamps = stamps.dt.convert_time_zone(stored_zone) if stored_zone else stamps.dt.replace_time_zone(None)
+    path = tmp_path / "people.parquet"
+    pq.write_table(with_deaths(stamps).to_arrow(), path, use_deprecated_int96_timestamps=unit == "int96")
+    expected = outcome(path, tmp_path, time_zone=zone)
+    assert not isinstance(expected, str)
+    assert outcome(path, tmp_path, time_zone=zone, engine="spark") == expected
+    if not zone and stored_zone:
+        assert outcome(path.as_uri(), tmp_path, engine="spark") == expected
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Prague"])
+def test_timestamps_in_text(spark, write, tmp_path, zone):
+    forms = ["%Y-%m-%dT%H:%M:%SZ", '"%m/%d/%Y %I:%M:%S %p +00:00"', "%Y-%m-%d 19:00-03", "%d%b%Y:%H:%M:%S.5 UTC"]
+    cells = [f"{moment:{forms[place % 4]}}" for place, moment in enumerate(mondays(22))] + ["44400.95"]
+    rows = "".join(f"{place},1950,{cell},2021-03-01 23:{place}0 CET,\n" for place, cell in enumerate(cells[:6]))
+    path = write("people.csv", f"{HEADER}{rows}9,1950,{cells[6]},,\n")
+    assert outcome(path, tmp_path, time_zone=zone, engine="spark") == outcome(path, tmp_path, time_zone=zone)
+
+
+def test_local_midnights_are_refused(spark, tmp_path):
+    with_deaths(mondays(22)).write_parquet(path := tmp_path / "people.parquet")
+    assert "--time-zone" in outcome(path, tmp_path, engine="spark") == outcome(path, tmp_path)
+
+
+def test_more_distinct_timestamps_than_the_driver_would_take(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "LABELS", 300)
+    moments = [datetime(2021, 7, 1) + timedelta(seconds=1009 * step) for step in range(2000)]
+    with_deaths([str(moment) for moment in moments]).write_parquet(path := tmp_path / "people.parquet")
+    assert outcome(path, tmp_path, engine="spark") == outcome(path, tmp_path)
+
+
+def test_numbers_stored_as_doubles_and_ids_with_exponents(spark, write, tmp_path):
+    people = {"id": [9_999_999.0, 1e7, 12_345_678.0, 1e5], "died": [20210701.0, None, None, None]}
+    pl.DataFrame(people).write_parquet(path := tmp_path / "people.parquet")
+    write("doses.csv", "who,when\n" + "".join(f"{who},2021-03-01\n" for who in ("9999999.0", 10**7, 12345678, "1e+05")))
+    layout = write("layout.yaml", "id: id\ndeath: died\ndose_table: {file: doses.csv, id: who, date: when}\n")
+    written = assert_engines_agree(tmp_path, path, layout=layout, enroll="2021-W24")
+    assert stored(written.path)[0].filter(Dose=1)["Alive"].max() == 4
+
+
+def test_partition_folders(spark, tmp_path):
+    for sex in "FM":
+        (folder := tmp_path / "data" / f"Sex={sex}").mkdir(parents=True)
+        with_deaths(["2021-07-01", None]).write_parquet(folder / "part.parquet")
+    expected = outcome(tmp_path / "data", tmp_path)
+    assert {"F", "M"} <= {cell for row in expected[0] for cell in row}
+    for source in (tmp_path / "data", (tmp_path / "data").as_uri()):
+        assert outcome(source, tmp_path, engine="spark") == expected
+
+
+def test_validate_counts_the_same_faults(spark, write):
+    faults = "7,1950.7,2021-53,,\n8,1950,,,,extra\nA note\n" + "".join(f"9{n},1950,1900-01-01,,\n" for n in range(5))
+    path = write("people.csv", HEADER + "1,1950,,,\n" + faults)
+    assert_frame_equal(kcor.validate(path, engine="spark").faults, kcor.validate(path).faults)
+
+
+def test_a_call_from_another_thread_leaves_the_session_running(spark, write, tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        found = pool.submit(outcome, write("people.csv", HEADER + CLEAN), tmp_path, engine="spark").result()
+    assert found == outcome(tmp_path / "people.csv", tmp_path)
+    assert spark.range(3).count() == 3
+    assert spark.conf.get("spark.app.name") != "kcor-engine"
 
 
 def test_two_executor_processes(spark, registry, tmp_path):

@@ -1,88 +1,177 @@
 """Decode a table on the cluster: the driver parses each distinct value, and executors look the results up."""
 
-from functools import reduce
-from operator import or_
+from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
-import numpy as np
+import polars as pl
 import pyarrow as pa
 from pyspark.sql import functions as f
 
-from kcor_engine.cohorts.spark.tables import SparkTable
-from kcor_engine.formats.cells.decoder import ONLY_AN_ID, Decoder
-from kcor_engine.formats.cells.faults import Fault, FaultLog
-from kcor_engine.formats.cells.vocabulary import BAD, MISSING, Vocabulary
+from kcor_engine.cohorts.spark.base import SparkTable
+from kcor_engine.cohorts.spark.counting import Census, Counted, Read, count_values
+from kcor_engine.cohorts.spark.faults import Check, report_faults
+from kcor_engine.cohorts.spark.identifiers import identifier
+from kcor_engine.cohorts.spark.text import IRREGULAR, NOTE, TextTable
+from kcor_engine.cohorts.spark.typed import on_clock_of
+from kcor_engine.formats.cells.decoder import Decoder
+from kcor_engine.formats.cells.faults import BadValue, FaultLog
+from kcor_engine.formats.cells.text import PlainText
+from kcor_engine.formats.cells.times import DAY_SECONDS
+from kcor_engine.formats.cells.vocabulary import BAD, TIMELESS, Vocabulary
+from kcor_engine.formats.cells.zones import EPOCH, Clock
+from kcor_engine.kernels.clock import NO_ZONE
+
+_FARTHEST_MOVE = 2  # days, between the clocks of any two zones
 
 
-def _identifier(cell: Any, vocabulary: Vocabulary, table: SparkTable) -> Any:
-    """IDs are too many to bring to the driver, so they are tidied here as `parsers.label` would."""
-    text = f.trim(cell)
-    if table.dialect:
-        text = f.when(
-            text.startswith('"'),
-            f.trim(f.replace(f.substring(text, 2, f.length(text) - 2), f.lit('""'), f.lit('"'))),
-        ).otherwise(text)
-    tidied = f.regexp_replace(text, r"\A(-?\d+)[.,]00?\z", "$1")
-    return f.when(~f.lower(text).isin(*MISSING), tidied).otherwise(f.lit(vocabulary.field.blank))
+class Decoding:
+    """One table's rows, which gain a column of numbers for each field. A number up to BAD stands for a problem."""
+
+    def __init__(self, decoder: Decoder, table: SparkTable, hold: Callable[[Any], Any]) -> None:
+        self.decoder, self.table, self._hold = decoder, table, hold
+        self.values: dict[str, str] = {}  # as SQL
+        self.checks: list[Check] = []
+        self.rows = self._read()
+        self.width = f"if(_width = {NOTE}, 1, _width)" if isinstance(table, TextTable) else str(len(table.header))
+        self.stored_width = len(table.header) - len(table.constants)
+        self.full_width = self.stored_width if table.constants else table.width
+
+    def _read(self) -> Any:
+        rows = self.table.rows(self.decoder.columns)
+        return self._hold(rows) if isinstance(self.table, TextTable) else rows  # text is too costly to split twice
+
+    def _reading(self, vocabulary: Vocabulary) -> Read:
+        column = vocabulary.column.index
+        return Read(column, self.table.kinds[column], vocabulary.field.kind in TIMELESS)
+
+    def census(self, vocabularies: list[Vocabulary]) -> Census:
+        reads = [self._reading(vocabulary) for vocabulary in vocabularies]
+        if not isinstance(self.table, TextTable):
+            return count_values(self.rows, reads, self.table)
+        census = count_values(self.rows, reads, self.table, "_width")
+        if IRREGULAR in census.marks and self.table.joined is None:
+            self.rows.unpersist()
+            self.table.join_lines()
+            self.rows = self._read()
+            return self.census(vocabularies)
+        return census
+
+    def is_misshapen(self, width: int) -> bool:
+        if not isinstance(self.table, TextTable):
+            return False
+        if width == NOTE and self.full_width > 1:
+            return self.decoder.notes_pass_for_rows or not self.decoder.short_rows
+        return width > self.stored_width or (0 < width < self.full_width and not self.decoder.short_rows)
+
+    def misshapen(self, census: Census) -> str:
+        widths = [str(width) for width in census.marks if self.is_misshapen(width)]
+        return f"_width IN ({', '.join(widths)})" if widths else "false"
+
+    def _moved(self, vocabulary: Vocabulary, cell: Any, check: Check) -> list[int] | None:
+        """The values of the days to which a time zone may move a date. They are not cells, so none is remembered."""
+        if (day := vocabulary.date_of(cell)) is None:
+            return None
+        values = []
+        for days in range(-_FARTHEST_MOVE, _FARTHEST_MOVE + 1):
+            moved = PlainText(day + timedelta(days))
+            try:
+                values.append(int(vocabulary.read(moved)))
+            except BadValue:
+                values.append(check.code(moved))
+        return values
+
+    def _in_zone(self, name: str, read: Read, clock: Clock) -> None:
+        """As `zones.dates_in_zone` does it."""
+        assert self.decoder.time_zone is not None
+        self.rows = self.rows.selectExpr("*", f"{read.clock} AS _clock")
+        offset = f.col("_clock.offset")
+        known_offset = f.when((offset < NO_ZONE) & f.lit(not clock.holds_plain_dates), offset).when(
+            (offset == NO_ZONE) & f.lit(clock.hides_utc), 0
+        )
+        instant = f.col("_day") * DAY_SECONDS + f.col("_clock.second") - known_offset
+        days = f.floor(on_clock_of(self.decoder.time_zone, instant) / DAY_SECONDS) - f.col("_day")
+        value = f.coalesce(f.get("_moved", (days + _FARTHEST_MOVE).cast("int")), name)
+        self.rows = self.rows.withColumn(name, value).drop("_clock", "_day", "_moved")
+
+    def look_up(self, vocabulary: Vocabulary, counted: Counted) -> None:
+        read, name = self._reading(vocabulary), f"v{len(self.values)}"
+        check = Check(vocabulary, read)
+
+        def value_of(cell: Any) -> int:
+            return check.code(cell) if vocabulary[cell] == BAD else int(vocabulary[cell])
+
+        lookup = {"_key": counted.keys, name: pa.array([value_of(cell) for cell in counted.cells], pa.int32())}
+        blank = value_of(None) if counted.tally.cells[None] else 0
+        has_times = vocabulary.field.kind == "date" and counted.tally.clock != Clock()
+        if has_times and self.decoder.time_zone:
+            days = [vocabulary.date_of(cell) for cell in counted.cells]
+            lookup["_day"] = pl.Series([day and (day - EPOCH).days for day in days], dtype=pl.Int64).to_arrow()
+            moved = [self._moved(vocabulary, cell, check) for cell in counted.cells]
+            lookup["_moved"] = pa.array(moved, pa.list_(pa.int32()))
+        elif has_times:
+            vocabulary.clocks.append(counted.tally.clock)
+        if counted.cells:
+            small = self.rows.sparkSession.createDataFrame(pa.table(lookup)).hint("broadcast")
+            key = read.key if counted.is_cut else read.written
+            self.rows = self.rows.join(small, f.expr(f"{key} = _key"), "left").drop("_key")
+        if "_day" in lookup:
+            self._in_zone(name, read, vocabulary.column.clock())
+        self.add(vocabulary, f"coalesce({name}, {blank})" if counted.cells else str(blank), check)
+
+    def add(self, vocabulary: Vocabulary, value: str, check: Check | None = None) -> None:
+        self.values[vocabulary.field.name] = value
+        if check and check.problems:
+            check.value = check.value or value
+            self.checks.append(check)
+
+    def identify(self, vocabulary: Vocabulary) -> None:
+        read, name = self._reading(vocabulary), f"v{len(self.values)}"
+        self.rows = self.rows.withColumn(name, identifier(read, vocabulary.field, isinstance(self.table, TextTable)))
+        check = Check(vocabulary, read)
+        if vocabulary.field.blank is None:
+            check.value = f"if({name} IS NULL, {check.code(None)}, 0)"
+        self.add(vocabulary, name, check)
+
+    def select(self, selectors: list[Vocabulary]) -> None:
+        """Keep the rows that every selecting field passes, and those of the wrong shape, which stay faults."""
+        census = self.census(selectors)
+        for vocabulary, counted in zip(selectors, census.columns, strict=True):
+            self.look_up(vocabulary, counted)
+        passed = " AND ".join(f"{self.values[vocabulary.field.name]} != 0" for vocabulary in selectors)
+        self.rows = self.rows.where(f"({passed}) OR {self.misshapen(census)}")
+        self.decoder.filtered_out = census.marks.total()
 
 
-def _shape_fault(decoder: Decoder) -> Any:
-    width, table = f.col("_width"), decoder.table
-    is_note = (width == 1) & f.lit(decoder.notes_pass_for_rows) & ~f.col("c0").rlike(f"^{ONLY_AN_ID}")
-    return (width > len(table.header)) | ((width < table.width) & (is_note if decoder.short_rows else f.lit(True)))
-
-
-def _first_fault(rows: Any, decoder: Decoder, checks: dict[int, Any], table: SparkTable) -> Fault:
-    """Only the offending cell comes to the driver, never its record."""
-    cells = [f.when(wrong, f.array(f"c{decoder.vocabularies[place].field.column}")) for place, wrong in checks.items()]
-    misshapen = f.when(_shape_fault(decoder), f.col("_width")) if table.dialect else f.lit(None)
-    line, width, *found = rows.select("_line", misshapen, *cells).orderBy("_line").first()
-    line = table.line_number(line)
-    if width is not None:
-        problem = decoder.shape_problem(width)
-        return Fault(problem.kind, "", np.zeros(1, int), [f"{decoder.place(line)} {problem.cause}"], problem.remedy)
-    vocabulary, cell = next(
-        (decoder.vocabularies[place], cell[0]) for place, cell in zip(checks, found, strict=True) if cell
-    )
-    problem = vocabulary.problem(cell)
-    return Fault(
-        problem.kind, "", np.zeros(1, int), [decoder.describe(vocabulary, cell, problem, line)], problem.remedy
-    )
-
-
-def decoded(decoder: Decoder, table: SparkTable, log: FaultLog) -> Any:
-    """The table's fields as integers, less its bad rows."""
-    coded = [own for own in decoder.vocabularies if own.field.column is not None and own.field.kind != "id"]
-    rows, values = table.frame, {}
-    distinct = dict(zip(map(id, coded), next(table.distinct([own.field.column or 0 for own in coded])), strict=True))
-    checks: dict[int, Any] = {}
-    for place, vocabulary in enumerate(decoder.vocabularies):
-        field, cell = vocabulary.field, f.col(f"c{vocabulary.field.column}")
-        if field.column is None:
-            values[field.name] = f.lit(field.blank)
-        elif field.kind == "id":
-            values[field.name] = _identifier(cell, vocabulary, table)
-            checks[place] = values[field.name].isNull()
+def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[Any], Any]) -> Any:
+    """The table's fields as integers, less its bad rows. `hold` keeps a frame in Spark's cache."""
+    work = Decoding(decoder, table, hold)
+    present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.field.column is not None]
+    if selectors := [vocabulary for vocabulary in present if vocabulary.field.selects]:
+        work.select(selectors)
+    coded = [vocabulary for vocabulary in present if vocabulary.field.kind != "id" and not vocabulary.field.selects]
+    census = work.census(coded)
+    counts = {id(vocabulary): counted for vocabulary, counted in zip(coded, census.columns, strict=True)}
+    if selectors:
+        decoder.filtered_out -= census.marks.total()
+    else:
+        timeless = [vocabulary for vocabulary in coded if vocabulary.field.kind in TIMELESS]
+        table.tallied |= {vocabulary.column.index: counts[id(vocabulary)].tally for vocabulary in timeless}
+    if isinstance(table, TextTable) and min(census.marks, default=work.full_width) < work.full_width:
+        table.check_end(work.rows)
+    fields = [vocabulary for vocabulary in decoder.vocabularies if not vocabulary.field.selects]
+    for vocabulary in fields:
+        blank = vocabulary.field.blank
+        if vocabulary.field.column is None:
+            work.add(vocabulary, "''" if blank == "" else str(int(blank)))
+        elif vocabulary.field.kind == "id":
+            work.identify(vocabulary)
         else:
-            texts = distinct[id(vocabulary)]
-            numbers = [int(vocabulary[text]) for text in texts]
-            lookup = pa.table(
-                {
-                    f"text_{place}": pa.array(texts, pa.string()),
-                    f"value_{place}": pa.array(numbers, pa.int32()),
-                }
-            )
-            rows = rows.join(
-                f.broadcast(rows.sparkSession.createDataFrame(lookup)), cell == f.col(f"text_{place}"), "left"
-            )
-            values[field.name] = f.coalesce(f"value_{place}", f.lit(int(vocabulary[None])))
-            if BAD in (*numbers, vocabulary[None]):
-                checks[place] = values[field.name] == BAD
-    if faults := [*checks.values(), *([_shape_fault(decoder)] if table.dialect else [])]:
-        is_bad = reduce(or_, faults)
-        if count := rows.where(is_bad).count():
-            log.take([_first_fault(rows.where(is_bad), decoder, checks, table)])
-            log.bad_rows += count - 1
-            rows = rows.where(~is_bad)
-    values["is_short"] = (f.col("_width") < table.width).cast("tinyint") if table.dialect else f.lit(0).cast("tinyint")
-    return rows.select(*(value.alias(name) for name, value in values.items()))
+            work.look_up(vocabulary, counts[id(vocabulary)])
+    shape = f"if({work.misshapen(census)}, {work.width}, NULL)" if work.misshapen(census) != "false" else None
+    rows = report_faults(work.rows, work.checks, shape, decoder, table, log, census.marks.total())
+    return rows.selectExpr(
+        *(f"{work.values[vocabulary.field.name]} AS {vocabulary.field.name}" for vocabulary in fields),
+        f"tinyint({work.width} < {work.full_width}) AS is_short",
+        "_line AS place",
+    )

@@ -3,8 +3,10 @@
 import os
 import re
 import shutil
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +16,58 @@ from kcor_engine.runtime.job import Job
 APP_NAME = "kcor-engine"
 
 
+@dataclass
+class _Started:
+    """The session that was started here, if any, and the number of engines that are using one."""
+
+    session: Any = None
+    users: int = 0
+    lock: Any = field(default_factory=threading.RLock)
+
+
+_started = _Started()
+
+
 def _has_java() -> bool:
     home = os.environ.get("JAVA_HOME")
     return bool(shutil.which("java", path=str(Path(home) / "bin") if home else None))
 
 
 def session(job: Job) -> Any:
-    """The caller's session if one is running, else a new one."""
+    """The caller's session if one is running, on whichever thread, else a new one."""
     try:
+        from pyspark.errors import PySparkRuntimeError
         from pyspark.sql import SparkSession
     except ImportError:
         raise OptionError(
             "--engine spark needs PySpark.", 'In a clone of kcor-engine, run: pip install ".[spark]"'
         ) from None
-    if running := SparkSession.getActiveSession():
-        return running
+    with _started.lock:
+        with suppress(PySparkRuntimeError):
+            return SparkSession.active()
+        _started.session = _start(job)
+        return _started.session
+
+
+def borrow(job: Job) -> Any:
+    with _started.lock:
+        spark = session(job)
+        _started.users += 1
+        return spark
+
+
+def give_back() -> None:
+    """Stop the session if it was started here and nobody uses it any more."""
+    with _started.lock:
+        _started.users -= 1
+        if not _started.users and _started.session is not None:
+            _started.session.stop()
+            _started.session = None
+
+
+def _start(job: Job) -> Any:
+    from pyspark.sql import SparkSession
+
     if not _has_java():
         raise OptionError(
             "--engine spark needs Java 17 or later.",

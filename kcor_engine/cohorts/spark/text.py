@@ -4,14 +4,21 @@ Spark's CSV reader cannot tell a short row from a whole one, so lines are read a
 Latin-1, which keeps every byte, and the driver decodes the distinct cells as it does for any file.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from pyspark.sql import functions as f
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
-from kcor_engine.formats.tables.dialect import Dialect, broken_quotes, too_long
+from kcor_engine.cohorts.spark.base import SparkTable
+from kcor_engine.formats.cells.decoder import ONLY_AN_ID
+from kcor_engine.formats.tables.delimited import DelimitedTable
+from kcor_engine.formats.tables.dialect import Dialect, broken_quotes, cut_off, too_long
 
+# Values of `_width` other than a number of fields: a line that is not a whole row, and one that may be a note.
+IRREGULAR, NOTE = -2, -1
 _MOST_IRREGULAR_LINES = 1_000_000
 _QUOTED = r' *+"[^"]*+(?:""[^"]*+)*+'
 
@@ -25,11 +32,16 @@ def _whole_row(text: Any, separator: str) -> Any:
 
 
 def raw_lines(spark: Any, path: str) -> Any:
-    text = f.decode(f.col("value").cast("binary"), "ISO-8859-1")
-    return spark.read.text(path).select(
-        text.alias("text"),
-        f.col("_metadata.file_block_start").alias("block"),
-        f.monotonically_increasing_id().alias("id"),
+    value = f.col("value")
+    is_ascii = f.is_valid_utf8(value) & (f.length(value) == f.octet_length(value))
+    return (
+        spark.read.option("ignoreCorruptFiles", "false")
+        .text(path)
+        .select(
+            f.when(is_ascii, value).otherwise(f.decode(value.cast("binary"), "ISO-8859-1")).alias("text"),
+            f.col("_metadata.file_block_start").alias("block"),
+            f.monotonically_increasing_id().alias("id"),
+        )
     )
 
 
@@ -100,24 +112,65 @@ def _joined(lines: Any, irregular: list[tuple[int, bool, bool]], last: int, dial
     return lines.where(f.col("row").isNull()).select("line", "text").unionByName(rows)
 
 
-def split_rows(spark: Any, path: str, dialect: Dialect, name: str) -> tuple[Any, int]:
-    """`_line`, `_width` and a column `c0`, `c1` … for each of the header's; and the file's last line."""
-    lines, irregular, last = _numbered(raw_lines(spark, path), dialect, name)
-    lines, text, mark = (
-        _joined(lines, irregular, last, dialect, name),
-        f.col("text"),
-        rf"\x{ord(dialect.separator):02x}",
+def _split(lines: Any, dialect: Dialect, columns: list[int], is_irregular: Any) -> Any:
+    text, mark = f.col("text"), rf"\x{ord(dialect.separator):02x}"
+    # Where quotes only wrap whole cells that hold no separator, a plain split, which is faster, is right.
+    is_plain = text.rlike(rf'\A[^"]*+(?:(?<![^{mark}])"[^"{mark}]*+"(?![^{mark}])[^"]*+)*+\z')
+    ended = f.concat(text, f.lit(dialect.separator))
+    cells = (
+        f.when(is_irregular, f.lit(None))
+        .when(~text.contains('"') | is_plain, f.split(text, "\\|" if dialect.separator == "|" else dialect.separator))
+        .when(
+            _whole_row(text, dialect.separator),
+            f.regexp_extract_all(ended, f.lit(rf"\G({_cell(dialect.separator)}){mark}"), 1),
+        )
     )
-    plain_cell = rf'(?:"[^"{mark}]*+"|[^"{mark}]*+)'
-    is_plain = text.rlike(rf"\A{plain_cell}(?:{mark}{plain_cell})*+\z")  # then a plain split, which is faster, is right
-    every_cell = f.regexp_extract_all(
-        f.concat(text, f.lit(dialect.separator)), f.lit(rf"\G({_cell(dialect.separator)}){mark}"), 1
-    )
-    cells = f.when(
-        ~text.contains('"') | is_plain,
-        f.split(text, "\\|" if dialect.separator == "|" else dialect.separator),
-    ).otherwise(every_cell)
     # Exploding one array pins it, or Spark would split the line again for every column that is taken from it.
-    rows = lines.where(text.rlike(rf'[^\x00-\x20"{mark}]')).select("line", f.explode(f.array(cells)).alias("cells"))
-    columns = [f.nullif(f.get("cells", place), f.lit("")).alias(f"c{place}") for place in range(len(dialect.header))]
-    return rows.select(f.col("line").alias("_line"), f.size("cells").alias("_width"), *columns), last
+    rows = lines.select("line", "text", f.explode(f.array(cells)).alias("cells"))
+    rows = rows.where(f.col("cells").isNull() | text.rlike(rf'[^\x00-\x20"{mark}]'))
+    is_note = f"size(cells) = 1 AND text NOT RLIKE r'^{ONLY_AN_ID}'"
+    width = f"CASE WHEN cells IS NULL THEN {IRREGULAR} WHEN {is_note} THEN {NOTE} ELSE size(cells) END AS _width"
+    return rows.selectExpr(
+        "line AS _line", width, *(f"nullif(get(cells, {place}), '') AS c{place}" for place in columns)
+    )
+
+
+@dataclass(kw_only=True)
+class TextTable(SparkTable):
+    """Its rows also have `_width`.
+
+    At first each line is taken for a row, which needs one pass. A line that is none shows as IRREGULAR, and then
+    `join_lines` finds the rows that run over several lines, or the quote that is broken.
+    """
+
+    dialect: Dialect
+    lines: Any
+    local: DelimitedTable | None = None
+    joined: Any = None
+
+    def _read(self, columns: list[int]) -> Any:
+        if self.joined is not None:
+            return _split(self.joined, self.dialect, columns, f.lit(False))
+        # Spark numbers a file's lines from 0 and in their order. Should it not, the header shows it.
+        is_header = f.col("id") < self.dialect.header_line
+        body = self.lines.where(~is_header | (f.col("block") > 0)).withColumn("line", f.col("id"))
+        return _split(body, self.dialect, columns, is_header | (f.octet_length("text") > limits.LINE_BYTES))
+
+    def text(self, value: str) -> str:
+        return value if value in self.constants.values() else self.dialect.text(value.encode("latin-1"))
+
+    def join_lines(self) -> None:
+        numbered, irregular, last = _numbered(self.lines, self.dialect, self.name)
+        self.joined = _joined(numbered, irregular, last, self.dialect, self.name)
+
+    def line_numbers(self, lines: Sequence[int]) -> list[int]:
+        if self.joined is not None:
+            return list(lines)
+        return list(self.lines.selectExpr(*(f"count_if(id <= {int(line)})" for line in lines)).first())
+
+    def check_end(self, rows: Any) -> None:
+        """Call it if some rows are short."""
+        if self.local is not None and not self.local.ends_with_line_end():
+            line, width = rows.selectExpr("max(_line)", "max_by(_width, _line)").first()
+            if width < self.local.width:
+                raise cut_off(self.name, self.line_number(line))

@@ -64,16 +64,20 @@ class FaultLog:
         """Note one batch's faults, and return the rows to leave out."""
         if not faults:
             return np.empty(0, np.int64)
+        rows = np.unique(np.concatenate([fault.rows for fault in faults]))
+        self.take_counted([(fault, len(fault.rows)) for fault in faults], len(rows))
+        return rows
+
+    def take_counted(self, faults: list[tuple[Fault, int]], bad_rows: int) -> None:
+        """Note faults, each with its number of rows. Of its `rows`, only the first is looked at."""
         if self.mode == "error":
-            first = min(faults, key=lambda fault: fault.rows[0])
+            first = min((fault for fault, _ in faults), key=lambda fault: fault.rows[0])
             raise InputError(f"{first.examples[0]}.", f"{first.remedy}{self._other_remedy(first)}.")
-        for fault in faults:
-            self.count(fault.kind, fault.column, len(fault.rows), fault.examples, fault.remedy)
+        for fault, rows in faults:
+            self.count(fault.kind, fault.column, rows, fault.examples, fault.remedy)
             if not fault.is_slip:
                 self.beyond_slips.add(fault.column)
-        rows = np.unique(np.concatenate([fault.rows for fault in faults]))
-        self.bad_rows += len(rows)
-        return rows
+        self.bad_rows += bad_rows
 
     def _other_remedy(self, fault: Fault) -> str:
         if not (self.can_drop and fault.is_slip):

@@ -26,8 +26,8 @@ SERIAL_WITH_TIME = r"(\d{5})[.,]\d+"
 _SERIAL_WITH_TIME = re.compile(SERIAL_WITH_TIME, re.ASCII)
 FEW_VALUES = 200  # a batch with no more distinct cells than this is not worth the kernel
 _MANY_VALUES = 5_000  # and one with more is not worth a dictionary
-_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_FARTHEST_DAYS = (-719_162, 2_932_896)  # the years 1 and 9999, from 1970
+TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+FARTHEST_DAYS = (-719_162, 2_932_896)  # the years 1 and 9999, from 1970
 
 
 @dataclass
@@ -124,13 +124,13 @@ def seconds_east(instants: Array, zone: str) -> Array:
 
 def _split_typed(stamps: pa.Array) -> Timed:
     ticks, zone = pl.Series(stamps.view(pa.int64())), stamps.type.tz
-    instants = ticks.fill_null(0).to_numpy() // _TICKS[stamps.type.unit]
-    instants = np.clip(instants, _FARTHEST_DAYS[0] * DAY_SECONDS, (_FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1)
+    instants = ticks.fill_null(0).to_numpy() // TICKS[stamps.type.unit]
+    instants = np.clip(instants, FARTHEST_DAYS[0] * DAY_SECONDS, (FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1)
     written_zone = split_time(f"0 0:00{zone or ''}")[2]  # UTC, or an offset such as +02:00
     is_named = zone and written_zone == NO_ZONE
     offsets = seconds_east(instants, zone) if is_named else np.full(len(stamps), written_zone)
     days, seconds = np.divmod(instants + offsets if zone else instants, DAY_SECONDS)
-    dated = as_arrow(np.clip(days, *_FARTHEST_DAYS).astype(np.int32))
+    dated = as_arrow(np.clip(days, *FARTHEST_DAYS).astype(np.int32))
     present = stamps.is_valid().buffers()[1] if stamps.null_count else None
     dates = arrow_cells(pa.Array.from_buffers(pa.date32(), len(stamps), [present, dated.buffers()[1]]))
     return Timed(dates, np.where(ticks.is_null().to_numpy(), NO_TIME, seconds), offsets, dates)

@@ -1,0 +1,105 @@
+"""A Spark data frame as a table. Its columns become the few types whose values the driver reads as it does locally."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.sql import functions as f
+
+from kcor_engine.cohorts.spark.base import SparkTable
+from kcor_engine.formats.cells.times import DAY_SECONDS, FARTHEST_DAYS
+from kcor_engine.kernels.clock import NO_ZONE
+
+_MICROSECONDS = 10**6
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """How a column of timestamps is stored: its zone, and its ticks a second where Spark has it as a number."""
+
+    zone: str | None
+    ticks: int | None = None
+
+
+def _stamp(column: str, kind: str, stamp: Stamp) -> Any:
+    """A timestamp's day and second on the clock of its own zone, and how far that is ahead of UTC."""
+    ticks = stamp.ticks or _MICROSECONDS
+    if kind == "timestamp":
+        column = f"unix_micros({column})"
+    elif kind == "timestamp_ntz":
+        column = f"timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00', {column})"
+    first, last = FARTHEST_DAYS[0] * DAY_SECONDS, (FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1
+
+    def in_calendar(seconds: Any) -> Any:
+        return f.when(seconds < first, first).when(seconds > last, last).otherwise(seconds)
+
+    instant = in_calendar(f.expr(f"({column} - pmod({column}, {ticks})) DIV {ticks}"))
+    clock = in_calendar(on_clock_of(stamp.zone, instant)) if stamp.zone else instant
+    return f.struct(
+        f.date_from_unix_date(f.floor(clock / DAY_SECONDS).cast("int")).alias("date"),
+        f.pmod(clock, DAY_SECONDS).cast("int").alias("second"),
+        (clock - instant if stamp.zone else f.lit(NO_ZONE)).cast("int").alias("offset"),
+    )
+
+
+def on_clock_of(zone: str, instant: Any) -> Any:
+    """Seconds since 1970 as a clock in `zone` counts them, whatever the session's own zone."""
+    return instant if zone == "UTC" else f.unix_seconds(f.from_utc_timestamp(f.timestamp_seconds(instant), f.lit(zone)))
+
+
+def _plain(column: str, kind: str) -> tuple[str, str] | None:
+    """The type that a column is read as, and the SQL that gives it."""
+    if kind in ("tinyint", "smallint", "int", "bigint"):
+        return "whole", f"CAST({column} AS BIGINT)"
+    if kind in ("float", "double"):
+        return "real", f"CAST({column} AS DOUBLE)"
+    if kind == "date":
+        return "day", column
+    if kind == "boolean":
+        return "text", f"initcap(CAST({column} AS STRING))"
+    if kind.startswith(("string", "char", "varchar", "binary", "decimal", "void")):
+        return "text", f"CAST({column} AS STRING)"
+    return None
+
+
+@dataclass(kw_only=True)
+class FrameTable(SparkTable):
+    frame: Any
+    cells: dict[int, Any]  # how each column comes from the frame, as SQL or as a Spark column
+
+    def _read(self, columns: list[int]) -> Any:
+        cells = [self.cells[place] for place in columns]
+        named = [
+            (f.expr(cell) if isinstance(cell, str) else cell).alias(f"c{place}")
+            for place, cell in zip(columns, cells, strict=True)
+        ]
+        return self.frame.select(f.monotonically_increasing_id().alias("_line"), *named)
+
+    def line_numbers(self, lines: Sequence[int]) -> list[int]:
+        return list(self._read([]).selectExpr(*(f"count_if(_line <= {int(line)})" for line in lines)).first())
+
+
+def typed_table(
+    frame: Any,
+    name: str,
+    header: list[str] | None = None,
+    stamps: Mapping[str, Stamp] | None = None,
+    blank: Collection[str] = (),
+) -> SparkTable:
+    """A `header` may name columns that the frame lacks: `blank` ones, and others that cannot be read."""
+    stored = frame.dtypes
+    places = [header.index(column) for column, _ in stored] if header else range(len(stored))
+    header = header or frame.columns
+    session_zone = frame.sparkSession.conf.get("spark.sql.session.timeZone")
+    kinds = {header.index(column): "text" for column in blank}
+    columns: dict[int, Any] = dict.fromkeys(kinds, "CAST(NULL AS STRING)")
+    for place, (column, kind) in zip(places, stored, strict=True):
+        if kind.startswith("timestamp") or column in (stamps or {}):
+            stamp = (stamps or {}).get(column) or Stamp(session_zone if kind == "timestamp" else None)
+            kinds[place], columns[place] = "stamp", _stamp(f"c{place}", kind, stamp)
+        elif plain := _plain(f"c{place}", kind):
+            kinds[place], columns[place] = plain
+
+    return FrameTable(
+        name, list(header), kinds=kinds, frame=frame.toDF(*(f"c{place}" for place in places)), cells=columns
+    )
