@@ -19,7 +19,7 @@ _SAMPLE_ROWS = 100_000
 class SparkTable(RemoteTable):
     kinds: dict[int, str]  # of the columns that can be read: text, whole, real, day or stamp
     constants: dict[int, str] = field(default_factory=dict)  # the columns that folders such as Sex=F stand for
-    tallied: dict[int, Tally] = field(default_factory=dict)
+    tallied: dict[Read, Tally] = field(default_factory=dict)
 
     @abstractmethod
     def _read(self, columns: list[int]) -> Any: ...
@@ -38,20 +38,21 @@ class SparkTable(RemoteTable):
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         raise InputError(f"{self.name} is on Spark, which only aggregates records.", "Bring counts to a local file.")
 
-    def timeless(self, column: int) -> Read:
-        return Read(column, self.kinds[column], is_timeless=True)
+    def reading(self, column: int, with_times: bool) -> Read:
+        return Read(column, self.kinds[column], with_times)
 
     def distinct(self, columns: Sequence[int]) -> Generator[list[list[Any]]]:
         """The first rows' values come first, as they are often all that is asked for."""
         for rows in (self.rows(columns).limit(_SAMPLE_ROWS), self.rows(columns)):
-            found = count_values(rows, [self.timeless(column) for column in columns], self)
-            yield [list(filter(None, counted.tally.cells)) for counted in found.columns]
+            found = count_values(rows, [self.reading(column, with_times=True) for column in columns], self)
+            yield [counted.cells for counted in found.columns]
 
-    def tallies(self, columns: Sequence[int]) -> dict[int, Tally]:
-        if unknown := sorted(set(columns) - set(self.tallied)):
-            found = count_values(self.rows(unknown), [self.timeless(column) for column in unknown], self)
-            self.tallied |= {column: counted.tally for column, counted in zip(unknown, found.columns, strict=True)}
-        return {column: self.tallied[column] for column in columns}
+    def tallies(self, columns: Sequence[int], with_times: bool) -> dict[int, Tally]:
+        rows, reads = self.rows(columns), [self.reading(column, with_times) for column in columns]
+        if unknown := [read for read in reads if read not in self.tallied]:
+            found = count_values(rows, unknown, self)
+            self.tallied |= {read: counted.tally for read, counted in zip(unknown, found.columns, strict=True)}
+        return {read.column: self.tallied[read] for read in reads}
 
     @abstractmethod
     def line_numbers(self, lines: Sequence[int]) -> list[int]:

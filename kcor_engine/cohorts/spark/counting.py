@@ -35,7 +35,7 @@ class Read:
 
     column: int
     stored: str
-    is_timeless: bool
+    with_times: bool
 
     @property
     def kind(self) -> str:
@@ -49,13 +49,13 @@ class Read:
     def key(self) -> str:
         """The cell that the driver parses."""
         cell = self.written
-        if self.is_timeless and self.stored == "text":
+        if self.with_times and self.stored == "text":
             return (
                 f"CASE WHEN contains({cell}, ':') THEN regexp_replace({cell}, {_TIMESTAMP}, '$1') "
                 f"WHEN contains({cell}, '.') OR contains({cell}, ',') THEN regexp_replace({cell}, {_SERIAL}, '$1') "
                 f"ELSE {cell} END"
             )
-        if self.is_timeless and self.stored == "real":
+        if self.with_times and self.stored == "real":
             return f"if({cell} BETWEEN 10000 AND 99999, double(floor({cell})), {cell})"
         return cell
 
@@ -63,7 +63,7 @@ class Read:
     def clock(self) -> str | None:
         """The `second` and `offset` of a cell's time of day, or null."""
         cell = f"c{self.column}"
-        if not self.is_timeless or self.stored not in ("text", "stamp"):
+        if not self.with_times or self.stored not in ("text", "stamp"):
             return None
         if self.stored == "stamp":
             return f"if({cell}.date IS NULL, NULL, named_struct('second', {cell}.second, 'offset', {cell}.offset))"

@@ -41,12 +41,11 @@ class Decoding:
         rows = self.table.rows(self.decoder.columns)
         return self._hold(rows) if isinstance(self.table, TextTable) else rows  # text is too costly to split twice
 
-    def _reading(self, vocabulary: Vocabulary) -> Read:
-        column = vocabulary.column.index
-        return Read(column, self.table.kinds[column], vocabulary.field.kind in TIMELESS)
+    def reading(self, vocabulary: Vocabulary) -> Read:
+        return self.table.reading(vocabulary.column.index, vocabulary.field.kind in TIMELESS)
 
     def census(self, vocabularies: list[Vocabulary]) -> Census:
-        reads = [self._reading(vocabulary) for vocabulary in vocabularies]
+        reads = [self.reading(vocabulary) for vocabulary in vocabularies]
         if not isinstance(self.table, TextTable):
             return count_values(self.rows, reads, self.table)
         census = count_values(self.rows, reads, self.table, "_width")
@@ -95,7 +94,7 @@ class Decoding:
         self.rows = self.rows.withColumn(name, value).drop("_clock", "_day", "_moved")
 
     def look_up(self, vocabulary: Vocabulary, counted: Counted) -> None:
-        read, name = self._reading(vocabulary), f"v{len(self.values)}"
+        read, name = self.reading(vocabulary), f"v{len(self.values)}"
         check = Check(vocabulary, read)
 
         def value_of(cell: Any) -> int:
@@ -126,7 +125,7 @@ class Decoding:
             self.checks.append(check)
 
     def identify(self, vocabulary: Vocabulary) -> None:
-        read, name = self._reading(vocabulary), f"v{len(self.values)}"
+        read, name = self.reading(vocabulary), f"v{len(self.values)}"
         self.rows = self.rows.withColumn(name, identifier(read, vocabulary.field, isinstance(self.table, TextTable)))
         check = Check(vocabulary, read)
         if vocabulary.field.blank is None:
@@ -155,8 +154,7 @@ def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[
     if selectors:
         decoder.filtered_out -= census.marks.total()
     else:
-        timeless = [vocabulary for vocabulary in coded if vocabulary.field.kind in TIMELESS]
-        table.tallied |= {vocabulary.column.index: counts[id(vocabulary)].tally for vocabulary in timeless}
+        table.tallied |= {work.reading(vocabulary): counts[id(vocabulary)].tally for vocabulary in coded}
     if isinstance(table, TextTable) and min(census.marks, default=work.full_width) < work.full_width:
         table.check_end(work.rows)
     fields = [vocabulary for vocabulary in decoder.vocabularies if not vocabulary.field.selects]

@@ -154,7 +154,7 @@ class Column:
     def _settle_mark(self, mark: str) -> Mark | None:
         table, elsewhere = self.spelling.table, set[Mark]()
         bare_small = bare_large = False
-        for column, tally in whole_survey(table, self.spelling.number_columns).items():
+        for column, tally in whole_survey(table, self.spelling.number_columns, with_times=False).items():
             texts = [tidy(text_of(cell, table)) for cell in tally.cells]
             shown = {found for text in texts if (found := decimal_mark_shown(text))}
             if column == self.index and len(shown) == 1:

@@ -35,12 +35,12 @@ class RemoteTable(Table):
     """A table whose rows stay where they are, and which counts its own values."""
 
     @abstractmethod
-    def tallies(self, columns: Sequence[int]) -> dict[int, Tally]: ...
+    def tallies(self, columns: Sequence[int], with_times: bool) -> dict[int, Tally]: ...
 
 
-def _tally(cells: Cells, table: Table, column: int) -> Tally:
+def _tally(cells: Cells, table: Table, column: int, with_times: bool) -> Tally:
     tally = Tally()
-    if timed := split_times(cells, table, column):
+    if with_times and (timed := split_times(cells, table, column)):
         cells, tally.clock = timed.dates, Clock.of(timed)
     for cell, rows in zip([None, *cells.values], np.bincount(cells.codes).tolist(), strict=False):
         if rows:
@@ -48,18 +48,24 @@ def _tally(cells: Cells, table: Table, column: int) -> Tally:
     return tally
 
 
-def survey(table: Table, columns: Sequence[int]) -> Generator[dict[int, Tally]]:
-    """Each column's tally, a batch at a time, so that the caller can stop once it has its answer."""
+def survey(table: Table, columns: Sequence[int], with_times: bool = True) -> Generator[dict[int, Tally]]:
+    """Each column's tally, a batch at a time, so that the caller can stop once it has its answer.
+
+    Columns `with_times` are those that may hold timestamps, which are taken apart.
+    """
     columns = sorted(set(columns))
     if isinstance(table, RemoteTable):
-        yield table.tallies(columns)
+        yield table.tallies(columns, with_times)
         return
     for part in table.parts(columns):
-        yield {column: _tally(cells, table, column) for column, cells in zip(columns, part().columns, strict=True)}
+        yield {
+            column: _tally(cells, table, column, with_times)
+            for column, cells in zip(columns, part().columns, strict=True)
+        }
 
 
-def whole_survey(table: Table, columns: Sequence[int]) -> dict[int, Tally]:
+def whole_survey(table: Table, columns: Sequence[int], with_times: bool = True) -> dict[int, Tally]:
     totals = {column: Tally() for column in columns}
-    for batch in survey(table, columns):
+    for batch in survey(table, columns, with_times):
         totals = {column: total + batch[column] for column, total in totals.items()}
     return totals

@@ -127,7 +127,10 @@ class Vocabulary(dict[Any, Any]):
         """Whether bad cells are slips, and rare among the filled ones, from the table's start to well past a fault."""
         bad = filled = rows = 0
         has_codes = False
-        with suppress(InputError), closing(survey(self.table, [self.column.index])) as batches:
+        with (
+            suppress(InputError),
+            closing(survey(self.table, [self.column.index], self.field.kind in TIMELESS)) as batches,
+        ):
             for batch in batches:
                 for cell, count in batch[self.column.index].cells.items():
                     rows += count
