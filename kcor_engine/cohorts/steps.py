@@ -35,8 +35,8 @@ def _with_meaning(value: Any) -> Any:
     return f"{value.value} /* {value.name} */" if isinstance(value, IntEnum | IntFlag) else value
 
 
-def _earliest(values: Iterable[str]) -> str:
-    first, *others = list(values) or [str(NEVER)]
+def _earliest(values: Iterable[str], otherwise: int = NEVER) -> str:
+    first, *others = list(values) or [str(otherwise)]
     return f"least({', '.join([first, *others])})" if others else first
 
 
