@@ -1,7 +1,7 @@
 """Find the separators and line ends of delimited text that lie outside quotes, 64 bytes at a time."""
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.bits import matches, ones, zeros_above
+from kcor_engine.kernels.bits import lowest, matches, ones, zeros_above
 from kcor_engine.kernels.jit import kernel
 
 QUOTE, SPACE, CR, LF = 34, 32, 13, 10
@@ -17,7 +17,8 @@ def delimit(
     """Mark each byte that ends a cell in `breaks`, and each that ends a row in `ends`.
 
     Returns the bytes marked, the end of the last whole row, an upper bound on the rows, the line ends seen,
-    and the place of text that follows a closing quote (-1 if there is none). `text` has 64 spare bytes.
+    and the place of a fault (-1 if there is none): text after a closing quote, or a run of zero bytes. `text` has 64
+    spare bytes.
     """
     state, cut, rows, lines, after_cr, at = _START, 0, 0, 0, 0, 0
     while at < size and rows < most_rows:
@@ -27,6 +28,12 @@ def delimit(
         line_ends = returns | feeds
         lines += ones(returns) + ones(feeds & ~((returns << 1) | after_cr))
         after_cr = 1 if returns < 0 else 0
+
+        if zeros := matches(text, at, 0) & present:
+            for shift in (1, 2, 4, 8):
+                zeros &= zeros << shift
+            if zeros != 0:  # sixteen in a row
+                return at, cut, rows, lines, at + lowest(zeros)
 
         quotes = matches(text, at, QUOTE)
         inside = quotes

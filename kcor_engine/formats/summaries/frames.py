@@ -39,15 +39,16 @@ def _blocks(counts: Counts) -> Iterator[slice]:
 
 def cmr_frames(counts: Counts) -> Iterator[pl.DataFrame]:
     series = counts.series
-    strata = {"Sex": pl.lit("O"), "DCCI": pl.lit(UNKNOWN, pl.Int32)} | {
+    strata: dict[str, pl.Expr | pl.Series] = {"Sex": pl.lit("O"), "DCCI": pl.lit(UNKNOWN, pl.Int32)}
+    strata |= {
         _CMR_STRATA.get(name, name): _numbers_if_all_are(series[name]) if name == "dcci" else series[name]
         for name in counts.strata
     }
     keys = series.select(
-        Enrollment=week_names(series["enrollment"], reference_style=True),
-        YearOfBirth="birth_year",
-        **strata,
-        Dose=_numbers_if_all_are(series["cohort"]),
+        week_names(series["enrollment"], reference_style=True).alias("Enrollment"),
+        series["birth_year"].alias("YearOfBirth"),
+        *(values.alias(name) for name, values in strata.items()),
+        _numbers_if_all_are(series["cohort"]).alias("Dose"),
     )
     taken = {column.name.casefold() for column in columns_of("cmr") if column.role != "event"} | set(
         map(str.casefold, strata)

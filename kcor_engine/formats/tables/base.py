@@ -21,6 +21,8 @@ from kcor_engine.kernels.gather import gather
 # Says whether a row of cells is a header that the caller can read.
 Recogniser = Callable[[list[str]], bool]
 
+# The apostrophe that keeps a spreadsheet from taking a name for a formula.
+_FORMULA_GUARD = re.compile(r"^'(?='*[-=+@])")
 # A number, a date or an identifier: what a record holds, and a header does not.
 _VALUE = re.compile(
     r"[-+]?\d[\d\-./:,+ TWZ年月日]*"
@@ -145,7 +147,7 @@ class Table(ABC):
 
     def __post_init__(self) -> None:
         check_width(len(self.header), self.name)
-        self.header = [name.strip().lstrip("\ufeff") for name in self.header]
+        self.header = [_FORMULA_GUARD.sub("", name.strip().lstrip("\ufeff")) for name in self.header]
 
     def column(self, name: str) -> int | None:
         """Where a column is. Case, spaces and underscores count only where they tell two columns apart."""

@@ -14,6 +14,7 @@ from kcor_engine.base.errors import InputError
 from kcor_engine.formats.tables.arrow_cells import IndexedCells
 from kcor_engine.formats.tables.base import Batch, Cells, UncodedCells
 from kcor_engine.formats.tables.dialect import broken_quotes, too_long
+from kcor_engine.formats.tables.streams import damaged
 from kcor_engine.kernels.cells import SUBSTITUTE, code_cells, cut_cells, join_cells
 from kcor_engine.kernels.delimit import CR, LF, delimit
 
@@ -152,4 +153,6 @@ class ChunkReader:
 
     def _fault(self, text: Array, cut: int, broken: int, last: bool) -> InputError:
         line = self.lines + 1 + len(_line_ends(text[:cut]))
+        if broken >= 0 and text[broken] == 0:  # what a download or a disk leaves where it has lost the data
+            return damaged(self.name, f"zero bytes stand in place of text near line {line:,}")
         return too_long(self.name, line) if broken < 0 and not last else broken_quotes(self.name, line, broken >= 0)
