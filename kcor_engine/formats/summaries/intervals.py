@@ -1,6 +1,7 @@
 """Read events and hazard files, which share all but their value columns."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,42 +12,61 @@ from kcor_engine.base.weeks import interval_of, parse_week
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.detect import Source
 from kcor_engine.formats.summaries import double_counting, risk_sets
-from kcor_engine.formats.summaries.rows import (
-    ABSENT,
-    Rows,
-    origin_of,
-    other_columns,
-    read_rows,
-    stratum_column,
-)
-from kcor_engine.model.counts import ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name
+from kcor_engine.formats.summaries.fields import ABSENT, STRATUM, other_columns, stratum_column
+from kcor_engine.formats.summaries.long_arrays import blocks, rows_after
+from kcor_engine.formats.summaries.rows import Rows, origin_of, read_rows, with_one_type
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name
 from kcor_engine.runtime.job import Job
 
 
 def _give_calendar(rows: Rows, job: Job) -> None:
     """The week of t = 0 comes from a column, else from each file's sidecar, else from --enroll."""
-    source = rows.source
+    source, keys = rows.source, rows.keys
     unit = (source.sidecar.time_unit or "week").lower()
     if not unit.removeprefix("iso").lstrip("_- ").startswith("week"):
         job.warn(f"{source.name} counts time in {quoted(unit)}. Every setting in weeks counts those intervals.")
-        if len(np.unique(rows["enrollment"])) > 1:
+        if len(np.unique(keys["enrollment"])) > 1:
             raise InputError(f"{source.name} has several enrollments but no weekly calendar.", "Run them apart.")
-        rows["enrollment"][:] = ABSENT
+        keys["enrollment"][:] = ABSENT
         return
     stated = [sidecar.enrollment_week or job.study.enroll for sidecar in source.sidecars]
     weeks = np.array([parse_week(weeks[0]) if len(weeks) == 1 else ABSENT for weeks in stated])
-    rows.values["enrollment"] = np.where(rows["enrollment"] == ABSENT, weeks[rows["table"]], rows["enrollment"])
-    if len(np.unique(rows["enrollment"] == ABSENT)) > 1:
+    keys["enrollment"] = np.where(keys["enrollment"] == ABSENT, weeks[keys["table"]], keys["enrollment"])
+    if len(np.unique(keys["enrollment"] == ABSENT)) > 1:
         raise InputError("Some inputs have an enrollment week and some have none.", "Give each a sidecar.")
 
 
 def _hazards_as_events(rows: Rows, origin: Origin) -> None:
     origin.has_sizes = "at_risk" in rows.values
     rows.keep(~np.isnan(rows["hazard"]))  # none is given once nobody is at risk; before that, it leaves a gap
-    events = -np.expm1(-rows["hazard"]) * rows.values.setdefault("at_risk", np.ones(len(rows)))
-    if origin.has_sizes:
-        events = np.where(np.abs(events - events.round()) < 1e-6, events.round(), events)
-    rows.values["events"] = events
+    if not origin.has_sizes:
+        rows.values["at_risk"] = np.ones(len(rows))
+    values = rows.values["events"] = rows.values.pop("hazard")
+    for block in blocks(len(rows)):
+        events = -np.expm1(-values[block]) * rows["at_risk"][block]
+        is_whole = origin.has_sizes & (np.abs(events - events.round()) < 1e-6)
+        values[block] = np.where(is_whole, events.round(), events)
+
+
+def _leave_out_totals(rows: Rows, origin: Origin) -> None:
+    """With counts, the totals over bands are summed again from their parts."""
+    if (births := rows.keys.get("birth_year")) is None:
+        return
+    is_total = births == ALL_BIRTHS
+    if is_total.all():  # there are no birth bands, but what the file pools over may have a total
+        del rows.keys["birth_year"]
+        for role in set(rows.keys) & {STRATUM + name for name in origin.pool_over}:
+            is_total &= np.array(rows.labels[role].names)[rows.keys[role]] == ALL
+    if is_total.any() and not is_total.all():
+        rows.keep(rows.by_row(~is_total))
+
+
+def _check_ends(rows: Rows) -> None:
+    t, t_end = rows["t"], np.where(rows["t_end"] == ABSENT, rows["t"], rows.values.pop("t_end"))
+    wrong = np.flatnonzero(t_end < t)
+    rows.refuse("impossible_interval", "t_end", wrong, lambda row: f"{t_end[row]} is before t", "Correct it")
+    if (t_end != t).any():
+        rows.values["t_end"] = t_end
 
 
 def _primary_outcome(names: list[str], rows: Rows, job: Job) -> str:
@@ -62,42 +82,41 @@ def _primary_outcome(names: list[str], rows: Rows, job: Job) -> str:
     raise OptionError(f"{source.name} holds several outcomes: {listed(names)}.", "Choose one with --outcome.")
 
 
-def _side_by_side(rows: Rows, origin: Origin, job: Job) -> dict[str, Array]:
+def _side_by_side(outcomes: dict[str, Rows], origin: Origin, job: Job) -> dict[str, Array]:
     """Each outcome's events over one set of rows. Outcomes with rows of their own cannot be held together."""
-    labels = rows.labels["outcome"].names
-    own = {labels[code]: np.flatnonzero(rows["outcome"] == code) for code in np.unique(rows["outcome"])}
-    own = dict(sorted(own.items()))
-    origin.outcome = _primary_outcome(list(own), rows, job)
+    every = sorted(outcomes)
+    origin.outcome = _primary_outcome(every, outcomes[every[0]], job)
     wanted = job.study.first_outcome or origin.outcome
-    shared = [rows[role] for role in ("series", "t", "t_end", "at_risk") if role in rows.values]
+
+    def share_rows(one: Rows, other: Rows) -> bool:
+        roles = {"series", "t", "t_end", "at_risk"} & set(one.values)
+        return one is other or all(np.array_equal(one[role], other[role]) for role in roles)
 
     def beside(name: str) -> list[str]:
-        return [other for other in own if all(np.array_equal(key[own[other]], key[own[name]]) for key in shared)]
+        return [other for other in every if share_rows(outcomes[other], outcomes[name])]
 
-    if wanted.casefold() != NON_COVID.casefold() or not {DEATH, COVID} <= set(own):
-        chosen = find_name(wanted, list(own), "--outcome", origin.name)
+    if wanted.casefold() != NON_COVID.casefold() or not {DEATH, COVID} <= set(every):
+        chosen = find_name(wanted, every, "--outcome", origin.name)
         origin.outcome = origin.outcome if origin.outcome in beside(chosen) else chosen
     names = sorted(beside(origin.outcome), key=lambda name: name != origin.outcome)
-    if len(names) < len(own) and job.study.to:
+    if len(names) < len(every) and job.study.to:
         job.warn(f"Only {listed(names)} is converted: the other outcomes have risk sets or intervals of their own.")
-    events = {name: rows["events"][own[name]] for name in names}
-    rows.keep(own[origin.outcome])
-    return events
+    return {name: outcomes[name]["events"] for name in names}
 
 
-def _check_order(rows: Rows, last_t: Array) -> None:
-    missed = risk_sets.weeks_missed(rows, last_t)
+def _check_order(rows: Rows) -> None:
+    t, last_t = rows["t"], rows.values.get("t_end", rows["t"])
     rows.refuse(
         "repeated_interval",
         "t",
-        missed < 0,
-        lambda row: f"t = {rows['t'][row]} is already covered by another row of this series and outcome",
+        rows_after(lambda before, after: t[after] <= last_t[before], rows["series"]),
+        lambda row: f"t = {t[row]} is already covered by another row of this series and outcome",
         "Remove the repeat, or add the stratifier that tells the rows apart; t_end is the last interval inside a row",
     )
 
 
 def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
-    """Where follow-up ends for each row's series. No later row shows how long the very last interval is."""
+    """Where follow-up ends for each series. No later row shows how long the very last interval is."""
     shown, stated = risk_sets.horizons(counts), rows.source.sidecar.observation_end_date
     ends = {week: interval_of(stated, week) if stated else None for week in counts.series["enrollment"].unique()}
     if None not in ends.values():
@@ -110,11 +129,10 @@ def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
             f"{shown.max()}. If that interval is longer, its hazard is too high: add t_end, or observationEndDate "
             "in a sidecar."
         )
-    return shown[counts.row_series]
+    return shown
 
 
 def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
-    missed, first = risk_sets.weeks_missed(rows, counts.last_t), risk_sets.starts_series(counts.row_series)
     gaps, start = job.study.gaps, int(counts.t.min())
     if start and gaps != "empty":
         job.warn(
@@ -122,20 +140,19 @@ def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
         )
     if gaps == "empty":
         return risk_sets.with_empty_weeks(counts, to_the_end=True)
-    unexplained = np.where(first, missed > start, (missed > 0) & (gaps is None))
-    strata = f" If one of the columns {listed(counts.strata)} is no stratifier, remove it" if counts.strata else ""
-    rows.refuse(
-        "gap",
-        "t",
-        unexplained,
-        lambda row: f"this series has no row for t = {rows['t'][row] - missed[row]}",
-        f"Say what a gap means: --gaps merged (the row before covers it) or --gaps empty (no events).{strata}".rstrip(
-            "."
-        ),
-    )
-    if gaps == "merged" and (missed[~first] > 0).any():
-        end = np.where(risk_sets.survivors(counts) > 0, _merged_ends(counts, rows, job), counts.last_t)
-        counts = replace(counts, t_end=np.where(np.roll(first, -1), end, np.roll(counts.t, -1) - 1))
+    first, last = risk_sets.series_edges(counts)
+    after_gaps = risk_sets.after_gaps(counts.row_series, counts.t, counts.last_t)
+    late = first[counts.t[first] > start]
+    remedy = "Say what a gap means: --gaps merged (the row before covers it) or --gaps empty (no events)"
+    if counts.strata:
+        remedy += f". If one of the columns {listed(counts.strata)} is no stratifier, remove it"
+    missed = partial(risk_sets.first_week_missed, counts.row_series, counts.last_t)
+    unexplained = late if gaps else np.union1d(late, after_gaps)
+    rows.refuse("gap", "t", unexplained, lambda row: f"this series has no row for t = {missed(row)}", remedy)
+    if gaps == "merged" and len(after_gaps):
+        t_end, goes_on = np.roll(counts.t, -1) - 1, risk_sets.survivors(counts, last) > 0
+        t_end[last] = np.where(goes_on, _merged_ends(counts, rows, job), counts.last_t[last])
+        counts = replace(counts, t_end=t_end)
     return counts if rows.log.bad_rows else risk_sets.with_empty_weeks(counts, to_the_end=False)
 
 
@@ -150,30 +167,27 @@ def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
     if not len(rows):
         raise InputError(f"{source.name} has no row that can be used.", "Check its values.")
     _give_calendar(rows, job)
-    if origin.has_sizes and (parts := rows.values.get("birth_year", np.empty(0)) != ALL_BIRTHS).any():
-        rows.keep(parts)  # totals are summed again from their parts
-    elif origin.has_sizes:
-        rows.values.pop("birth_year", None)
+    if origin.has_sizes:
+        _leave_out_totals(rows, origin)
     if "t_end" in rows.values:
-        t, t_end = rows["t"], np.where(rows["t_end"] == ABSENT, rows["t"], rows["t_end"])
-        rows.refuse("impossible_interval", "t_end", t_end < t, lambda row: f"{t_end[row]} is before t", "Correct it")
-        rows.values["t_end"] = t_end
-        if (t_end == t).all():
-            del rows.values["t_end"]
+        _check_ends(rows)
     if "entered" in rows.values:
         origin.design = "as-treated"
-    series = rows.index()
-    for code in np.unique(rows["outcome"]):
-        one = replace(rows)
-        one.keep(rows["outcome"] == code)
-        _check_order(one, one.values.get("t_end", one["t"]))
+    series, slices = rows.index()
+    names = rows.labels["outcome"].names
+    outcomes = {names[code]: rows.part(slices[code]) for code in sorted(slices, key=names.__getitem__)}
+    for part in outcomes.values():
+        _check_order(part)
         if origin.has_sizes:
-            risk_sets.check_shrinking(one, one["events"])
-    events = _side_by_side(rows, origin, job)
+            risk_sets.check_shrinking(part, part["events"])
+    events = _side_by_side(outcomes, origin, job)
+    rows = outcomes[origin.outcome]
     extras = {role: rows.values.get(role) for role in ("t_end", "censored", "entered")}
     counts = Counts(series, origin, rows["series"], rows["t"], rows["at_risk"], events, **extras)
-    counts = counts.take(np.arange(len(rows))) if len(np.unique(rows["series"])) < len(series) else counts
+    first, last = risk_sets.series_edges(counts)
+    if (first > last).any():  # some series have rows only for other outcomes
+        counts = counts.take(np.arange(len(rows)))
     double_counting.refuse_columns_of_time(counts, source, job)
     counts = counts if unread else _close_gaps(counts, rows, job)
     double_counting.refuse_totals(counts, source, job)
-    return counts
+    return with_one_type(counts)

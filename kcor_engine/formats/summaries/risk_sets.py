@@ -1,11 +1,13 @@
 """Checks that a summary's rows form risk sets, and the filling of weeks that it leaves out."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array, ramps
+from kcor_engine.formats.summaries.long_arrays import has_fractions, rows_after, rows_where
 from kcor_engine.formats.summaries.rows import Rows
 from kcor_engine.model.counts import Counts, enrollment_places
 from kcor_engine.runtime.job import Job
@@ -14,77 +16,99 @@ _ROUNDING = 1e-9
 
 
 def exceeds(values: Array, bound: Array) -> Array:
+    if values.dtype == bound.dtype == np.int32:
+        return values > bound
     return values > bound * (1 + _ROUNDING) + _ROUNDING
 
 
-def starts_series(series: Array) -> Array:
-    return np.diff(series, prepend=-1) != 0
+def series_edges(counts: Counts) -> tuple[Array, Array]:
+    """Each series' first row and its last, even where it has gaps."""
+    starts = np.searchsorted(counts.row_series, np.arange(len(counts.series) + 1, dtype=counts.row_series.dtype))
+    return starts[:-1], starts[1:] - 1
+
+
+def _with_others(rows: Rows, values: Array, role: str, at: slice | int) -> Any:
+    return values + rows[role][at] if role in rows.values else values
 
 
 def check_exits(rows: Rows, role: str) -> None:
-    exits = rows[role] + rows.values.get("censored", 0)
+    def exits(at: slice | int) -> Any:
+        return _with_others(rows, rows[role][at], "censored", at)
+
+    at_risk, name = rows["at_risk"], rows.name_of("at_risk")
     rows.refuse(
         "more_events_than_at_risk",
         role,
-        exceeds(exits, rows["at_risk"]),
-        lambda row: f"{exits[row]:.10g} leave, but {rows.names['at_risk']} is only {rows['at_risk'][row]:.10g}",
-        f"Correct the counts: {rows.names['at_risk']} is taken at the start of the week",
+        rows_where(lambda block: exceeds(exits(block), at_risk[block]), len(rows)),
+        lambda row: f"{exits(row):.10g} leave, but {name} is only {at_risk[row]:.10g}",
+        f"Correct the counts: {name} is taken at the start of the week",
     )
 
 
 def check_shrinking(rows: Rows, events: Array) -> None:
     """Nobody comes back. Published tables round each column apart, so one person is allowed for."""
-    at_risk, left = rows["at_risk"], events + rows.values.get("censored", 0)
-    room = np.roll(at_risk - np.maximum(left - 1, 0), 1) + rows.values.get("entered", 0)
-    before, gone = np.roll(at_risk, 1), np.roll(left, 1)
+    at_risk = rows["at_risk"]
+
+    def left(at: slice | int) -> Any:
+        return _with_others(rows, events[at], "censored", at)
+
+    def grows(before: slice, after: slice) -> Array:
+        stayed = at_risk[before] - np.maximum(left(before) - 1, 0)
+        return exceeds(at_risk[after], _with_others(rows, stayed, "entered", after))
+
     rows.refuse(
         "growing_risk_set",
         "at_risk",
-        ~starts_series(rows["series"]) & exceeds(at_risk, room),
+        rows_after(grows, rows["series"]),
         lambda row: (
-            f"the risk set grows to {at_risk[row]:.10g}, after {before[row]:.10g} of whom {gone[row]:.10g} left"
+            f"the risk set grows to {at_risk[row]:.10g}, after {at_risk[row - 1]:.10g} of whom "
+            f"{left(row - 1):.10g} left"
         ),
         "Correct the counts: a fixed cohort can only shrink",
     )
 
 
-def weeks_missed(rows: Rows, last_t: Array) -> Array:
-    """How many weeks are missing before each row."""
-    return rows["t"] - np.where(starts_series(rows["series"]), 0, np.roll(last_t, 1) + 1)
+def after_gaps(series: Array, t: Array, last_t: Array) -> Array:
+    """The rows with weeks missing between them and the row before them in their series."""
+    return rows_after(lambda before, after: t[after] > last_t[before] + 1, series)
+
+
+def first_week_missed(series: Array, last_t: Array, row: int) -> int:
+    return int(last_t[row - 1]) + 1 if row and series[row - 1] == series[row] else 0
 
 
 def horizons(counts: Counts) -> Array:
     """The last `t` of each series' enrollment."""
-    last = np.flatnonzero(np.roll(starts_series(counts.row_series), -1))
     group = enrollment_places(counts.series)
-    latest = np.zeros(group.max() + 1, np.int64)
-    np.maximum.at(latest, group, counts.last_t[last])
+    latest = np.zeros(group.max() + 1, np.int32)
+    np.maximum.at(latest, group, counts.last_t[series_edges(counts)[1]])
     return latest[group]
 
 
-def survivors(counts: Counts) -> Array:
-    """Those left at the end of each row."""
+def survivors(counts: Counts, rows: Array) -> Array:
+    """Those left at the end of some rows."""
     if not counts.origin.has_sizes:
-        return (counts.events[counts.origin.outcome] < 1).astype(float)
-    events = np.max(list(counts.events.values()), axis=0)
-    return np.maximum(counts.at_risk - events - (0 if counts.censored is None else counts.censored), 0)
+        return (counts.events[counts.origin.outcome][rows] < 1).astype(float)
+    events = np.max([values[rows] for values in counts.events.values()], axis=0)
+    return np.maximum(counts.at_risk[rows] - events - (0 if counts.censored is None else counts.censored[rows]), 0)
 
 
 def with_empty_weeks(counts: Counts, to_the_end: bool) -> Counts:
     """A row without events for each week that has none."""
-    first, left = starts_series(counts.row_series), survivors(counts)
-    last = np.roll(first, -1)
-    end = np.where(to_the_end & (left > 0), horizons(counts)[counts.row_series], counts.last_t)
-    before = np.where(first, counts.t, 0)
-    after = np.where(last, end, np.roll(counts.t, -1) - 1) - counts.last_t
-    if not before.any() and not after.any():
+    first, last = series_edges(counts)
+    gaps = after_gaps(counts.row_series, counts.t, counts.last_t)
+    cut_short = np.where(to_the_end & (survivors(counts, last) > 0), horizons(counts) - counts.last_t[last], 0)
+    if not len(gaps) and not counts.t[first].any() and not cut_short.any():
         return counts
+    before, after = np.zeros((2, len(counts.t)), np.int32)
+    before[first], after[last] = counts.t[first], cut_short
+    after[gaps - 1] = counts.t[gaps] - counts.last_t[gaps - 1] - 1
     copies = before + 1 + after
     limits.check_output_rows(int(copies.sum()), "The table with its empty weeks")
     source = np.repeat(np.arange(len(copies)), copies)
-    shift = ramps(copies) - before[source]
+    shift = (ramps(copies) - before[source]).astype(np.int32)
 
-    def own(values: Array | None) -> Array | None:
+    def unless_empty(values: Array | None) -> Array | None:
         return None if values is None else np.where(shift == 0, values[source], 0)
 
     t = np.where(shift <= 0, counts.t[source], counts.last_t[source]) + shift
@@ -94,20 +118,20 @@ def with_empty_weeks(counts: Counts, to_the_end: bool) -> Counts:
         row_series=counts.row_series[source],
         t=t,
         t_end=None if counts.t_end is None else np.where(shift == 0, counts.t_end[source], t),
-        at_risk=np.select([shift < 0, shift > 0], [opening[source], left[source]], counts.at_risk[source]),
+        at_risk=np.select([shift < 0, shift > 0], [opening[source], survivors(counts, source)], counts.at_risk[source]),
         events={name: np.where(shift == 0, values[source], 0) for name, values in counts.events.items()},
-        censored=own(counts.censored),
-        entered=own(counts.entered),
+        censored=unless_empty(counts.censored),
+        entered=unless_empty(counts.entered),
     )
 
 
 def warn_of_oddities(counts: Counts, job: Job) -> None:
-    name, last = counts.origin.name, counts.last_rows
-    early = (counts.last_t[last] < horizons(counts)) & (survivors(counts)[last] >= 1)
+    name, last = counts.origin.name, series_edges(counts)[1]
+    early = (counts.last_t[last] < horizons(counts)) & (survivors(counts, last) >= 1)
     if early.any() and not counts.origin.protected:
         job.warn(
             f"{name}: {early.sum():,} series end before the others with people still at risk, who count as "
             "censored there. Check that no rows are missing."
         )
-    if counts.origin.has_sizes and any((values % 1 != 0).any() for values in counts.events.values()):
+    if counts.origin.has_sizes and any(map(has_fractions, counts.events.values())):
         job.warn(f"{name} holds counts that are not whole numbers. They are used as they are.")

@@ -1,87 +1,90 @@
-"""The rows of a summary file as arrays, read as its schema says."""
+"""The rows of a summary file as arrays."""
 
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
-from kcor_engine.base.errors import InputError, listed
-from kcor_engine.formats.cells import parsers
+from kcor_engine.base.errors import InputError
 from kcor_engine.formats.cells.columns import check_dates, stated_band_years
-from kcor_engine.formats.cells.decoder import Decoder, Field, Kind
+from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import EXAMPLES, Fault, FaultLog
-from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL, Labels, Parser
+from kcor_engine.formats.cells.parsers import Labels
 from kcor_engine.formats.detect import Source
-from kcor_engine.formats.schema import SchemaColumn, columns_of
-from kcor_engine.formats.tables.base import Table, column_key
-from kcor_engine.model.counts import UNKNOWN, Origin, index_series, stratum_name
+from kcor_engine.formats.schema import SchemaColumn
+from kcor_engine.formats.summaries.fields import ABSENT, STRATUM, columns_read, field_for
+from kcor_engine.formats.summaries.long_arrays import Groups, Growing, narrowed, order_by, rows_after
+from kcor_engine.kernels.gather import gather
+from kcor_engine.model.counts import UNKNOWN, Counts, Origin, index_series
 from kcor_engine.runtime.job import Job
 
-ABSENT = -1  # an enrollment or a t_end that is not given
-STRATUM, EVENT = "stratum:", "event:"
-_PARSERS: dict[str, tuple[Parser, Kind]] = {
-    "week": (parsers.any_week, "date"),
-    "birth_year": (parsers.birth_year_or_total, "whole"),
-    "interval": (parsers.interval, "whole"),
-    "count": (parsers.count, "number"),
-    "hazard": (parsers.hazard, "number"),
-}
-_BLANKS = {
-    "hazard": np.nan,
-    "birth_year": UNKNOWN,
-    "t_end": ABSENT,
-    "monday": ABSENT,
-    "censored": 0,
-    "entered": 0,
-    "switched": 0,
-}
-_STRATUM_BLANKS = {"sex": "O", "dcci": str(UNKNOWN)}
-_INDEX_COLUMN = re.compile(r"(Unnamed: \d+|__index_level_\d+__|\.\.\.\d+)?")
-
-
-def other_columns(source: Source) -> list[str]:
-    """Columns that the schema does not name, less the row numbers that data frames add."""
-    known = {column_key(column.name) for column in columns_of(source.representation)}
-    names = {name.casefold(): name for table in reversed(source.tables) for name in table.header}
-    return [name for name in names.values() if column_key(name) not in known and not _INDEX_COLUMN.fullmatch(name)]
-
-
-def stratum_column(name: str) -> SchemaColumn:
-    own = name.casefold() if name.casefold() in (*_STRATUM_BLANKS, "brand") else stratum_name(name)
-    return SchemaColumn(name, own, "stratum", False)
+_KEYS = ("enrollment", "birth_year", "cohort", "outcome")
 
 
 @dataclass
 class Rows:
+    """Rows that share their table, enrollment, births, strata, cohort and outcome are a group, which holds those."""
+
     source: Source
     log: FaultLog
-    values: dict[str, Array] = field(default_factory=dict)
+    columns: dict[str, SchemaColumn]  # by role
+    values: dict[str, Array] = field(default_factory=dict)  # for each row, its group among them
+    keys: dict[str, Array] = field(default_factory=dict)  # for each group
     labels: dict[str, Labels] = field(default_factory=dict)
-    names: dict[str, str] = field(default_factory=dict)  # each role's column, for messages
-    read: int = 0
+    table_starts: list[int] = field(default_factory=list)
+    numbers: Array | None = None  # each row's place in the source, once some are left out or moved
     band_years: int | None = None  # as the cells show it
 
     def __getitem__(self, role: str) -> Array:
         return self.values[role]
 
     def __len__(self) -> int:
-        return len(self.values["row"])
+        return len(next(iter(self.values.values())))
 
     def under(self, prefix: str) -> list[str]:
-        return [role.removeprefix(prefix) for role in self.values if role.startswith(prefix)]
+        return [role.removeprefix(prefix) for role in self.keys | self.values if role.startswith(prefix)]
 
-    def keep(self, rows: Array) -> None:
-        if rows.dtype != bool or not rows.all():
-            self.values = {role: values[rows] for role, values in self.values.items()}
+    @property
+    def count_roles(self) -> list[str]:
+        return [role for role, column in self.columns.items() if column.parser == "count" and role in self.values]
+
+    def by_row(self, of_groups: Array) -> Array:
+        return of_groups[self["group"]]
+
+    def part(self, rows: slice) -> "Rows":
+        if rows == slice(0, len(self)):
+            return self
+        numbers = np.arange(rows.start, rows.stop, dtype=np.int32) if self.numbers is None else self.numbers[rows]
+        return replace(self, values={role: values[rows] for role, values in self.values.items()}, numbers=numbers)
+
+    def take(self, rows: Array) -> None:
+        for role in self.values:  # one at a time, so that each is freed before the next is copied
+            self.values[role] = self.values[role][rows]
+        self.numbers = rows if self.numbers is None else self.numbers[rows]
+
+    def keep(self, kept: Array) -> None:
+        """Keep the rows that are marked, and the groups that still have some."""
+        if not kept.all():
+            self.take(np.arange(len(kept), dtype=np.int32)[kept])
+            self._drop_empty_groups()
+
+    def _drop_empty_groups(self) -> None:
+        used = np.zeros(len(self.keys["table"]), bool)
+        used[self["group"]] = True
+        self.keys = {role: keys[used] for role, keys in self.keys.items()}
+        gather(np.cumsum(used, dtype=np.int32) - 1, self["group"], self["group"])
+
+    def tables_of(self, rows: Array) -> Array:
+        return np.searchsorted(self.table_starts, rows if self.numbers is None else self.numbers[rows], "right") - 1
 
     def place(self, row: int) -> str:
         """Lines are not kept for every row; the table is read again to find this one."""
-        table, number = self.source.tables[self["table"][row]], int(self["row"][row])
+        which = int(self.tables_of(np.array([row]))[0])
+        table = self.source.tables[which]
+        number = int(row if self.numbers is None else self.numbers[row]) - self.table_starts[which]
         for part in table.parts([]):
             batch = part()
             if number < batch.size:
@@ -89,83 +92,85 @@ class Rows:
             number -= batch.size
         return table.name
 
-    def refuse(self, kind: str, role: str, wrong: Array, cause: Callable[[int], str], remedy: str) -> None:
-        if len(rows := np.flatnonzero(wrong)):
-            column = self.names.get(role, role)
-            shown = rows[: EXAMPLES if self.log.mode == "report" else 1]
-            examples = [f"{self.place(row)}, column {column}: {cause(row)}" for row in shown]
-            self.log.take([Fault(kind, column, rows, examples, remedy)])
+    def name_of(self, role: str) -> str:
+        return self.columns[role].name if role in self.columns else role
 
-    def index(self) -> pl.DataFrame:
-        """Give each row its series, and sort the rows by series and `t`."""
+    def refuse(self, kind: str, role: str, wrong: Array, cause: Callable[[int], str], remedy: str) -> None:
+        """`wrong` lists the rows at fault."""
+        if len(wrong):
+            shown = wrong[: EXAMPLES if self.log.mode == "report" else 1]
+            examples = [f"{self.place(row)}, column {self.name_of(role)}: {cause(row)}" for row in shown]
+            self.log.take([Fault(kind, self.name_of(role), wrong, examples, remedy)])
+
+    def index(self) -> tuple[pl.DataFrame, dict[int, slice]]:
+        """Sort the rows by outcome, series and `t`, and give each its series for its group.
+
+        Returns the series, and the rows of each outcome by its code.
+        """
+        series, series_of_group = self._series()
+        outcome_of_group = self.keys.get("outcome", np.zeros_like(series_of_group)).astype(np.int64)
+        distinct, rank = np.unique(outcome_of_group * len(series) + series_of_group, return_inverse=True)
+        gather(rank.astype(np.int32), self["group"], self["group"])
+        self._sort()
+        outcomes, first_ranks = np.unique(distinct // len(series), return_index=True)
+        edges = [*np.searchsorted(self["group"], first_ranks.astype(np.int32)).tolist(), len(self)]
+        self.values["series"], self.keys = self.values.pop("group"), {}
+        gather((distinct % len(series)).astype(np.int32), self["series"], self["series"])
+        return series, {int(code): slice(*edges[place : place + 2]) for place, code in enumerate(outcomes)}
+
+    def _series(self) -> tuple[pl.DataFrame, Array]:
         strata = self.under(STRATUM)
         keys = {
-            "enrollment": pl.Series(self["enrollment"]).replace(ABSENT, None),
-            "birth_year": self.values.get("birth_year", np.full(len(self), UNKNOWN)),
-            **{name: self[STRATUM + name] for name in strata},
-            "cohort": self["cohort"],
+            "enrollment": pl.Series(self.keys["enrollment"]).replace(ABSENT, None),
+            "birth_year": self.keys.get("birth_year", np.full(len(self.keys["table"]), UNKNOWN)),
+            **{name: self.keys[STRATUM + name] for name in strata},
+            "cohort": self.keys["cohort"],
         }
         labels = {name: self.labels[STRATUM + name].names for name in strata}
-        series, self.values["series"] = index_series(keys, labels | {"cohort": self.labels["cohort"].names})
-        position = self["series"] * (limits.FOLLOW_UP_WEEKS + 1) + self["t"]
-        if (position[1:] < position[:-1]).any():
-            self.keep(np.argsort(position, kind="stable"))
-        return series
+        return index_series(keys, labels | {"cohort": self.labels["cohort"].names})
 
-    def field_for(self, column: SchemaColumn, table: Table) -> Field:
-        index, role = table.column(column.name), _role(column)
-        if column.parser in _PARSERS:
-            parse, kind = _PARSERS[column.parser]
-            blank = _BLANKS.get(role, None if column.required or column.role != "event" else 0)
-            if role == "enrollment" and index is None:
-                blank = ABSENT
-            if index is None and (blank is None or column.role == "event"):
-                raise InputError(
-                    f"{table.name} lacks the column {column.name}, which the other inputs have.",
-                    "Give every file the same columns.",
-                )
-            return Field(role, index, parse, kind, blank)
-        clean = partial(parsers.named, names={"m": "M", "f": "F", "o": "O"}, otherwise=None)
-        labels = self.labels.setdefault(
-            role, Labels(f"The column {column.name}", clean if column.role == "sex" else parsers.label)
-        )
-        if column.parser == "name":
-            return Field(role, index, labels, "name")
-        return Field(role, index, labels, "label", labels.code(_STRATUM_BLANKS.get(column.role, UNKNOWN_LABEL)))
+    def _sort(self) -> None:
+        if (self["group"][1:] < self["group"][:-1]).any():
+            self.take(order_by(self["group"]))
+        if len(rows_after(lambda before, after: self["t"][after] < self["t"][before], self["group"])):
+            by_t = order_by(self["t"])
+            self.take(by_t[order_by(self["group"][by_t])])
 
 
-def _role(column: SchemaColumn) -> str:
-    if column.parser == "stratum":
-        return STRATUM + column.role
-    return EVENT + column.name if column.role == "event" else column.role
+def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
+    key_roles = [role for role in rows.columns if role in _KEYS or role.startswith(STRATUM)]
+    groups, read, left_out = Groups(["table", *key_roles]), 0, []
+    collected = {role: Growing() for role in ("group", *rows.columns) if role not in key_roles}
+    for number, decoder in enumerate(decoders):
+        rows.table_starts.append(read)
+        for decoded in decoder.read(job, rows.log):
+            values, size = decoded.values, decoded.batch.size
+            values["group"] = groups.numbers(values | {"table": np.full(len(values["row"]), number, np.int32)})
+            for role, growing in collected.items():
+                is_count = role != "group" and rows.columns[role].parser == "count"
+                growing.add(narrowed(values[role]) if is_count else values[role])
+            if len(values["row"]) < size:
+                left_out.append(np.delete(np.arange(read, read + size), values["row"]))
+            read += size
+            limits.check_output_rows(read, rows.source.name)
+    if not read:
+        raise InputError(f"{rows.source.name} has a header and no rows.", "Check that this is the right file.")
+    rows.values, rows.keys = {role: growing.values for role, growing in collected.items()}, groups.keys()
+    if left_out:
+        rows.numbers = np.delete(np.arange(read, dtype=np.int32), np.concatenate(left_out))
 
 
 def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultLog) -> Rows:
-    rows = Rows(source, log)
-    columns = [
-        column for column in (*columns_of(source.representation), *further)
-        if column.role == "enrollment" or any(table.column(column.name) is not None for table in source.tables)
-    ]  # fmt: skip
-    for column in columns:
-        if rows.names.setdefault(_role(column), column.name) != column.name:
-            twins = listed([rows.names[_role(column)], column.name])
-            raise InputError(f"{source.name}: the columns {twins} mean the same.", "Keep one, or rename one.")
-    parts = []
-    decoders = [Decoder(table, [rows.field_for(own, table) for own in columns], job.study) for table in source.tables]
-    for number, decoder in enumerate(decoders):
-        before = 0
-        for decoded in decoder.read(job, log):
-            row = decoded.values["row"] + np.int32(before)
-            parts.append(decoded.values | {"row": row, "table": np.full(len(row), number, np.int32)})
-            before += decoded.batch.size
-            rows.read += decoded.batch.size
-            limits.check_output_rows(rows.read, source.name)
-    if not rows.read:
-        raise InputError(f"{source.name} has a header and no rows.", "Check that this is the right file.")
+    rows = Rows(source, log, columns_read(source, further))
+    decoders = [
+        Decoder(table, [field_for(column, table, rows.labels) for column in rows.columns.values()], job.study)
+        for table in source.tables
+    ]
+    _collect(rows, decoders, job)
     check_dates(decoders, job)
-    births = [own for decoder in decoders for own in decoder.vocabularies if own.field.name == "birth_year"]
-    rows.band_years = stated_band_years(text for own in births for text in own.texts())
-    rows.values = {role: np.concatenate([part.pop(role) for part in parts]) for role in list(parts[0])}
+    vocabularies = (vocabulary for decoder in decoders for vocabulary in decoder.vocabularies)
+    births = [vocabulary for vocabulary in vocabularies if vocabulary.field.name == "birth_year"]
+    rows.band_years = stated_band_years(text for vocabulary in births for text in vocabulary.texts())
     return rows
 
 
@@ -190,3 +195,13 @@ def origin_of(rows: Rows) -> Origin:
         origin.min_count, origin.rounded = sidecar.disclosure.min_count, sidecar.disclosure.round
         origin.withheld = sidecar.disclosure.withheld
     return origin
+
+
+def with_one_type(counts: Counts) -> Counts:
+    """Counts stay narrow integers only if they all are, and if no interval has to be spread over its weeks."""
+    sizes = {name: getattr(counts, name) for name in ("at_risk", "censored", "entered")}
+    sizes = {name: values for name, values in sizes.items() if values is not None}
+    if counts.t_end is None and all(values.dtype == np.int32 for values in (*sizes.values(), *counts.events.values())):
+        return counts
+    events = {name: values.astype(np.float64, copy=False) for name, values in counts.events.items()}
+    return replace(counts, events=events, **{name: size.astype(np.float64, copy=False) for name, size in sizes.items()})

@@ -9,7 +9,7 @@ from kcor_engine.formats.cells import parsers
 from kcor_engine.formats.cells.decoder import Decoder, Field
 from kcor_engine.formats.cells.faults import FaultLog
 from kcor_engine.formats.cells.parsers import Labels
-from kcor_engine.formats.summaries.rows import stratum_column
+from kcor_engine.formats.summaries.fields import stratum_column
 from kcor_engine.formats.tables.sources import for_file, open_tables
 from kcor_engine.runtime.job import Job
 
