@@ -29,11 +29,13 @@ def delimit(
         lines += ones(returns) + ones(feeds & ~((returns << 1) | after_cr))
         after_cr = 1 if returns < 0 else 0
 
-        if zeros := matches(text, at, 0) & present:
-            for shift in (1, 2, 4, 8):
-                zeros &= zeros << shift
-            if zeros != 0:  # sixteen in a row
-                return at, cut, rows, lines, at + lowest(zeros)
+        zeros = matches(text, at, 0) & present
+        if zeros != 0:
+            pairs = zeros & (zeros << 1)
+            fours = pairs & (pairs << 2)
+            eights = fours & (fours << 4)
+            if eights & (eights << 8) != 0:
+                return at, cut, rows, lines, at + lowest(eights)
 
         quotes = matches(text, at, QUOTE)
         inside = quotes

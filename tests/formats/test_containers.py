@@ -196,7 +196,7 @@ def test_int96_with_an_open_end(tmp_path):
     moments = pa.array([datetime(9999, 12, 31), datetime(2021, 6, 30)], pa.timestamp("us"))
     table = pa.table({"YearOfBirth": [1950, 1950], "V1Date": ["2021-03-01"] * 2, "CensorDate": moments})
     pq.write_table(table, tmp_path / "p.parquet", use_deprecated_int96_timestamps=True)
-    assert cohorts(tmp_path / "p.parquet", end="2021-W28")["Alive"].to_list() == [2, 2, 2, 1, 1]
+    assert cohorts(tmp_path / "p.parquet", enroll="2021-W24", end="2021-W28")["Alive"].to_list() == [2, 2, 2, 1, 1]
 
 
 def tarred():

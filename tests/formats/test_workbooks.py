@@ -34,7 +34,7 @@ def edited(path, *changes):
 
 
 def deaths(path):
-    return cohorts(path, end="2021-W40")["Dead"].sum()
+    return cohorts(path, enroll="2021-W24", end="2021-W40")["Dead"].sum()
 
 
 @pytest.mark.parametrize(("margin", "cell"), [(0, "C3"), (2, "E5")])

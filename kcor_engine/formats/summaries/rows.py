@@ -9,7 +9,7 @@ import polars as pl
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
-from kcor_engine.formats.cells.columns import check_dates, stated_band_years
+from kcor_engine.formats.cells.columns import check_columns, stated_band_years
 from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import EXAMPLES, Fault, FaultLog
 from kcor_engine.formats.cells.parsers import Labels
@@ -167,7 +167,7 @@ def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultL
         for table in source.tables
     ]
     _collect(rows, decoders, job)
-    check_dates(decoders, job)
+    check_columns(decoders, job)
     vocabularies = (vocabulary for decoder in decoders for vocabulary in decoder.vocabularies)
     births = [vocabulary for vocabulary in vocabularies if vocabulary.field.name == "birth_year"]
     rows.band_years = stated_band_years(text for vocabulary in births for text in vocabulary.texts())

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from kcor_engine.formats.tables.arrow_table import BATCH_ROWS, ArrowTable, Piece, stored_metadata, unreadable
 from kcor_engine.formats.tables.base import Recogniser, Table
+from kcor_engine.formats.tables.streams import refuse_joined
 from kcor_engine.runtime.job import Job
 
 
@@ -23,10 +24,17 @@ def parquet_columns(path: Path) -> list[str]:
         return list(pq.read_schema(path).names)
 
 
+def _last_page(footer: pq.FileMetaData) -> int:
+    """Where the last column's pages start, in bytes."""
+    if not footer.num_row_groups or not (group := footer.row_group(footer.num_row_groups - 1)).num_columns:
+        return 0
+    return max(0, int(group.column(group.num_columns - 1).data_page_offset))
+
+
 def open_parquet(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     with unreadable(str(path)), pq.ParquetFile(path) as file:
         names, footer, metadata = file.schema_arrow.names, file.metadata, stored_metadata(file.schema_arrow)
-
+        refuse_joined(path, b"PAR1PAR1", _last_page(footer))
     uncoded: set[int] = set()
 
     def opened(wanted: list[str]) -> pq.ParquetFile:

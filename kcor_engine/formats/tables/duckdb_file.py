@@ -71,7 +71,7 @@ def open_table(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
         selected = ", ".join(identifier(header[column]) for column in columns)
         with _connected(path) as connection:
             connection.execute("SET TimeZone = 'UTC'")  # a moment's date must not depend on the machine
-            for batch in connection.execute(f"SELECT {selected} FROM {source}").to_arrow_reader(BATCH_ROWS):
+            for batch in connection.sql(f"SELECT {selected} FROM {source}").to_arrow_reader(BATCH_ROWS):
                 yield from in_batches(batch)
 
     return [ArrowTable(f"{path}, table {listed([name])}", header, path, pieces=pieces, has_serials=False)]

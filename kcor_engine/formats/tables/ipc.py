@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from kcor_engine.formats.tables.arrow_table import ArrowTable, Piece, gathered, in_batches, stored_metadata, unreadable
 from kcor_engine.formats.tables.base import Recogniser, Table
+from kcor_engine.formats.tables.streams import refuse_joined
 from kcor_engine.runtime.job import Job
 
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
@@ -47,6 +48,7 @@ def open_ipc(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     with unreadable(str(path)), pa.OSFile(str(path)) as file:
         schema = _opened(file, [])[0]
         names, metadata = schema.names, stored_metadata(schema)
+    refuse_joined(path, b"ARROW1ARROW1\0\0")
 
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:
         stored = sorted(set(columns))

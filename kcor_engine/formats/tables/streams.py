@@ -117,6 +117,17 @@ def _uncompressed(file: Any) -> Any:
     return file
 
 
+def refuse_joined(path: Path, seam: bytes, start: int = 0) -> None:
+    """Files with an index at their end, once joined end to end, read as only one of them."""
+    with damage_reported(str(path)), path.open("rb") as file:
+        file.seek(start)
+        block = b""
+        while more := file.read(1 << 20):
+            block = block[-len(seam) :] + more
+            if seam in block:
+                raise InputError(f"{path} is several files joined end to end.", "Give them as separate files.")
+
+
 @contextmanager
 def damage_reported(name: str) -> Iterator[None]:
     try:
