@@ -77,7 +77,7 @@ def test_a_table_of_a_database_is_chosen_by_a_name_that_stays_text(people, check
 
 
 def test_views_and_schemas(people, check, tmp_path):
-    path = write_duckdb(tmp_path / "cdm.duckdb", {"people": people})
+    path = write_duckdb(tmp_path / "omop.duckdb", {"people": people})
     with duckdb.connect(str(path)) as database:
         database.execute("CREATE SCHEMA cdm; CREATE VIEW cdm.person AS FROM people")
         with pytest.raises(kcor.InputError, match="open in another connection"):
@@ -106,7 +106,7 @@ def test_a_table_cannot_be_chosen_in_a_file_of_one(flat):
 def test_partition_columns(people, check, tmp_path, form):
     with duckdb.connect() as database:
         database.from_arrow(people.to_arrow()).create("p")
-        database.execute(f"COPY p TO '{tmp_path / 'data'}' (FORMAT {form}, PARTITION_BY (Sex, YearOfBirth))")
+        database.execute(f"COPY p TO '{tmp_path / 'data'}' (FORMAT {form}, PARTITION_BY (Sex, V5Brand))")
     (tmp_path / "data" / "_SUCCESS").touch()
     for source in ("data", f"data/*/*/*.{form}", "data/**", "data/Sex=*"):
         check(tmp_path / source)

@@ -17,8 +17,8 @@ from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import resolve
 
 STUDY, TRIALS, PEOPLE, SECRET = resolve("run", None, {}), 40, 48, "Zelenka"
-# These have no checksum or second count that would show a changed number of rows.
-UNCHECKED = ("one.sqlite", "v8.xpt", "stata.dta", "spss.sav", "spss.zsav")
+# As written here, these have no checksum or second count that would show a changed number of rows.
+UNCHECKED = ("two.csv.zst", "one.sqlite", "v8.xpt", "stata.dta", "spss.sav", "spss.zsav")
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 """Cohort tables, events and hazards: their columns' meanings, and the fast ways of reading them."""
 
 import random
+import re
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from kcor_engine.formats.tables import arrow_table, chunks
 from kcor_engine.runtime.job import Job
 from kcor_engine.study.files import resolve
 
-PLAIN = {"normalize": "none", "anchor_weeks": 0}
+PLAIN = {"normalize": "none", "anchor_weeks": 0, "no_alternatives": True}
 
 
 def counts_of(source, mode="error", **options):
@@ -70,11 +71,17 @@ def test_age_bands_are_fitted_apart_and_pooled(two_ages, tmp_path):
 @pytest.mark.parametrize("table", [cohort_table, lambda **strata: constant_risk(0, 2000, 0.01, **strata)])
 def test_replicates_are_not_people(table):
     replicates = pl.concat(table(mc_id=number) for number in range(3))
-    for options in ({}, {"where": "mc_id=0,1"}, {"pool_over": "mc_id"}):
+    for options in ({}, {"where": "mc_id=0+1"}, {"pool_over": "mc_id"}):
         with pytest.raises(kcor.KcorError, match=r"(?s)replicates.*--by mc_id.*--where mc_id="):
             kcor.run(replicates, **PLAIN | options)
     for options, people in (({"where": "mc_id=1"}, 2000), ({"by": "mc_id"}, 6000)):
         assert kcor.run(replicates, **PLAIN | options).curves.filter(t=0)["at_risk"].sum() == people
+
+
+def test_a_run_says_which_stratifiers_it_summed_over():
+    regions = pl.concat(constant_risk(cohort, 500, 0.01, region=name) for name in "ab" for cohort in (0, 1))
+    assert re.search(r"(?i)summed over[^.]*region", " ".join(str(kcor.run(regions, **PLAIN)).split()))
+    assert "summed over" not in str(kcor.run(regions, by="region", **PLAIN)).lower()
 
 
 def test_a_cohort_table_says_which_further_columns_it_was_summed_over():
@@ -95,7 +102,7 @@ def test_bare_week_numbers_take_their_weeks_from_the_dates(write):
 def test_a_label_with_a_no_break_space_is_read_back(tmp_path, label):
     events = events_table(region=label)
     hazards = kcor.convert(events, tmp_path / "h.csv", to="hazard", by="region").path
-    first = kcor.run(hazards, tmp_path / "out", where={"region": [label]}, **WINDOW)
+    first = kcor.run(hazards, tmp_path / "out", where={"region": [label]}, quiet_window=WINDOW)
     assert set(first.summary["region"]) == {label} and "pooled" in first.summary["birth_band"]
     assert_same_estimates(kcor.run(hazards, study=tmp_path / "out" / "study.toml"), first, intervals=False)
 
