@@ -41,7 +41,7 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Result:
     opened = inputs.open_source(source, job)
     from_records = opened.representation == "records"
     check_folder(output, RUN, [*MAIN_FILES, COHORTS] if from_records else MAIN_FILES, job)
-    counts, job = inputs.load_counts(opened, job)
+    counts, job = inputs.load_counts(opened, job, with_crossover=True)
     with job.stage("fit"):
         plan = analysis.plan_for(counts, job)
     given_weights = inputs.given_weights(job)
@@ -49,6 +49,8 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Result:
     found = _gathered(run_tables(counts, plan, job, given_weights), output, facts.notices, job)
     found["ledger"] = tables.ledger_table(counts.origin.ledger + plan.ledger)
     found["baseline"] = baseline_table(counts, plan)
+    if counts.origin.crossover is not None:
+        found["later_doses"] = counts.origin.crossover
     result = result_of(Result, found, facts, job)
     result._cohorts = counts if from_records else None
     return saved_if_asked(result, output)
