@@ -116,6 +116,7 @@ def execute(source: Any, output: PathLike, job: Job) -> Written:
     opened = inputs.open_source(source, job)
     export = Export.to(output, job.inputs)
     if opened.representation == study.to == "records":
+        inputs.check_records(opened, job)
         with job.stage("write"):
             frames, about = records_as_krf(opened, job)
             return Written(export.path, export.write(frames, about), job.reporter.warnings, [str(about.notice)])

@@ -18,7 +18,10 @@ class LongTable(Protocol):
     @property
     def part_lengths(self) -> list[int]: ...
 
-    def part(self, number: int, columns: Sequence[str]) -> pl.DataFrame: ...
+    def part(self, number: int, columns: Sequence[str], rows: Array | None = None) -> pl.DataFrame: ...
+
+    def run_starts(self, number: int, keys: Sequence[str]) -> pl.DataFrame:
+        """`_start` and the keys of each row of a part at which the keys change."""
 
     def read(self) -> pl.DataFrame: ...
 
@@ -26,9 +29,14 @@ class LongTable(Protocol):
 Table = pl.DataFrame | LongTable
 
 
-def _run_starts(table: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
-    changed = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift(1)) for key in keys)
-    return table.select(changed | (pl.int_range(pl.len()) == 0)).to_series()
+def first_of_runs(keys: pl.DataFrame) -> Array:
+    """The numbers of the rows that differ from the row before."""
+    changed = pl.any_horizontal(pl.all().ne_missing(pl.all().shift(1))) | (pl.int_range(pl.len()) == 0)
+    return keys.select(changed.arg_true().cast(pl.Int64)).to_series().to_numpy()
+
+
+def _part_starts(table: LongTable) -> Array:
+    return np.cumsum([0, *table.part_lengths[:-1]])
 
 
 class Tables(Mapping[str, pl.DataFrame]):
@@ -62,22 +70,19 @@ class Tables(Mapping[str, pl.DataFrame]):
     def columns(self, name: str) -> list[str]:
         return self.as_held[name].columns
 
-    def _parts(self, name: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        table = self._at_hand(name)
-        if isinstance(table, pl.DataFrame):
-            yield table.select(columns)
-        else:
-            yield from (table.part(number, columns) for number in range(len(table.part_lengths)))
-
     def runs(self, name: str, keys: Sequence[str]) -> pl.DataFrame:
         """One row for each run of rows with the same keys, with its `_start` and `_length`."""
-        found = []
-        length = 0
-        for part in self._parts(name, keys):
-            found.append(part.with_row_index("_start", length).filter(_run_starts(part, keys)))
-            length += len(part)
-        runs = pl.concat(found).cast({"_start": pl.Int64})
-        runs = runs.filter(_run_starts(runs, keys))  # a run may go on from one part into the next
+        table = self._at_hand(name)
+        if isinstance(table, pl.DataFrame):
+            length = len(table)
+            runs = table.select(keys).with_row_index("_start").cast({"_start": pl.Int64})
+        else:
+            length = sum(table.part_lengths)
+            runs = pl.concat(
+                table.run_starts(number, keys).with_columns(pl.col("_start") + int(start))
+                for number, start in enumerate(_part_starts(table))
+            )
+        runs = runs[first_of_runs(runs.select(keys))]  # a run may go on from one part into the next
         return runs.with_columns(_length=pl.col("_start").shift(-1, fill_value=length) - pl.col("_start"))
 
     def rows(self, name: str, numbers: Array, columns: Sequence[str]) -> pl.DataFrame:
@@ -87,9 +92,9 @@ class Tables(Mapping[str, pl.DataFrame]):
         if isinstance(table, pl.DataFrame):
             return table.select(columns)[numbers]
         if not len(numbers):
-            return table.part(0, columns).clear()
+            return table.part(0, columns, numbers)
         wanted, places = np.unique(numbers, return_inverse=True)
-        starts = np.cumsum([0, *table.part_lengths[:-1]])
+        starts = _part_starts(table)
         part_of = np.searchsorted(starts, wanted, side="right") - 1
-        found = [table.part(int(part), columns)[wanted[part_of == part] - starts[part]] for part in np.unique(part_of)]
+        found = [table.part(int(part), columns, wanted[part_of == part] - starts[part]) for part in np.unique(part_of)]
         return pl.concat(found)[places]

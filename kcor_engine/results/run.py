@@ -115,7 +115,7 @@ class Result(SavedResult):
         """One of the report's charts, for the first headline contrast that has the keys given.
 
         Args:
-            chart: Its name, such as kcor, forest, hazards, cumulative or residuals. An unknown name gets the list.
+            chart: Its name, such as kcor, forest, survival, hazards or cumulative. An unknown name gets the list.
             enrollment: A week such as "2021-W24".
             contrast: The numerator and the denominator, such as "2:0".
             birth_band: A value of that column, such as "1940" or "pooled".

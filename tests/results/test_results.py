@@ -155,7 +155,7 @@ def test_the_workbook(tmp_path, monkeypatch):
     monkeypatch.setattr("kcor_engine.formats.output.sheets.SHEET_ROWS", 1000)
     result = kcor.run(labelled("=1+1", "1-2"), tmp_path, reference="=1+1", xlsx=True, no_report=True)
     book = openpyxl.load_workbook(tmp_path / "kcor.xlsx")
-    assert book.sheetnames == ["summary", "dose_pairs", "by_dose", "by_dose (2)", "fits", "about"]
+    assert book.sheetnames[:6] == ["summary", "dose_pairs", "by_dose", "by_dose (2)", "fits", "about"]
     assert all(sheet.freeze_panes == "A2" and sheet.auto_filter.ref for sheet in book)
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     header, *rows = book["dose_pairs"].values

@@ -49,6 +49,7 @@ class _Spool:
             compression=dict.fromkeys(labels, "snappy"),
             write_statistics=False,
             write_page_checksum=True,
+            write_batch_size=20_000,
             store_schema=False,
         )
         self._clear_up = weakref.finalize(self, _abandon, self._writer, self._file)

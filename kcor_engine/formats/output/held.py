@@ -14,7 +14,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
+from kcor_engine.model.tables import first_of_runs
 
 # A file of up to this size is held in memory, and ties up no file descriptor.
 SMALL_FILE_BYTES = 16 << 20
@@ -39,10 +41,11 @@ class HeldTable:
             weakref.finalize(self, source.close)
         self._stamp = self._current_stamp()
         with self._reading():
-            self._file = pq.ParquetFile(
-                pa.BufferReader(source) if isinstance(source, bytes) else source, page_checksum_verification=True
-            )
-            about = self._file.metadata
+            stream = pa.BufferReader(source) if isinstance(source, bytes) else source
+            about = pq.read_metadata(stream)
+            # Text is read as codes into its few distinct values, which is several times as fast.
+            texts = [column.path for column in about.schema if column.logical_type.type == "STRING"]
+            self._file = pq.ParquetFile(stream, metadata=about, read_dictionary=texts, page_checksum_verification=True)
             self.columns: list[str] = self._file.schema_arrow.names
             self.part_lengths = [about.row_group(number).num_rows for number in range(about.num_row_groups)]
 
@@ -92,9 +95,22 @@ class HeldTable:
                 cause = str(error).partition("\n")[0]
                 raise InputError(f"{self._name} is incomplete or damaged: {cause}", "Run the command again.") from None
 
-    def part(self, number: int, columns: Sequence[str]) -> pl.DataFrame:
+    def _arrow_part(self, number: int, columns: Sequence[str]) -> dict[str, pa.Array]:
+        table = self._file.read_row_group(number, columns, use_threads=False)
+        table.validate(full=True)  # Polars trusts what it is handed, such as that text is UTF-8
+        return {name: _in_one_piece(table[name]) for name in columns}
+
+    def part(self, number: int, columns: Sequence[str], rows: Array | None = None) -> pl.DataFrame:
         with self._reading():
-            return _frame(self._file.read_row_group(number, columns, use_threads=False))
+            table = self._arrow_part(number, columns)
+            return pl.DataFrame({name: _series(table[name], rows) for name in columns})
+
+    def run_starts(self, number: int, keys: Sequence[str]) -> pl.DataFrame:
+        with self._reading():
+            table = self._arrow_part(number, keys)
+            codes = pl.DataFrame({name: _codes(table[name]) for name in keys})
+            rows = first_of_runs(codes)
+            return pl.DataFrame({"_start": rows} | {name: _series(table[name], rows) for name in keys})
 
     def read(self) -> pl.DataFrame:
         return pl.concat(self.part(number, self.columns) for number in range(len(self.part_lengths)))
@@ -111,9 +127,19 @@ class HeldTable:
                     shutil.copyfileobj(self._source, copy, 1 << 20)
 
 
-def _frame(table: pa.Table) -> pl.DataFrame:
-    table.validate(full=True)  # Polars trusts what it is handed, such as that text is UTF-8
-    return pl.DataFrame(table)
+def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def _codes(column: pa.Array) -> pl.Series:
+    return pl.Series(column.indices if pa.types.is_dictionary(column.type) else column)
+
+
+def _series(column: pa.Array, rows: Array | None) -> pl.Series:
+    values = _codes(column) if rows is None else _codes(column).gather(rows)
+    return (
+        pl.Series(column.dictionary, dtype=pl.String).gather(values) if pa.types.is_dictionary(column.type) else values
+    )
 
 
 def _given_name(file: IO[bytes], path: Path) -> bool:

@@ -16,6 +16,7 @@ from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _LONGEST_TEXT = 32_767
 _WIDEST_COLUMN = 70
+_MOST_ROWS_WRAPPED = 200
 # Whole numbers that name something, and so take no thousands separator.
 _NAMING = ("t", "t_end", "yearofbirth", "birth_year")
 # The format of a column of fractions, by the least that its typical value may be.
@@ -78,9 +79,12 @@ def _write_sheet(book: xlsxwriter.Workbook, name: str, frame: pl.DataFrame) -> N
     heading = book.add_format({"bold": True, "bottom": 1})
     writers = []
     for place, column in enumerate(frame.iter_columns()):
-        sheet.set_column(place, place, _width(column))
+        width = _width(column)
+        sheet.set_column(place, place, width)
         _write_text(sheet, 0, place, column.name, heading)
-        writers.append((_writer(column), book.add_format({"num_format": _number_format(column)})))
+        wraps = width == _WIDEST_COLUMN and len(frame) <= _MOST_ROWS_WRAPPED
+        style = book.add_format({"num_format": _number_format(column), "text_wrap": wraps, "valign": "top"})
+        writers.append((_writer(column), style))
     for row, values in enumerate(frame.iter_rows(), start=1):
         for place, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
             if value is not None:
