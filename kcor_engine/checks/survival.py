@@ -1,12 +1,15 @@
-"""Kaplan–Meier survival, the log-rank test and restricted mean survival, on weekly counts."""
+"""Survival and restricted mean survival, as observed and with depletion undone, and the log-rank test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats, at
 from kcor_engine.checks.cox import strata_of_contrasts
+from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.estimate.methods.adjustment import Adjustment
 from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.uncertainty import variance
 
 
 @dataclass(frozen=True)
@@ -14,47 +17,76 @@ class Estimate:
     value: Floats
     variance: Floats
 
+    def __getitem__(self, rows: Array) -> "Estimate":
+        return Estimate(self.value[rows], self.variance[rows])
 
-def _greenwood_terms(panel: Panel) -> Floats:
+    def with_rows(self, rows: Array, other: "Estimate") -> "Estimate":
+        value, spread = self.value.copy(), self.variance.copy()
+        value[rows], spread[rows] = other.value, other.variance
+        return Estimate(value, spread)
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value - other.value, self.variance + other.variance)
+
+    def log_over(self, other: "Estimate") -> "Estimate":
+        relative = self.variance / self.value**2 + other.variance / other.value**2
+        return Estimate(np.log(self.value / other.value), relative)
+
+
+@dataclass(frozen=True)
+class Survival:
+    """One row a series, or a weighted mean of series."""
+
+    curve: Estimate  # the share free of the event at the end of each week
+    mean: Estimate  # weeks free of it to the end of the report week; an event counts at its week's end
+
+    def __getitem__(self, rows: Array) -> "Survival":
+        return Survival(self.curve[rows], self.mean[rows])
+
+    def with_rows(self, rows: Array, other: "Survival") -> "Survival":
+        return Survival(self.curve.with_rows(rows, other.curve), self.mean.with_rows(rows, other.mean))
+
+    def known_to(self, report: Array) -> Array:
+        return ~np.isnan(at(self.curve.value, np.maximum(report, 0)))
+
+    def risk(self, report: Array) -> Estimate:
+        return Estimate(1 - at(self.curve.value, report), at(self.curve.variance, report))
+
+
+def _from_then_on(values: Floats) -> Floats:
+    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
+
+
+def kaplan_meier(panel: Panel, report: Array) -> Survival:
+    """With Greenwood's variance. Survival is undefined once the last survivors have been censored."""
     left = panel.at_risk - panel.events
-    return np.where(left > 0, panel.events / (panel.at_risk * left), 0)
-
-
-def kaplan_meier(panel: Panel) -> Estimate:
-    """Survival to the end of each week. It is undefined once the last survivors have been censored."""
-    risk = np.where(panel.at_risk > 0, panel.events / panel.at_risk, 0)
-    survival = np.cumprod(1 - risk, axis=1)
-    survival[np.logical_or.accumulate(panel.at_risk <= 0, axis=1) & (survival > 0)] = np.nan
-    return Estimate(survival, survival**2 * np.cumsum(_greenwood_terms(panel), axis=1))
-
-
-def restricted_mean(panel: Panel, survival: Floats, report: Array) -> Estimate:
-    """Weeks lived from enrollment to the end of each series' report week, an event counting at its week's end."""
-    later = np.where(panel.t < report[:, None], survival, 0)
-    remaining = np.cumsum(later[:, ::-1], axis=1)[:, ::-1]
-    return Estimate(
-        np.where(panel.at_risk[:, 0] > 0, 1 + remaining[:, 0], np.nan),
-        (remaining**2 * _greenwood_terms(panel)).sum(axis=1),
+    noise = np.where(left > 0, panel.events / (panel.at_risk * left), 0)
+    curve = np.cumprod(1 - np.where(panel.at_risk > 0, panel.events / panel.at_risk, 0), axis=1)
+    curve[np.logical_or.accumulate(panel.at_risk <= 0, axis=1) & (curve > 0)] = np.nan
+    remaining = _from_then_on(np.where(panel.t < report[:, None], curve, 0))
+    return Survival(
+        Estimate(curve, curve**2 * np.cumsum(noise, axis=1)),
+        Estimate(np.where(panel.at_risk[:, 0] > 0, 1 + remaining[:, 0], np.nan), (remaining**2 * noise).sum(axis=1)),
     )
 
 
-def standard_shares(panel: Panel) -> Floats:
-    """Each series' weight in its family's standard population: the bands in which every cohort has people."""
-    series, people = panel.plan.series, panel.at_risk[:, 0]
-    group, family, pools = (series[name].to_numpy() for name in ("_group", "_family", "_pools"))
-    complete = (np.bincount(group, people <= 0) == 0)[group] & pools
-    return np.where(complete, np.bincount(group, people)[group] / np.bincount(family, people * complete)[family], 0)
+def adjusted_survival(fitted: Fitted, report: Array) -> Survival:
+    """exp(-H0), with a delta variance that includes the noise of the fit. Skipped weeks add no hazard."""
+    panel, adjustment = fitted.panel, fitted.adjustment
 
+    def noise_of(moved: Adjustment) -> variance.Noise:
+        return variance.noise_of(panel, fitted.hazards, moved, fitted.method.first_noisy_week, None)
 
-def standardised(estimate: Estimate, shares: Floats, target: Array, targets: int) -> Estimate:
-    """Weighted sums of the series' estimates. `target` is -1 for series that are in no sum."""
-    used = (target >= 0) & (shares > 0)
-    weight = shares[used].reshape(-1, *[1] * (estimate.value.ndim - 1))
-    value, variance = np.zeros((2, targets, *estimate.value.shape[1:]))
-    np.add.at(value, target[used], weight * estimate.value[used])
-    np.add.at(variance, target[used], weight**2 * estimate.variance[used])
-    value[np.bincount(target[used], minlength=targets) == 0] = np.nan
-    return Estimate(value, variance)
+    hazard, counted = adjustment.cumulative, panel.t < report[:, None]
+    curve = np.exp(-hazard)
+    log_variance, _ = variance.delta_variances(adjustment, noise_of(adjustment), None)
+    curve_variance = np.where(hazard == 0, 0, (curve * hazard) ** 2 * log_variance)
+    # A week's hazard shortens the mean through every later week, and through the fitted parameter.
+    direct = adjustment.gain * _from_then_on(np.where(counted, curve * adjustment.scale, 0))
+    by_fit = adjustment.influence * np.where(counted, curve * adjustment.response, 0).sum(axis=1, keepdims=True)
+    mean = np.where(np.isnan(curve[:, 0]), np.nan, 1 + np.where(counted, curve, 0).sum(axis=1))
+    mean_variance = noise_of(replace(adjustment, influence=direct + by_fit)).parameter
+    return Survival(Estimate(curve, curve_variance), Estimate(mean, mean_variance))
 
 
 def log_rank(panel: Panel, report: Array) -> Floats:

@@ -29,5 +29,5 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Crosscheck:
         panel = analysis.prepare(counts, job)
         require_counts(panel)
         fitted = analysis.fit_as_asked(panel, job, inputs.given_weights(job))
-        table = crosscheck_table(fitted, analysis.report_weeks(panel, job), job)
+        table = crosscheck_table(counts, fitted, job)
     return saved_if_asked(result_of(Crosscheck, {"crosscheck": table}, facts_of(job, opened, panel), job), output)

@@ -110,7 +110,7 @@ def test_glm(counts, table):
 
 def test_each_printed_row_says_what_it_measures(counts):
     result = kcor.crosscheck(counts, quiet_window=f"t5:{REPORT}", replicates=2)
-    assert "ratio of cumulative risks" in str(result) and "descriptive" in str(result)
+    assert "average ratio of hazards" in str(result) and "descriptive" in str(result)
     ours = result.table.filter(method="kcor")["estimate"]
     assert ours.equals(kcor.run(counts, quiet_window=f"t5:{REPORT}").kcor["kcor"])
 
@@ -119,3 +119,48 @@ def test_hazards_alone_are_refused(counts):
     hazards = pl.from_pandas(counts).select("t", "cohort_id", "outcome", "birth_year", hazard=0.01)
     with pytest.raises(kcor.InputError, match="--with-sizes"):
         kcor.crosscheck(hazards, quiet_window="t5:24")
+
+
+def test_the_interval_of_ds_cmrr_is_that_of_its_numerical_derivatives():
+    counts = events_table(people=3000, bands=(1930, 1940), weeks=12)
+    found = kcor.crosscheck(counts, normalize="none", replicates=2).table.filter(method="ds_cmrr", birth_band="pooled")
+    at_risk, events = (counts[name].to_numpy().reshape(2, 2, 12) for name in ("n_at_risk", "n_events"))
+    weight = (events / at_risk)[..., :4].mean(axis=(1, 2)) * at_risk[..., :4].sum(axis=(1, 2))
+
+    def log_ratio(hazard):
+        sums = np.log(np.tensordot(weight, np.cumsum(hazard, axis=2), 1))
+        return sums[1] - sums[0] - (sums[1, 4] - sums[0, 4])
+
+    hazard, noise = -np.log1p(-events / at_risk), events / (at_risk * (at_risk - events))
+    slopes = [
+        (log_ratio(hazard + step) - log_ratio(hazard - step)) / 2e-7 for step in 1e-7 * np.eye(48).reshape(48, 2, 2, 12)
+    ]
+    error = np.sqrt(noise.ravel() @ np.square(slopes))
+    np.testing.assert_allclose(np.log(found["upper"] / found["estimate"]) / Z, error, rtol=1e-5, atol=1e-7)
+
+
+def test_ds_cmrr_of_the_national_table(data):
+    table = kcor.crosscheck(data / "czech/national.cmr.csv.gz", enroll="2021-W24", replicates=2).table
+    rows = table.filter(
+        pl.col("t").is_in([4, 148]), method="ds_cmrr", birth_band="pooled", numerator="2", denominator="0"
+    )
+    assert rows.select(pl.col("estimate", "lower", "upper").round(3)).rows() == [(1, 1, 1), (1.451, 1.364, 1.543)]
+
+
+def test_as_treated_keeps_cohorts_that_are_empty_at_enrollment(data):
+    source, options = (
+        data / "japan/makinohara.krf.csv.gz",
+        {"enroll": "2021-W44", "design": "as-treated", "replicates": 2},
+    )
+    result = kcor.crosscheck(source, **options)
+    assert round(result.table.filter(measure="rr")["estimate"][-1], 3) == 0.459
+    assert not any("GLM" in warning for warning in result.warnings)
+    assert any("GLM leaves out" in warning for warning in kcor.crosscheck(source, pairs="2:0", **options).warnings)
+
+
+def test_kcor_and_its_two_ratios_are_those_of_a_run_with_several_windows():
+    options = {"preset": "likelihood", "quiet_window": "t2:16,t52:148"}
+    found = kcor.crosscheck(events_table(), replicates=2, **options).table.filter("at_report_week")
+    summary = kcor.run(events_table(), **options).summary
+    for name in ("kcor", "ratio_at_anchor", "ratio_at_report"):
+        assert found.filter(measure=name)["estimate"].to_list() == summary[name].to_list()

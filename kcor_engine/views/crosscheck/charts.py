@@ -14,23 +14,22 @@ from kcor_engine.views.chart_style import (
     tooltip,
 )
 
+OBSERVED, ADJUSTED = "observed", "adjusted"
+
 
 def estimators() -> Chart:
     layers = style.forest("estimator", "estimate", "Ratio (log scale)")
-    caption = (
-        "They answer different questions: KCOR, DS-CMRR and the relative GLM show change over time, and the others "
-        "a level."
-    )
+    caption = "They answer different questions: KCOR and DS-CMRR show a change over time, and the others a level."
     return style.chart("Ratios at the report week", caption, layers, style.IN_ORDER, {"step": 30})
 
 
-def _curves(time: Time, y: Spec, mark: Spec | None = None) -> list[Spec]:
+def _curves(time: Time, y: Spec, mark: Spec | None = None, **encoding: Spec) -> list[Spec]:
     colour = {
         "field": "name",
         "type": "nominal",
         "sort": None,
         "scale": {"range": [BLUE, ORANGE, GREEN, PURPLE]},
-        "legend": {"labelLimit": 260, "columns": {"expr": "width < 420 ? 1 : 3"}},
+        "legend": {"labelLimit": 260, "symbolOpacity": 1, "columns": {"expr": "width < 420 ? 1 : 2"}},
     }
     return [
         {
@@ -42,13 +41,14 @@ def _curves(time: Time, y: Spec, mark: Spec | None = None) -> list[Spec]:
                 "color": colour,
                 "opacity": style.faded_if_failed(),
                 "tooltip": tooltip("name", "week", estimate="estimate"),
+                **encoding,
             },
         }
     ]
 
 
 def trends(time: Time) -> Chart:
-    layers = [style.line_at("y", 1), *_curves(time, style.ratio_axis("estimate", "Ratio (log scale)", 6))]
+    layers = [style.line_at("y", 1), *_curves(time, style.ratio_axis("estimate", "Ratio (log scale)"))]
     named = calculate(name=f"datum.name + ({FAILED} ? ' (not identified)' : '')")
     return style.chart("Change over time", "Each curve is 1 at its own anchor.", layers, time.transform + named)
 
@@ -61,16 +61,27 @@ def survival(time: Time) -> Chart:
         "scale": {"zero": False},
         "axis": {"format": "~%", "tickCount": 5},
     }
-    return style.chart(
-        "Kaplan–Meier survival",
-        "Pooled curves are standardised to the same birth bands.",
-        _curves(time, y),
-        time.transform,
+    dashes = {
+        "field": "kind",
+        "type": "nominal",
+        "scale": {"domain": [OBSERVED, ADJUSTED], "range": [[1, 0], [5, 3]]},
+        "legend": None,
+    }
+    caption = (
+        "Solid lines are as observed (Kaplan–Meier). Dashed ones have depletion undone, where the fit is identified. "
+        "Pooled curves are standardised to the people of these two cohorts."
     )
+    return style.chart("Survival", caption, _curves(time, y, strokeDash=dashes), time.transform)
+
+
+def glm(time: Time) -> Chart:
+    y = style.ratio_axis("estimate", "Ratio of cumulative rates (log scale)")
+    caption = "One model sets all these cohorts together against the unexposed one. The relative curve is 1 in week 10."
+    return style.chart("Poisson GLM", caption, [style.line_at("y", 1), *_curves(time, y)], time.transform)
 
 
 def periods(time: Time) -> Chart:
-    y = style.ratio_axis("estimate", "Hazard ratio (log scale)", 10)
+    y = style.ratio_axis("estimate", "Hazard ratio (log scale)")
     bars = {
         "transform": [{"filter": "isValid(datum.lower)"}],
         "mark": {"type": "rule", "color": BLUE, "strokeWidth": 2},

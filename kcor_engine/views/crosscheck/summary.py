@@ -1,52 +1,114 @@
 """The result in a few paragraphs and tables, which the terminal, the notebook and the page all show."""
 
-import polars as pl
-
 from kcor_engine.model.findings import Findings
-from kcor_engine.model.measures import MEASURES
+from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.measures import AT_ANCHOR, AT_REPORT, MEASURES, Key
 from kcor_engine.views.blocks import Block, Grid, Heading, number, printable
+from kcor_engine.views.crosscheck.rows import GLM, GLM_RELATIVE, KCOR, MEAN, SURVIVAL, Lookup, glm_names
+from kcor_engine.views.headline import sentence
 from kcor_engine.views.wording import (
-    contrast_name,
+    flags_in_words,
     headline_rows,
     more_rows,
     setting_in_words,
     shown_estimate,
-    status_with_flags,
+    spoken,
     week_of,
 )
+from kcor_engine.views.words import Row, Words, capitalized
 
 _CONTRASTS_CROSSCHECKED = 10
+_RATIOS = (
+    AT_ANCHOR, AT_REPORT, KCOR, ("ds_cmrr", "ratio"),
+    ("cox", "hazard_ratio"), ("kaplan_meier", "log_rank"),
+)  # fmt: skip
+_ESTIMANDS = (
+    SURVIVAL, ("kaplan_meier", "risk_difference"), ("kaplan_meier", "risk_ratio"),
+    MEAN, ("rmst", "difference"), ("rmst", "ratio"),
+)  # fmt: skip
+_IN_PERCENT = {SURVIVAL: "%", ("kaplan_meier", "risk_difference"): "percentage points"}
+
+
+def _shown(row: Row | None, key: Key) -> str | None:
+    if row is None:
+        return None
+    if row["p_value"] is not None:
+        return f"{number(row['estimate'], 1)}, p " + (
+            "< 0.001" if row["p_value"] < 0.001 else f"= {row['p_value']:.3f}"
+        )
+    if key in _IN_PERCENT:
+        row = {**row, **{name: row[name] and 100 * row[name] for name in ("estimate", "lower", "upper")}}
+    return shown_estimate(row, "estimate")
+
+
+def _reasons(rows: list[Row | None]) -> list[Block]:
+    """Why values are blank, and which bands they leave out."""
+    given = (row.get("reasons") for row in rows if row and row["status"] != NOT_IDENTIFIED)
+    sentences = dict.fromkeys(part.rstrip(".") for reason in given if reason for part in reason.split(". "))
+    return [" ".join(f"{text}." for text in sentences)] if sentences else []
+
+
+def _ratios(found: Lookup, contrast: Row, keys: tuple[Key, ...], findings: Findings) -> list[Block]:
+    grid = Grid(["estimator", f"estimate [{100 * findings.study.level:g}% interval]", "what it measures"])
+    rows = [found.of_contrast(contrast, key) for key in keys]
+    for key, row in zip(keys, rows, strict=True):
+        if row:
+            failed = row["status"] if row["status"] == NOT_IDENTIFIED else None
+            grid.add([MEASURES[key].name, _shown(row, key), MEASURES[key].meaning], failed)
+    return [grid, *_reasons(rows)]
+
+
+def _estimands(found: Lookup, contrast: Row, findings: Findings, words: Words) -> list[Block]:
+    has_adjusted = findings.method.adjusts and found.of_contrast(contrast, ("rmst", "ratio"), adjusted=True)
+    kinds = {"as observed": False, "with depletion undone": True} if has_adjusted else {"as observed": False}
+    grid, every_row = Grid(["estimand", *kinds]), []
+    for key in _ESTIMANDS:
+        for cohort in (contrast["numerator"], contrast["denominator"]) if key in (SURVIVAL, MEAN) else (None,):
+            rows = [
+                found.of_cohort(contrast, cohort, key, adjusted)
+                if cohort
+                else found.of_contrast(contrast, key, adjusted)
+                for adjusted in kinds.values()
+            ]
+            name = MEASURES[key].name + (f", {words.cohort(cohort)}" if cohort else "")
+            unit = f" ({_IN_PERCENT[key]})" if key in _IN_PERCENT else ""
+            if rows[0]:
+                grid.add([name + unit, *(_shown(row, key) for row in rows)])
+                every_row += rows
+    return [grid, *_reasons(every_row)]
+
+
+def _heading(comparison: str, row: Row, words: Words) -> Heading:
+    enrolled = f", enrolled {row['enrollment']}" if row["enrollment"] else ""
+    return Heading(f"{capitalized(comparison)}: {words.group(row)}{printable(enrolled)}, at {week_of(row)}")
 
 
 def crosscheck_summary(findings: Findings) -> list[Block]:
-    rows = headline_rows(findings, findings.tables["crosscheck"].filter("at_report_week"))
-    family = ["enrollment", "birth_band", *findings.strata]
-    contrasts = rows.filter(pl.col("method") == "kcor")
+    rows, words = headline_rows(findings, findings.tables["crosscheck"].filter("at_report_week")), Words.of(findings)
+    contrasts = rows.filter(method="kcor")
+    shown, group = contrasts.head(_CONTRASTS_CROSSCHECKED), ["enrollment", "birth_band", *findings.strata]
+    rows = rows.join(shown, on=group, how="semi", nulls_equal=True, maintain_order="left")
+    found = Lookup.of(rows, findings)
     blocks: list[Block] = [
         f"Cross-checks from {setting_in_words(findings)} The estimators answer different questions, so they "
-        "need not agree."
+        "need not agree.",
+        "Survival is the share still free of the event (Kaplan–Meier), and risk is the rest. RMST is the mean number "
+        "of weeks free of the event up to the report week. With depletion undone, they are those of a cohort that "
+        "keeps its first mix of frailty and has no events in the skipped weeks.",
     ]
-    for kcor in contrasts.head(_CONTRASTS_CROSSCHECKED).iter_rows(named=True):
-        labels = (kcor["numerator"], kcor["denominator"])
-        own = rows.filter(pl.col(key).eq_missing(kcor[key]) for key in family).filter(
-            ((pl.col("numerator") == labels[0]) & (pl.col("denominator") == labels[1]))
-            | ((pl.col("measure") == "survival") & pl.col("numerator").is_in(labels))
-            | ((pl.col("method") == "glm") & (pl.col("denominator") == labels[1]))
-        )
-        grid = Grid(["estimator", f"estimate [{100 * findings.study.level:g}% interval]", "what it measures"])
-        for key, (name, meaning) in MEASURES.items():
-            for row in own.filter(method=key[0], measure=key[1]).iter_rows(named=True):
-                shown = shown_estimate(row, "estimate")
-                if row["p_value"] is not None:
-                    shown = f"{number(row['estimate'], 1)}, p " + (
-                        "< 0.001" if row["p_value"] < 0.001 else f"= {row['p_value']:.3f}"
-                    )
-                cohort = f", cohort {row['numerator']}" if row["denominator"] is None else ""
-                grid.add([name + cohort, shown, meaning], row["status"])
-        place = ", ".join(printable(str(kcor[key])) for key in family if kcor[key] is not None)
-        week = week_of(kcor)
+    for kcor in map(found.headline, shown.iter_rows(named=True)):
+        meaning = f"{sentence(words, kcor)} " if kcor["kcor_unanchored"] else ""
+        flags = f" ({flags_in_words(kcor['flags'])})" if kcor["flags"] else ""
         blocks += [
-            Heading(f"{place}: {printable(contrast_name(kcor))} at {week} (KCOR: {status_with_flags(kcor)})"),
-            grid,
+            _heading(words.contrast(kcor["numerator"], kcor["denominator"]), kcor, words),
+            f"{meaning}Status of KCOR: {spoken(kcor['status'])}{flags}.",
+            *_ratios(found, kcor, _RATIOS, findings),
+            *_estimands(found, kcor, findings, words),
+        ]
+    names = glm_names(findings, words)
+    for model in rows.filter(method=GLM[0], measure=GLM[1]).iter_rows(named=True):
+        blocks += [
+            _heading(names[model["enrollment"]], model, words),
+            *_ratios(found, model, (GLM, GLM_RELATIVE), findings),
         ]
     return blocks + more_rows(len(contrasts), _CONTRASTS_CROSSCHECKED, "crosscheck.parquet")
