@@ -1,110 +1,116 @@
-"""The result at the report week, over a grid of alternative settings."""
+"""The result, its curve and its fits under each of a grid of alternative settings."""
 
-import math
-import re
-from itertools import product
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from kcor_engine.base import limits
-from kcor_engine.base.errors import OptionError, listed, quoted
+from kcor_engine.base.arrays import Array
+from kcor_engine.checks.grid import Cell, Grid
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.diagnostics.status import flag_names, status_names
+from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.pooling import Weights
 from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.columns.checks import CROSSED
 from kcor_engine.model.counts import Counts
-from kcor_engine.model.findings import headline
+from kcor_engine.model.findings import headline, is_headline
 from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.runtime.context import Context
-from kcor_engine.study.files import check_together, checked
-from kcor_engine.study.settings import Study
 
-_SHARED_AXES = ("anchor_weeks", "skip_weeks", "hazard", "band_years", "bin_weeks")
-_RANGE = re.compile(r"([-+]?\d{1,4}):([-+]?\d{1,4})(?::([1-9]\d{0,3}))?", re.ASCII)
+CURVE_ROWS = 10_000_000  # over all cells
 
 
-def _levels(axis: str, texts: tuple[str, ...], is_shift: bool) -> list[Any]:
-    levels: list[Any] = []
-    for text in texts:
-        span = _RANGE.fullmatch(text)
-        levels += range(int(span[1]), int(span[2]) + 1, int(span[3] or 1)) if span else [text]
-    if not levels:
-        raise OptionError(f"--vary {axis} has no values.", "Give a list such as 2,4,6 or a range such as 2:8:2.")
-    if not is_shift:
-        return list(dict.fromkeys(checked({axis: level})[axis] for level in levels))
-    if wrong := [level for level in levels if not re.fullmatch(r"[-+]?\d{1,4}", str(level), re.ASCII)]:
-        raise OptionError(f"--vary {axis}: {quoted(wrong[0])} is not a number of weeks.", "Write it as in -12:12:4.")
-    return list(dict.fromkeys(map(int, levels)))
+def _fitted_cells(
+    grid: Grid, counts: Counts, base: Panel, context: Context, given_weights: Weights | None
+) -> Iterator[tuple[int, Fitted, Context]]:
+    """Cells that share their series and hazards come one after another, so that each is worked out once."""
 
+    def shared_work(number: int) -> tuple[Any, ...]:
+        study = grid.cells[number].study
+        return analysis.panel_settings(study), study.hazard, study.skip_weeks
 
-def grid_axes(study: Study) -> dict[str, list[Any]]:
-    method = method_of(study)
-    known = (*_SHARED_AXES, *method.shift_axes, *method.setting_axes)
-    given = study.vary or {"anchor_weeks": ("2:8",), **method.default_grid}
-    for axis in given:
-        if axis not in known:
-            raise OptionError(
-                f"--vary: {quoted(axis)} is not an axis under --normalize {study.normalize}.",
-                f"The axes are: {listed(known)}.",
-            )
-    axes = {axis: _levels(axis, texts, axis in method.shift_axes) for axis, texts in given.items()}
-    if (cells := math.prod(map(len, axes.values()))) > limits.GRID_CELLS:
-        raise OptionError(
-            f"The grid has {cells:,} cells, and the limit is {limits.GRID_CELLS:,}.", "Vary less at once."
-        )
-    return axes
-
-
-def sensitivity_table(counts: Counts, context: Context, own_weights: Weights | None) -> tuple[pl.DataFrame, Panel]:
-    axes, base = grid_axes(context.study), analysis.prepare(counts, context)
-    report = dict(zip(base.enrollments, analysis.report_weeks(base, context), strict=True))
-    # The study as it stands raises its own errors and warnings.
-    analysis.contrast(analysis.fit_as_asked(base, context, own_weights), context, np.array([0]))
-    shift_axes = method_of(context.study).shift_axes
-    cells = [dict(zip(axes, levels, strict=True)) for levels in product(*axes.values())]
-    limits.check_output_rows(len(cells) * len(base.plan.contrasts), "The grid")
-
-    def panel_key(study: Study) -> tuple[int, int]:
-        return study.band_years, study.bin_weeks
-
-    def hazard_key(study: Study) -> tuple[Any, ...]:
-        return *panel_key(study), study.hazard, study.skip_weeks
-
-    studies = [
-        context.study.with_(**{axis: level for axis, level in cell.items() if axis not in shift_axes}) for cell in cells
-    ]
-    panel, held_panel, held_hazards = base, panel_key(context.study), None
+    panel, held = base, (analysis.panel_settings(context.study),)
     hazards: Hazards | None = None
-    frames = {}
-    # Cells that share their series and hazards run one after another, so that each is worked out once.
-    for number in sorted(range(len(cells)), key=lambda number: hazard_key(studies[number])):
-        check_together(studies[number])
-        own = context.under(studies[number]).unheard()
-        if panel_key(own.study) != held_panel:
-            panel, held_panel = analysis.prepare(counts, own), panel_key(own.study)
-        if hazard_key(own.study) != held_hazards:
-            hazards, held_hazards = None, hazard_key(own.study)
-            weights = analysis.pooling_weights(panel, own, own_weights)
-        shifts = {shift_axes.index(axis): level for axis, level in cells[number].items() if axis in shift_axes}
-        fitted = analysis.fit(panel, own, weights, hazards, (shifts.get(0, 0), shifts.get(1, 0)))
-        hazards, weeks = fitted.hazards, np.array([report[week] for week in panel.enrollments])
-        values = analysis.contrast(fitted, own, np.unique(weeks[weeks >= 0]))
-        frame = tables.values_at(fitted, values, weeks, ("kcor", "lower", "upper"))
-        frames[number] = frame.hstack([status_names(fitted.verdicts.status), flag_names(fitted.verdicts.flags)])
-        context.progress(len(frames) / len(cells))
-    ordered = [frames[number] for number in range(len(cells))]
-    settings = pl.DataFrame(cells)[np.repeat(np.arange(len(cells)), [len(frame) for frame in ordered])]
-    return settings.hstack(pl.concat(ordered)).filter(pl.col("t") >= 0), base
+    for number in sorted(range(len(grid.cells)), key=shared_work):
+        cell, needed = grid.cells[number], shared_work(number)
+        trial = context.under(cell.study).unheard()
+        if needed[0] != held[0]:
+            panel = analysis.prepare(counts, trial)
+        weights = analysis.pooling_weights(panel, trial, given_weights)
+        fitted = analysis.fit(panel, trial, weights, hazards if needed == held else None, cell.shifts)
+        hazards, held = fitted.hazards, needed
+        yield number, fitted, trial
 
 
-def ranges_table(table: pl.DataFrame, axes: list[str], strata: list[str], pool_over: list[str]) -> pl.DataFrame:
+def _weeks_of_curves(panel: Panel, cells: int, context: Context) -> Array:
+    """The followed weeks of as many contrasts as there is room for, the headline ones first."""
+    plan = panel.plan
+    weeks = panel.followed[plan.pairing.numerator]
+    is_main = plan.contrasts.select(is_headline(plan.keys[2:], plan.pool_over)).to_series().to_numpy()
+    order = np.argsort(~is_main, kind="stable")
+    beyond = order[np.cumsum(weeks.sum(axis=1)[order]) * cells > CURVE_ROWS]
+    if len(beyond):
+        context.warn(
+            f"The curves of all cells would pass {CURVE_ROWS:,} rows, so sensitivity_curves leaves out some contrasts. "
+            "The headline ones come first."
+        )
+    weeks[beyond] = False
+    return weeks
+
+
+def _stacked(cells: list[Cell], frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """Each cell's rows, after its levels and before its marks."""
+    rows = np.repeat(np.arange(len(cells)), [len(frame) for frame in frames])
+    marks = pl.DataFrame({"varied": [cell.varied for cell in cells], "is_main": [cell.is_main for cell in cells]})
+    marks = marks.with_row_index("grid_cell", offset=1).cast({"grid_cell": pl.Int32})
+    levels = pl.DataFrame([cell.levels for cell in cells])
+    return levels[rows].hstack(pl.concat(frames)).hstack(marks[rows])
+
+
+def sensitivity_tables(
+    grid: Grid, counts: Counts, base: Panel, context: Context, given_weights: Weights | None
+) -> dict[str, pl.DataFrame]:
+    limits.check_output_rows(len(grid.cells) * len(base.plan.series), "The grid's fits")
+    limits.check_output_rows(len(grid.cells) * len(base.plan.contrasts), "The grid")
+    # The study as it stands raises its own errors and warnings, and sets the report week of every cell.
+    report, main = analysis.report_weeks(base, context), analysis.fit_as_asked(base, context, given_weights)
+    report_of = dict(zip(base.enrollments, report, strict=True))
+    summary = tables.summary_table(main, analysis.contrast(main, context, np.unique(report[report >= 0])), report)
+    parts: dict[int, tuple[pl.DataFrame, ...]] = {}
+    for number, fitted, trial in _fitted_cells(grid, counts, base, context, given_weights):
+        panel, verdicts = fitted.panel, fitted.verdicts
+        weeks = np.array([report_of[week] for week in panel.enrollments])
+        values = analysis.contrast(fitted, trial, np.unique(weeks[weeks >= 0]))
+        result = tables.values_at(fitted, values, weeks, ("kcor", "lower", "upper"))
+        kept = _weeks_of_curves(panel, len(grid.cells), context)
+        parameters = fitted.method.describe().parameters
+        parts[number] = (
+            result.hstack([status_names(verdicts.status), flag_names(verdicts.flags)]).filter(pl.col("t") >= 0),
+            tables.over_time(panel.plan.contrasts, kept, {"kcor": values["kcor"]}),
+            tables.fits_table(fitted).select(*panel.plan.keys, "cohort", *parameters, "status", "flags"),
+        )
+        context.progress(len(parts) / len(grid.cells))
+    results, curves, fits = (
+        _stacked(grid.cells, [parts[number][kind] for number in sorted(parts)]) for kind in range(3)
+    )
+    results = results.filter(pl.col("grid_cell") <= grid.asked)
+    return {
+        "sensitivity": results,
+        "sensitivity_ranges": _ranges(results, grid, base),
+        "sensitivity_main": summary,
+        "sensitivity_curves": curves,
+        "sensitivity_fits": fits,
+    }
+
+
+def _ranges(table: pl.DataFrame, grid: Grid, panel: Panel) -> pl.DataFrame:
     """Each headline contrast's range over the identified cells, and the axis whose levels differ most on average."""
-    keys = ["enrollment", "birth_band", *strata, "numerator", "denominator"]
-    table = headline(table, strata, pool_over)
+    keys = [*panel.plan.keys, "numerator", "denominator"]
+    table = headline(table, panel.plan.keys[2:], panel.plan.pool_over)
     identified = pl.col("kcor").filter(pl.col("status") != NOT_IDENTIFIED)
     ranges = table.group_by(keys, maintain_order=True).agg(
         cells=pl.len().cast(pl.Int32),
@@ -112,11 +118,17 @@ def ranges_table(table: pl.DataFrame, axes: list[str], strata: list[str], pool_o
         lowest=identified.min(),
         highest=identified.max(),
     )
+
+    def cells_along(axis: str) -> pl.DataFrame:
+        if axis in grid.crossed_axes:
+            return table.filter(varied=CROSSED)
+        return table.filter((pl.col("varied") == axis) | pl.col("is_main"), pl.col("status") != NOT_IDENTIFIED)
+
     moves = pl.concat(
-        table.group_by(*keys, axis, maintain_order=True).agg(pl.col("kcor").log().mean())
+        cells_along(axis).group_by(*keys, axis, maintain_order=True).agg(pl.col("kcor").log().mean())
         .group_by(keys, maintain_order=True).agg(axis_change=(pl.max("kcor") - pl.min("kcor")).exp() - 1)
         .with_columns(axis=pl.lit(axis))
-        for axis in axes
+        for axis in grid.cells[0].levels
     )  # fmt: skip
     most = (
         moves.drop_nulls("axis_change")

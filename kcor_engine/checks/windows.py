@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate import analysis
@@ -40,19 +41,35 @@ def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
     return windows
 
 
+def _passes(series: pl.DataFrame, status: Array, context: Context) -> bool:
+    """Whether every enrollment has two cohorts to compare, each with most of its events in identified series.
+
+    Sparse bands are identified under no window, so a count of series would pass none.
+    """
+    lost = pl.col("_events").filter("_fails").sum() / pl.sum("_events")
+    cohorts = (
+        series.with_columns(_fails=status == STATUSES.index(NOT_IDENTIFIED))
+        .group_by("enrollment", "cohort")
+        .agg(usable=(lost <= context.study.diagnostics.pooled_share) & ~pl.all("_fails"))
+    )
+    enrollments = cohorts.group_by("enrollment").agg(passes=pl.sum("usable") >= pl.len().clip(upper_bound=2))
+    return not enrollments.is_empty() and enrollments["passes"].all()
+
+
 def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
     if not method_of(context.study).has_quiet_window:
         raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
     panel = analysis.prepare(counts, context, compare=False)
     pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, context)
     judged = (pools if pools.any() else ~pools) & (panel.at_risk[:, 0] > 0)
+    series = panel.plan.series.with_columns(_events=panel.events.sum(axis=1)).filter(judged)
     hazards: Hazards | None = None
     rows = []
     for number, (window, length) in enumerate(candidates):
         context.progress(number / len(candidates))
         # Without an anchor, only the flags that depend on the window are raised.
-        own = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
-        fitted = analysis.fit(panel, own, np.ones(len(pools)), hazards)
+        trial = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
+        fitted = analysis.fit(panel, trial, np.ones(len(pools)), hazards)
         hazards, status = fitted.hazards, fitted.verdicts.series_status[judged]
         squares = fitted.residuals[judged] ** 2
         flagged = {
@@ -67,6 +84,7 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
             | {name: int((status == STATUSES.index(name)).sum()) for name in (NOT_IDENTIFIED, CAUTION, OK)}
             | {"dispersion": squares[np.isfinite(squares)].mean() if np.isfinite(squares).any() else None}
             | {"commonest_flag": commonest if flagged[commonest] else None}
+            | {"passes": _passes(series, status, context)}
         )
     table = pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String})
     ranked = table.sort(NOT_IDENTIFIED, CAUTION, "dispersion", -pl.col("weeks"), nulls_last=True, maintain_order=True)

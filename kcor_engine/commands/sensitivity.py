@@ -5,9 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.checks.sensitivity import grid_axes, ranges_table, sensitivity_table
+from kcor_engine.checks.grid import grid_of
+from kcor_engine.checks.sensitivity import sensitivity_tables
 from kcor_engine.commands.shared import inputs
 from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.estimate import analysis
 from kcor_engine.results.saved import CheckResult, PathLike
 from kcor_engine.runtime.job import Job
 from kcor_engine.study.commands import SENSITIVITY
@@ -21,7 +23,23 @@ class Sensitivity(CheckResult):
 
     @property
     def ranges(self) -> pl.DataFrame:
+        """Each headline contrast's lowest and highest identified KCOR, and the axis that moves it most."""
         return self._findings.tables["sensitivity_ranges"]
+
+    @property
+    def main(self) -> pl.DataFrame | None:
+        """The summary of the main analysis, as `run` gives it. Like the next two, a stored result may lack it."""
+        return self._findings.tables.get("sensitivity_main")
+
+    @property
+    def curves(self) -> pl.DataFrame | None:
+        """Each cell's KCOR in every week."""
+        return self._findings.tables.get("sensitivity_curves")
+
+    @property
+    def fits(self) -> pl.DataFrame | None:
+        """Each cell's k and θ, or its slope, for every band and cohort."""
+        return self._findings.tables.get("sensitivity_fits")
 
 
 RESULT = Sensitivity
@@ -32,8 +50,7 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Sensitivity:
     check_folder(output, SENSITIVITY, ["sensitivity.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     with job.stage("grid"):
-        table, panel = sensitivity_table(counts, job, inputs.given_weights(job))
-        axes = list(grid_axes(job.study))
-        ranges = ranges_table(table, axes, panel.plan.keys[2:], panel.plan.pool_over)
-    found = {"sensitivity": table, "sensitivity_ranges": ranges}
-    return saved_if_asked(result_of(Sensitivity, found, replace(facts_of(job, opened, panel), axes=axes), job), output)
+        grid, panel = grid_of(job.study, counts.origin.has_sizes), analysis.prepare(counts, job)
+        found = sensitivity_tables(grid, counts, panel, job, inputs.given_weights(job))
+    facts = replace(facts_of(job, opened, panel), axes=grid.crossed_axes)
+    return saved_if_asked(result_of(Sensitivity, found, facts, job), output)

@@ -5,20 +5,72 @@ from support.tables import WINDOW, events_table, frailty_hazard, one, series
 
 import kcor_engine as kcor
 
+TWO_WINDOWS = {"preset": "likelihood", "quiet_window": "t2:16,t52:148"}
 SLOPE = {"normalize": "slope", "slope_anchors": "t53,t108"}
 
 
 def test_the_default_grid_and_its_ranges():
     result = kcor.sensitivity(events_table(), quiet_window=WINDOW)
     pooled = result.table.filter(birth_band="pooled")
-    assert (len(pooled), set(pooled["anchor_weeks"]), set(pooled["window_start"])) == (
+    grid = pooled.filter(varied="grid")
+    assert (len(grid), set(grid["anchor_weeks"]), set(grid["window_start"])) == (
         49,
         set(range(2, 9)),
         set(range(-12, 13, 4)),
     )
-    assert result.ranges.select("lowest", "highest", "axis").rows() == [
-        (pooled["kcor"].min(), pooled["kcor"].max(), "anchor_weeks")
+    assert pooled[49:].select("varied", "skip_weeks", "baseline", "fit", "harmonics").rows() == [
+        *(("skip_weeks", weeks, "constant", "least-squares", 0) for weeks in (0, 4, 8, 13)),
+        *(("baseline", 2, shape, "least-squares", 0) for shape in ("gompertz", "linear")),
+        *(("fit", 2, "constant", "likelihood", harmonics) for harmonics in (0, 1)),
     ]
+    assert pooled.filter("is_main").select("anchor_weeks", "window_start", "varied").rows() == [(4, 0, "grid")]
+    assert result.ranges.select("lowest", "highest", "cells").rows() == [
+        (pooled["kcor"].min(), pooled["kcor"].max(), 57)
+    ]
+    crossed = kcor.sensitivity(
+        events_table(), quiet_window=WINDOW, vary={"anchor_weeks": "2:8", "window_start": "-12:12:4"}
+    )
+    assert crossed.ranges.select("lowest", "highest", "axis").rows() == [
+        (grid["kcor"].min(), grid["kcor"].max(), "anchor_weeks")
+    ]
+
+
+def test_the_national_range_reaches_the_gompertz_baseline(data):
+    result = kcor.sensitivity(data / "czech/national.cmr.csv.gz", enroll="2021-W24")
+    keys = {"birth_band": "pooled", "numerator": "2", "denominator": "0"}
+    grid = result.table.filter(varied="grid", **keys)["kcor"]
+    assert [round(value, 3) for value in (grid.min(), grid.max(), one(result.ranges, **keys)["lowest"])] == [
+        1.086,
+        1.307,
+        1.071,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "axes"),
+    [
+        ({"preset": "likelihood"}, {"skip_weeks", "baseline", "fit"}),
+        ({"preset": "likelihood", "quiet_window": "t2:16,t52:148"}, {"skip_weeks", "baseline"}),
+        ({"normalize": "none", "anchor_weeks": 12}, {"skip_weeks", "nothing"}),
+    ],
+)
+def test_the_default_varies_what_the_analysis_allows_and_always_holds_the_main_one(options, axes):
+    options = {"quiet_window": WINDOW} | options
+    table = kcor.sensitivity(events_table(), **options).table
+    assert set(table["varied"]) == {"grid", *axes}
+    assert table.filter("is_main")["kcor"].equals(kcor.run(events_table(), **options).summary["kcor"])
+
+
+def test_a_grid_that_lacks_the_main_analysis_still_has_its_curve():
+    result = kcor.sensitivity(events_table(), quiet_window=WINDOW, vary="anchor_weeks=2,8")
+    assert not result.table["is_main"].any() and set(result.table["anchor_weeks"]) == {2, 8}
+    assert result.curves.filter("is_main", t=148)["kcor"].equals(result.main["kcor"])
+
+
+def test_where_curves_do_not_fit_the_headline_ones_are_kept(monkeypatch):
+    monkeypatch.setattr("kcor_engine.checks.sensitivity.CURVE_ROWS", 400)
+    result = kcor.sensitivity(events_table(), quiet_window=WINDOW, vary="anchor_weeks=2,4")
+    assert set(result.curves["birth_band"]) == {"pooled"} and "leaves out" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -34,16 +86,24 @@ def test_the_default_grid_and_its_ranges():
         ("bin_weeks", "1,2,4", 4, {}, None),
         ("window_start", "-8,4", -8, {}, {"quiet_window": "t44:148"}),
         ("window_end", "-8:8:8", 8, {}, {"quiet_window": "t52:156"}),
+        ("fit", "least-squares,likelihood", "likelihood", {}, None),
+        ("harmonics", "0:2", 2, {"fit": "likelihood"}, None),
+        ("weighting", "published,events", "events", {}, None),
+        ("anchor_weeks", "2,8", 8, {"bin_weeks": 13}, None),
+        ("window_end", "0,8", 8, TWO_WINDOWS, {"quiet_window": "t2:16,t52:156"}),
         ("slope_first", "0,6", 6, SLOPE, {"slope_anchors": "t59,t108"}),
         ("slope_second", "0,6", 6, SLOPE, {"slope_anchors": "t53,t114"}),
     ],
 )
 def test_a_cell_equals_a_run_with_its_settings(axis, levels, level, base, same_as):
     options = {"quiet_window": WINDOW, "report_week": "t140", **base}
-    cells = kcor.sensitivity(events_table(), vary=f"{axis}={levels}", **options).table.filter(**{axis: level})
-    expected = kcor.run(events_table(), **options | (same_as or {axis: level})).summary
+    result = kcor.sensitivity(events_table(), vary=f"{axis}={levels}", **options)
+    expected = kcor.run(events_table(), **options | (same_as or {axis: level}))
     columns = ["birth_band", "t", "kcor", "lower", "upper", "status"]
-    assert cells.select(columns).equals(expected.select(columns))
+    assert result.table.filter(**{axis: level}).select(columns).equals(expected.summary.select(columns))
+    assert result.curves.filter(**{axis: level})["kcor"].equals(expected.kcor["kcor"])
+    parameters = ["slope"] if base is SLOPE else ["k", "theta"]
+    assert result.fits.filter(**{axis: level}).select(parameters).equals(expected.fits.select(parameters))
 
 
 def test_a_cell_whose_window_is_empty_is_not_identified():
@@ -61,13 +121,22 @@ def test_bad_axes(axis):
         kcor.sensitivity(events_table(), quiet_window=WINDOW, vary=axis)
 
 
-def test_windows_avoid_a_wave_and_never_look_at_kcor(monkeypatch):
+@pytest.mark.parametrize("fit", ["least-squares", "likelihood"])
+def test_windows_avoid_a_wave_and_never_look_at_kcor(monkeypatch, fit):
     monkeypatch.delattr("kcor_engine.estimate.analysis.compare")
     wave, random = np.where(np.abs(np.arange(174) - 60) < 8, 2, 1), np.random.default_rng(1)
     table = pl.concat(series(cohort, frailty_hazard(0.5) * wave, 100_000, random) for cohort in ("some", "other"))
-    result = kcor.windows(table, window_weeks=[40, 60])
+    result = kcor.windows(table, window_weeks=[40, 60], fit=fit)
     for window in result.table["quiet_window"][:5]:
         first, last = map(int, window[1:].split(":"))
         assert last < 53 or first > 67
     assert result.table[0, "not_identified"] == 0 and result.table[-1, "not_identified"] == 2
-    assert "Fix the window" in str(result)
+    assert "Fix the window" in str(result) and "No window passes" not in str(result)
+    assert result.table[0, "passes"] and not result.table[-1, "passes"]
+
+
+def test_windows_says_so_when_none_passes():
+    waves, random = np.where(np.arange(174) % 30 < 10, 3, 1), np.random.default_rng(1)
+    table = pl.concat(series(cohort, frailty_hazard(0.5) * waves, 100_000, random) for cohort in "01")
+    result = kcor.windows(table)
+    assert not result.table["passes"].any() and str(result).startswith("No window passes")

@@ -2,32 +2,57 @@
 
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.views.blocks import Block, Grid, number
-from kcor_engine.views.wording import (
-    MOST_ROWS,
-    key_cells,
-    key_header,
-    more_rows,
-    setting_in_words,
-    spoken,
-)
+from kcor_engine.views.blocks import NOTHING, Block, Grid, number
+from kcor_engine.views.explorer import contrast_keys
+from kcor_engine.views.headline import ratio_cells, sentence
+from kcor_engine.views.sensitivity.axes import axis_name, single_axes
+from kcor_engine.views.wording import MOST_ROWS, more_rows, setting_in_words, shown_estimate, spoken
+from kcor_engine.views.words import Row, Words, capitalized, joined
+
+
+def main_rows(findings: Findings) -> dict[tuple[str, ...], Row]:
+    """The main analysis of each contrast, by its keys. A stored result may have none."""
+    main, keys = findings.tables.get("sensitivity_main"), contrast_keys(findings)
+    return {} if main is None else {tuple(row[key] for key in keys): row for row in main.iter_rows(named=True)}
+
+
+def _what_varies(findings: Findings) -> str:
+    crossed = [axis_name(axis) for axis in findings.facts.axes]
+    singles = [f"the {axis_name(axis)}" for axis in single_axes(findings.tables["sensitivity"])]
+    grid = f"The grid {'crosses' if len(crossed) > 1 else 'varies'} the {' with the '.join(crossed)}."
+    return grid + (f" {capitalized(joined(singles))} are varied one at a time." if singles else "")
 
 
 def sensitivity_summary(findings: Findings) -> list[Block]:
-    ranges = findings.tables["sensitivity_ranges"]
-    grid = Grid([*key_header(findings), "range of KCOR", "identified cells", "moves most with"])
+    ranges, words, mains = findings.tables["sensitivity_ranges"], Words.of(findings), main_rows(findings)
+    grid = Grid(
+        [
+            "comparison",
+            "ratio in the anchor weeks",
+            "ratio at the report week",
+            "main KCOR",
+            "range of KCOR",
+            "moves most with",
+        ]
+    )
     for row in ranges.head(MOST_ROWS).iter_rows(named=True):
+        main = mains.get(tuple(row[key] for key in contrast_keys(findings)))
         span = f"{number(row['lowest'])} to {number(row['highest'])}" if row["identified"] else spoken(NOT_IDENTIFIED)
-        axis = f"{row['axis']} ({row['axis_change']:.1%})" if row["axis"] else None
+        place = ", ".join(filter(None, [row["enrollment"], words.group(row)]))
         grid.add(
-            [*key_cells(findings, row), span, f"{row['identified']} of {row['cells']}", axis],
+            [
+                (words.contrast(row["numerator"], row["denominator"]), place),
+                *([*ratio_cells(main), shown_estimate(main)] if main else [NOTHING] * 3),
+                (span, f"{row['identified']} of {row['cells']} cells"),
+                f"{axis_name(row['axis'])} ({row['axis_change']:.1%})" if row["axis"] and row["identified"] else None,
+            ],
             None if row["identified"] else NOT_IDENTIFIED,
+            sentence(words, main) if main else "",
         )
     return [
-        f"Sensitivity of KCOR at the report week to {' × '.join(findings.facts.axes)}, "
-        f"from {setting_in_words(findings)}",
-        grid,
+        f"Sensitivity of KCOR at the report week, from {setting_in_words(findings)} {_what_varies(findings)}",
+        grid if grid.rows else "There is no contrast to show.",
         *more_rows(len(ranges), MOST_ROWS, "sensitivity_ranges.parquet"),
-        "A range covers the identified cells only. The percentage is the gap between that axis's highest and lowest "
-        "level, each averaged over the other axes.",
+        "A cell is one choice of settings, and a range covers the cells that are identified. The percentage is the "
+        "gap between that axis's highest and lowest level, each averaged over the grid's other axes.",
     ]
