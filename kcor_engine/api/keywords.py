@@ -289,6 +289,10 @@ class _Controls(TypedDict, total=False):
     """Bootstrap replicates in each of them. Default: 199"""
     shift_bands: str | Sequence[str | Sequence[str | int]] | None
     """Births that become the age-shift cohorts. Default: 1930:1939,1940:1949,1950:1959"""
+    inject: float | None
+    """Multiply the risk of a random half of each cohort by this."""
+    inject_weeks: str | Sequence[str | int] | None
+    """Weeks after enrollment in which that factor acts. Default: 20:45"""
 
 
 class DemoOptions(_Seed, _Page, _Workbook, _Machine, total=False):

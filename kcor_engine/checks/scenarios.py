@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from kcor_engine.synthetic.cohorts import Arm, bimodal, gamma, lognormal, mixture
+from kcor_engine.synthetic.cohorts import Arm, Sizes, bimodal, gamma, lognormal, mixture
+from kcor_engine.synthetic.worlds import REPORT_WEEK, WORLDS
 
 # Weekly risks of 0.01 times each frailty, as hazards.
 FIVE_HAZARDS = [-math.log1p(-0.01 * frailty) for frailty in (1, 2, 4, 6, 10)]
@@ -13,6 +14,8 @@ CLOCK = "the published clock runs a week ahead of H"
 AGEING = "the baseline is not constant"
 NOT_GAMMA = "frailty is not gamma"
 NOT_QUIET = "the hazard changes before or inside the quiet window"
+TREND = "a steady trend inside the quiet window cannot be told from frailty"
+HEALTHY_START = "a fading healthy start cannot be told from an effect"
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Scenario:
     options: dict[str, Any] = field(default_factory=dict)
     t: int = 173
     weeks: int = 174
-    people: int = 100_000
+    people: Sizes = 100_000
     thetas: tuple[float, float] | None = None  # true values, shown beside the fitted ones and never given to the fit
     unanchored_truth: bool = False  # judge against the plain ratio of baselines, which anchoring divides away
     cox: bool = False
@@ -40,6 +43,11 @@ def _injected(factor: float, first: int = 20, last: int = 80) -> tuple[Arm, Arm]
 def _remedied(scenario: Scenario, **options: Any) -> list[Scenario]:
     """A known limit, and the same data under the settings that remove it."""
     return [scenario, replace(scenario, breaks="", options={"preset": "aligned", **options})]
+
+
+def _under_both_fits(world: str, name: str, breaks: str, breaks_any_fit: bool = False) -> list[Scenario]:
+    published = Scenario(f"World: {name}", WORLDS[world].bands[0], breaks, t=REPORT_WEEK, people=WORLDS[world].people)
+    return [published, replace(published, breaks=breaks if breaks_any_fit else "", options={"preset": "likelihood"})]
 
 
 _FIVE_GROUPS = (
@@ -88,4 +96,13 @@ SCENARIOS = [
         )
         for theta in COX_THETAS
     ),
+    *_under_both_fits("ageing", "ageing", AGEING),
+    *_under_both_fits("seasons", "ageing and seasons", AGEING),
+    *_under_both_fits("wave", "a wave of ×1.6", NOT_QUIET),
+    *_under_both_fits("large wave", "a wave of ×3", NOT_QUIET),
+    *_under_both_fits("effect", "an effect of ×1.2 in weeks 20–45", NOT_QUIET),
+    *_under_both_fits("unequal wave", "a wave of ×1.1 against ×2", NOT_QUIET),
+    *_under_both_fits("faster ageing", "ageing of 11% a year", AGEING),
+    *_under_both_fits("trend", "a trend of 5% a year", TREND, breaks_any_fit=True),
+    *_under_both_fits("healthy start", "a fading healthy start", HEALTHY_START, breaks_any_fit=True),
 ]

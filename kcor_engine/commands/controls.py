@@ -5,11 +5,14 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.base.errors import OptionError
-from kcor_engine.checks.age_shift import age_shift
 from kcor_engine.checks.controls import synthetic_controls
 from kcor_engine.checks.coverage import coverage_study
+from kcor_engine.checks.injection import injection
+from kcor_engine.checks.negative import age_shift, by_sex
 from kcor_engine.commands.shared import inputs
 from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.estimate import analysis
+from kcor_engine.model.verdicts import FAIL
 from kcor_engine.results.saved import CheckResult, PathLike
 from kcor_engine.runtime.job import Job
 from kcor_engine.study.commands import CONTROLS, INPUT
@@ -19,7 +22,7 @@ from kcor_engine.views.controls import PRESENTER
 
 
 class Controls(CheckResult):
-    """`table` has the synthetic controls, or the age-shift control of an input."""
+    """`table` has the synthetic controls, or those of an input: the age-shift control, if it allows one."""
 
     _COMMAND, _PRESENTER = CONTROLS, PRESENTER
 
@@ -33,9 +36,25 @@ class Controls(CheckResult):
         return self._findings.tables.get("age_shift_fits")
 
     @property
+    def by_sex(self) -> pl.DataFrame | None:
+        """The negative control that compares the sexes within each cohort, if the input has them."""
+        return self._findings.tables.get("by_sex")
+
+    @property
+    def injection(self) -> pl.DataFrame | None:
+        """With `inject`: each cohort's KCOR beside its `truth`, and the least factor that the data can detect."""
+        return self._findings.tables.get("injection")
+
+    @property
+    def curves(self) -> dict[str, pl.DataFrame]:
+        """Weekly KCOR, truth and hazards, by control: `control` (synthetic), `age_shift`, `by_sex` or `injection`."""
+        tables = self._findings.tables
+        return {name.removesuffix("_curves"): tables[name] for name in tables if name.endswith("_curves")}
+
+    @property
     def ok(self) -> bool:
         """False if any verdict is `fail`."""
-        return not any("fail" in table["verdict"] for table in self._findings.tables.values() if "verdict" in table)
+        return not any(FAIL in table["verdict"] for table in self._findings.tables.values() if "verdict" in table)
 
 
 RESULT = Controls
@@ -45,22 +64,35 @@ def _of_input(source: Any, output: PathLike | None, job: Job) -> Controls:
     opened = inputs.open_source(source, job)
     check_folder(output, CONTROLS, ["controls.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
-    with job.stage("age-shift control"):
-        found, panel = age_shift(counts, job)
-    return result_of(Controls, found, facts_of(job, opened, panel), job)
+    study, weights = job.study, inputs.given_weights(job)
+    with job.stage("negative controls"):
+        found = age_shift(counts, job) | by_sex(counts, job, weights)
+    if "age_shift" not in found:
+        cause = f"{counts.origin.name} has no people in two of the birth ranges {', '.join(study.shift_bands)}"
+        if not study.is_default("shift_bands") or not (found or study.inject):
+            raise OptionError(f"{cause}.", "Choose others with --shift-bands.")
+        job.warn(f"{cause}, so there is no age-shift control. Choose others with --shift-bands.")
+    if found and study.anchor is None:
+        job.warn("Without an anchor, the negative controls show how the ages or sexes differ, and need not be near 1.")
+    if study.inject:
+        with job.stage("injected effect"):
+            found |= injection(counts, job, weights)
+    columns = next(iter(found.values())).columns
+    facts = facts_of(job, opened, analysis.prepare(counts, job, compare=False))
+    facts.strata = columns[2 : columns.index("numerator")]
+    return result_of(Controls, found, facts, job)
 
 
 def _synthetic(output: PathLike | None, job: Job) -> Controls:
-    for section in (*INPUT, Series, Method):
-        for name in section.model_fields:
-            if not job.study.is_default(name):
-                raise OptionError(
-                    f"{flag(name)} applies to the control of an input; each synthetic control has settings of its own.",
-                    "Name an input, or leave the option out.",
-                )
+    for name in ["inject", *(name for section in (*INPUT, Series, Method) for name in section.model_fields)]:
+        if not job.study.is_default(name):
+            raise OptionError(
+                f"{flag(name)} applies to the control of an input; each synthetic control has settings of its own.",
+                "Name an input, or leave the option out.",
+            )
     check_folder(output, CONTROLS, ["controls.parquet"], job)
     with job.stage("synthetic controls"):
-        found = {"controls": synthetic_controls(job)}
+        found = synthetic_controls(job)
     if job.study.coverage_runs:
         with job.stage("coverage study"):
             found["coverage"] = coverage_study(job)
@@ -68,5 +100,7 @@ def _synthetic(output: PathLike | None, job: Job) -> Controls:
 
 
 def execute(source: Any, output: PathLike | None, job: Job) -> Controls:
+    if job.study.inject is None and not job.study.is_default("inject_weeks"):
+        raise OptionError("--inject-weeks says when --inject acts.", "Add a factor, as in --inject 1.2.")
     has_input = source is not None and not (isinstance(source, list | tuple) and not source)
     return saved_if_asked(_of_input(source, output, job) if has_input else _synthetic(output, job), output)

@@ -11,12 +11,16 @@ from kcor_engine.runtime.job import Job
 from kcor_engine.study.commands import RUN
 from kcor_engine.study.presets import PRESETS
 
-# Old people with varied frailty, of whom the frailer take fewer doses. The doses do nothing.
-DEMO_REGISTRY = {"people": 2_000_000, "theta": 2.0, "selection": 1.0, "layout": "krf"}
+# Old people with varied frailty, of whom the frailer take fewer doses. All age, and meet the same winters and
+# waves. The doses do nothing.
+DEMO_REGISTRY = {
+    "people": 2_000_000, "theta": 2.0, "selection": 1.0, "ageing": 0.085, "seasons": 0.15, "waves": 1.6,
+    "layout": "krf",
+}  # fmt: skip
 DEMO_BIRTHS = (1920, 1939)
 DEMO_STUDY = {
-    **PRESETS["aligned"], "preset": "aligned", "enroll": ("2021-W30",), "pairs": (("2", "0"),),
-    "quiet_window": "2021-W32:2024-W41", "anchor_weeks": 8,
+    **PRESETS["likelihood"], "preset": "likelihood", "enroll": ("2021-W30",), "pairs": (("2", "0"),),
+    "quiet_window": "2022-W24:2024-W41", "anchor_weeks": 8,
 }  # fmt: skip
 
 

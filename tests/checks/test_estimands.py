@@ -66,7 +66,7 @@ def test_with_no_normalization_the_adjusted_values_are_those_of_kaplan_meier():
 
 
 @pytest.mark.parametrize(
-    ("preset", "people", "bin_weeks"), [("aligned", 100_000, 1), ("likelihood", 20_000, 1), ("likelihood", 100_000, 13)]
+    ("preset", "people", "bin_weeks"), [("aligned", 100_000, 1), ("likelihood", 20_000, 1), ("likelihood", 100_000, 4)]
 )
 def test_adjusted_intervals_cover(preset, people, bin_weeks):
     world = World([(Arm(gamma(1), k=k), Arm(gamma(2), k=1.5 * k)) for k in (0.001, 0.002)], people)

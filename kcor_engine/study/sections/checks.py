@@ -38,6 +38,10 @@ class Controls(Section):
     shift_bands: v.Ranges = setting(
         ("1930:1939", "1940:1949", "1950:1959"), "Births that become the age-shift cohorts.", "RANGES"
     )
+    inject: v.Real | None = setting(
+        None, "Multiply the risk of a random half of each cohort by this.", "X", gt=0, le=100
+    )
+    inject_weeks: v.Range = setting("20:45", "Weeks after enrollment in which that factor acts.", "A:B")
 
 
 class Periods(Section):

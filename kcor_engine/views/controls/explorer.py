@@ -3,44 +3,121 @@
 import polars as pl
 
 from kcor_engine.model.findings import Findings
+from kcor_engine.model.verdicts import EXCLUDES_ONE, HOLDS_ONE, HOLDS_TRUTH, MISSES_TRUTH
 from kcor_engine.views import explorer
+from kcor_engine.views.blocks import number
+from kcor_engine.views.chart_style import Chart, Time
 from kcor_engine.views.controls import charts
+from kcor_engine.views.controls.real import INJECTION, TITLES, RealControl
 from kcor_engine.views.explorer import Explorer, Slice, View
+from kcor_engine.views.headline import has_figure, ratio_cells
+from kcor_engine.views.wording import shown_estimate, week_of
+from kcor_engine.views.words import Row
 
-_MOST_ROWS = 120
+_MOST_ROWS, _MOST_CURVES = 120, 150  # of one real control: in a chart, and on the page
+_CURVE_COLUMNS = (
+    "t", "truth", "noise_free", "kcor", "lower", "upper", "numerator_hazard", "denominator_hazard", "in_effect",
+    "in_quiet_window",
+)  # fmt: skip
 
 
-def controls_explorer(findings: Findings) -> Explorer:
-    if (shift := findings.tables.get("age_shift")) is not None:
-        label = pl.format("{}, {}:{}", pl.concat_str(*findings.strata, separator=", "), "numerator", "denominator")
-        views = [
-            View(
-                {"enrollment": week or "t = 0"},
-                {"age-shift": [Slice("rows", start, min(length, _MOST_ROWS))]},
-            )
-            for week, start, length in explorer.runs_of(shift.select("enrollment"), ["enrollment"])
-            .select("enrollment", "_start", "_length")
-            .iter_rows()
-        ]
-        return Explorer(
-            {"age-shift": charts.age_shift()},
-            {"rows": shift.select("kcor", "lower", "upper", "status", label=label)},
-            views,
-        )
-    how = (
-        pl.when(pl.col("quantity") == "KCOR")
-        .then(pl.col("settings").str.split(" ").list.first())
-        .otherwise(pl.lit("Cox"))
+def _drawn(curves: pl.DataFrame) -> pl.DataFrame:
+    return curves.select(
+        pl.col(name) if name in curves.columns else pl.lit(None, pl.Float64).alias(name) for name in _CURVE_COLUMNS
     )
+
+
+def _overview_chart(control: RealControl) -> Chart:
+    title = f"{TITLES[control.name]} at the report week"
+    if control.name == INJECTION:
+        return charts.at_report_week(title, "The black tick is the truth.", HOLDS_TRUTH, MISSES_TRUTH)
+    return charts.at_report_week(title, "Each row should be near 1.", HOLDS_ONE, EXCLUDES_ONE)
+
+
+def _two_ratios(row: Row) -> str:
+    if not has_figure(row) or row["ratio_at_anchor"] is None:
+        return ""
+    before, after = ratio_cells(row)
+    return (
+        f"The ratio of the two is {before} in the anchor weeks and {after} at the report week; KCOR is their quotient."
+    )
+
+
+def _add_real(found: Explorer, control: RealControl) -> None:
+    rows, name, overview = control.rows, control.name, control.name.replace("_", "-")
+    labels = [f"{control.within(row)}: {control.comparison(row)}" for row in rows.iter_rows(named=True)]
+    rows = rows.with_columns(_label=pl.Series(labels, dtype=pl.String))
+    truth = "truth" if name == INJECTION else pl.lit(None, pl.Float64).alias("truth")
+    found.tables[name] = rows.select("kcor", "lower", "upper", "status", "verdict", truth, label="_label")
+    found.charts[overview] = _overview_chart(control)
+    enrollments = explorer.runs_of(rows.select("enrollment"), ["enrollment"]).iter_rows(named=True)
+    overviews = {run["enrollment"]: Slice(name, run["_start"], min(run["_length"], _MOST_ROWS)) for run in enrollments}
+    if (curves := control.findings.tables.get(f"{name}_curves")) is None:
+        found.views += [View({"enrollment": week or "t = 0"}, {overview: [part]}) for week, part in overviews.items()]
+        return
+    found.tables[f"{name}_curves"] = _drawn(curves if name == INJECTION else curves.with_columns(truth=1.0))
+    runs = explorer.runs_of(curves.select(control.keys), control.keys)
+    rows = rows.join(runs, on=control.keys, nulls_equal=True, maintain_order="left")
+    if len(rows) > _MOST_CURVES:
+        found.subset = f"To stay small, this page draws only the first {_MOST_CURVES} curves of each control."
+    for row in (
+        rows.with_columns(_first=pl.col("enrollment").is_first_distinct()).head(_MOST_CURVES).iter_rows(named=True)
+    ):
+        constants = {side: control.part(row[side]) for side in ("numerator", "denominator")}
+        constants |= explorer.enrolled_at(row) | {"status": row["status"]}
+        course = [Slice(f"{name}_curves", row["_start"], row["_length"], constants)]
+        truth = f", for a truth of {number(row['truth'])}" if name == INJECTION else ""
+        found.views.append(
+            View(
+                {"enrollment": row["enrollment"] or "t = 0", "control": TITLES[name], "curve": row["_label"]},
+                {"curve": course, "hazards": course, overview: [overviews[row["enrollment"]]]},
+                row["_first"],
+                row["status"],
+                f"KCOR {shown_estimate(row)} at {week_of(row)}{truth}: {row['verdict']}",
+                row["flags"],
+                sentence=_two_ratios(row),
+            )
+        )
+
+
+def _real_explorer(findings: Findings) -> Explorer:
+    controls = RealControl.all_of(findings)
+    time = Time(not controls[0].rows["enrollment"].has_nulls())
+    found = Explorer({"curve": charts.curve(time, is_synthetic=False), "hazards": charts.hazards(time)}, {}, [])
+    for control in controls:
+        _add_real(found, control)
+    return found
+
+
+def _synthetic_explorer(findings: Findings) -> Explorer:
+    preset = pl.col("settings").str.split(" ").list.first()
+    how = pl.when(pl.col("quantity") == "KCOR").then(preset).otherwise(pl.lit("Cox"))
     ratios = findings.tables["controls"].filter(~pl.col("quantity").str.starts_with("θ"))
     tables = {
         "biases": ratios.select(
             "truth", "noise_free", "lower", "upper", "verdict", label=pl.format("{}: {}", how, "control")
         )
     }
-    found = {"biases": charts.biases()}
+    drawn = {"biases": charts.biases()}
     if (coverage := findings.tables.get("coverage")) is not None:
-        label = pl.format("{}, n = {}: {}", "preset", "people", "scenario")
+        label = pl.format(
+            "{}, {} an arm: {}", "preset", pl.col("people").map_elements("{:,}".format, pl.String), "scenario"
+        )
         tables["coverage"] = coverage.filter(estimand="anchored").select("interval", "coverage", label=label)
-        found["coverage"] = charts.coverage(findings.study.level)
-    return Explorer(found, tables, [View({}, {name: [Slice(name, 0, len(table))] for name, table in tables.items()})])
+        drawn["coverage"] = charts.coverage(findings.study.level)
+    overview = {name: [Slice(name, 0, len(table))] for name, table in tables.items()}
+    if (curves := findings.tables.get("control_curves")) is None:
+        return Explorer(drawn, tables, [View({}, overview)])
+    views: list[View] = []
+    sides = {"numerator": "numerator", "denominator": "denominator"}
+    for run in explorer.runs_of(curves.select("control", "settings"), ["control", "settings"]).iter_rows(named=True):
+        course = [Slice("curves", run["_start"], run["_length"], sides)]
+        keys = {"control": run["control"], "settings": run["settings"]}
+        views.append(View(keys, {"curve": course, "hazards": course, **overview}, is_headline=not views))
+    time = Time(calendar=False)
+    drawn = {"curve": charts.curve(time, is_synthetic=True), "hazards": charts.hazards(time), **drawn}
+    return Explorer(drawn, tables | {"curves": _drawn(curves)}, views)
+
+
+def controls_explorer(findings: Findings) -> Explorer:
+    return _synthetic_explorer(findings) if "controls" in findings.tables else _real_explorer(findings)
