@@ -7,23 +7,23 @@ from kcor_engine.views.words import Words
 EARLY_WEEKS, LATER_STEP = 26, 8
 LEAST_EXPECTED = 2  # the expected events that an average point of a dose needs, for that dose to be drawn
 _HIGHEST_RATIO = 3
-_COLOURS = (GREY, BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", INK)
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", INK)
 _TIME = Time(calendar=True)
-# The legend lists the doses that are drawn, each in the colour that its rows name.
-_COLOUR = {
-    "field": "name",
-    "type": "nominal",
-    "sort": {"field": "dose", "op": "min"},
-    "scale": {"range": {"field": "colour"}},
-    "legend": {"columns": {"expr": "width < 420 ? 3 : 6"}, "symbolOpacity": 1},
-}
+Names = dict[int, str]  # of the doses that a chart draws
 
 
-def colour_of(dose: int) -> str:
-    return _COLOURS[1 + (dose - 1) % (len(_COLOURS) - 1) if dose else 0]
+def _colour(names: Names) -> Spec:
+    doses = sorted(names)
+    colours = [_COLOURS[(dose - 1) % len(_COLOURS)] if dose else GREY for dose in doses]
+    return {
+        "field": "name",
+        "type": "nominal",
+        "scale": {"domain": [names[dose] for dose in doses], "range": colours},
+        "legend": {"columns": {"expr": "width < 520 ? 3 : 6"}, "symbolOpacity": 1},
+    }
 
 
-def _observed(title: str, caption: str, words: Words) -> Chart:
+def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
     """The axis is linear, since a week with no events has a ratio of 0, and is cut before noise stretches it."""
     x = {
         "field": "middle",
@@ -38,7 +38,7 @@ def _observed(title: str, caption: str, words: Words) -> Chart:
         "title": f"Observed over expected {words.events}",
         "axis": {"values": {"expr": "sequence(0, 3.1, domain('y')[1] > 1.6 ? 0.5 : 0.2)"}, "format": "~g"},
     }
-    place = {"x": x, "y": y, "color": _COLOUR}
+    place = {"x": x, "y": y, "color": _colour(names)}
     figures = tooltip(
         "name", "weeks", events=words.events, expected="expected", ratio="ratio", lower="lower", upper="upper"
     )
@@ -64,17 +64,17 @@ def _observed(title: str, caption: str, words: Words) -> Chart:
     return style.chart(title, f"{caption} {shades}", layers, transform)
 
 
-def since_dose(words: Words) -> Chart:
+def since_dose(names: Names, words: Words) -> Chart:
     caption = (
         "At 1, those who had the dose fare as their whole birth band does in the same calendar week. A healthy start "
         "is a dip that fades. Week 0 is only part of a week."
     )
-    return _observed(f"The first {EARLY_WEEKS} weeks after each dose", caption, words)
+    return _observed(f"The first {EARLY_WEEKS} weeks after each dose", caption, names, words)
 
 
-def long_term(words: Words) -> Chart:
+def long_term(names: Names, words: Words) -> Chart:
     caption = f"Each point covers {LATER_STEP} weeks. People stay in a dose's curve when they take another."
-    return _observed("All the weeks after each dose", caption, words)
+    return _observed("All the weeks after each dose", caption, names, words)
 
 
 def _share_axis(title: str) -> Spec:
@@ -91,11 +91,11 @@ def _share_tooltip(*labels: str) -> list[Spec]:
     return [*tooltip(*labels), {"field": "share", "type": "quantitative", "format": ".1%"}]
 
 
-def uptake() -> Chart:
+def uptake(names: Names) -> Chart:
     encoding = {
         "x": _TIME.x(),
         "y": _share_axis("Share of the living") | {"stack": "zero"},
-        "color": _COLOUR,
+        "color": _colour(names),
         "order": {"field": "dose", "sort": "descending"},
         "tooltip": _share_tooltip("name", "week"),
     }
@@ -104,8 +104,8 @@ def uptake() -> Chart:
     return style.chart("The living, by their highest dose", caption, layers, _TIME.transform)
 
 
-def crossover() -> Chart:
-    place = {"x": _TIME.x(), "y": _share_axis("Survivors with a later dose"), "color": _COLOUR}
+def crossover(names: Names) -> Chart:
+    place = {"x": _TIME.x(), "y": _share_axis("Survivors with a later dose"), "color": _colour(names)}
     curves = place | {"detail": {"field": "enrollment"}, "tooltip": _share_tooltip("enrollment", "name", "week")}
     layers = [
         {"mark": {"type": "line", "strokeWidth": 1.75}, "encoding": curves},

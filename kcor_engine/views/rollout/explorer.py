@@ -53,9 +53,7 @@ def _runs_by_group(table: pl.DataFrame, keys: list[str]) -> Runs:
 
 
 def _slice(table: str, run: Row, dose: int, name: str, more: Row) -> Slice:
-    return Slice(
-        table, run["_start"], run["_length"], {"dose": dose, "name": name, "colour": charts.colour_of(dose), **more}
-    )
+    return Slice(table, run["_start"], run["_length"], {"dose": dose, "name": name, **more})
 
 
 def _crossover(findings: Findings, words: Words) -> tuple[pl.DataFrame, list[Slice], str]:
@@ -86,6 +84,10 @@ def _show_observed(view: View, chart: str, runs: list[Row]) -> None:
         view.slices[chart] = [_slice(chart, run, run["dose"], f"dose {run['dose']}", {}) for run in drawn]
     if sparse := [str(run["dose"]) for run in runs if run not in drawn]:
         view.notes[chart] = f"Too few events to draw dose {joined(sparse, 'or')}"
+
+
+def _names(views: list[View], chart: str) -> charts.Names:
+    return {part.constants["dose"]: part.constants["name"] for view in views for part in view.slices.get(chart, [])}
 
 
 def rollout_explorer(findings: Findings) -> Explorer:
@@ -121,10 +123,10 @@ def rollout_explorer(findings: Findings) -> Explorer:
         views.append(view)
 
     drawn = {
-        "since_dose": charts.since_dose(words),
-        "long_term": charts.long_term(words),
-        "uptake": charts.uptake(),
-        "crossover": charts.crossover(),
+        "since_dose": charts.since_dose(_names(views, "since_dose"), words),
+        "long_term": charts.long_term(_names(views, "long_term"), words),
+        "uptake": charts.uptake(_names(views, "uptake")),
+        "crossover": charts.crossover(_names(views, "crossover")),
     }
     tables = {name: table.drop(*keys, "dose", "period") for name, table in observed.items()}
     return Explorer(drawn, tables | {"uptake": uptake.select("t", "share"), "crossover": crossover}, views, subset)
