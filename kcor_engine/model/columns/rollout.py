@@ -2,15 +2,8 @@
 
 UPTAKE = ("dose", "iso_week", "alive", "share", "events")
 SINCE_DOSE = ("week", "at_risk", "events", "hazard", "expected", "ratio", "lower", "upper")
-_WORKING = (
-    "band",
-    "people",
-    "period",
-    "end",
-    "living",
-    "t",
-    "mean_expected",
-)  # columns on the way to them, or to a chart
+# These stand beside the stratifiers on the way to a table or a chart.
+_WORKING = ("band", "people", "period", "end", "living", "before", "is_sparse")
 
 
 def free_name(stratum: str) -> str:

@@ -5,7 +5,7 @@ from kcor_engine.views.chart_style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE
 from kcor_engine.views.words import Words
 
 EARLY_WEEKS, LATER_STEP = 26, 8
-LEAST_EXPECTED = 2  # the expected events that an average point of a dose needs, for that dose to be drawn
+EXPECTED_A_POINT = 25  # weeks are joined until a point has about this many expected events
 _HIGHEST_RATIO = 3
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", INK)
 _TIME = Time(calendar=True)
@@ -19,7 +19,7 @@ def _colour(names: Names) -> Spec:
         "field": "name",
         "type": "nominal",
         "scale": {"domain": [names[dose] for dose in doses], "range": colours},
-        "legend": {"columns": {"expr": "width < 520 ? 3 : 6"}, "symbolOpacity": 1},
+        "legend": {"columns": 4, "symbolOpacity": 1},
     }
 
 
@@ -29,7 +29,7 @@ def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
         "field": "middle",
         "type": "quantitative",
         "title": "Weeks since the dose",
-        "scale": {"nice": False},
+        "scale": {"nice": False, "zero": True},
         "axis": {"grid": False, "tickMinStep": 1},
     }
     y = {
@@ -39,16 +39,23 @@ def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
         "axis": {"values": {"expr": "sequence(0, 3.1, domain('y')[1] > 1.6 ? 0.5 : 0.2)"}, "format": "~g"},
     }
     place = {"x": x, "y": y, "color": _colour(names)}
+    interval = place | {"y": y | {"field": "bottom"}, "y2": {"field": "top"}}
     figures = tooltip(
         "name", "weeks", events=words.events, expected="expected", ratio="ratio", lower="lower", upper="upper"
     )
     layers: list[Spec] = [
-        {
-            "mark": {"type": "area", "opacity": 0.16},
-            "encoding": place | {"y": y | {"field": "bottom"}, "y2": {"field": "top"}},
-        },
+        {"mark": {"type": "area", "opacity": 0.16}, "encoding": interval},
         style.line_at("y", 1),
         {"mark": {"type": "line", "strokeWidth": 2}, "encoding": place},
+        {
+            # A shade needs two points, so a lone one has a bar.
+            "transform": [
+                {"joinaggregate": [{"op": "count", "as": "points"}], "groupby": ["name"]},
+                {"filter": "datum.points == 1"},
+            ],
+            "mark": {"type": "rule", "strokeWidth": 2},
+            "encoding": interval,
+        },
         {"mark": {"type": "point", "filled": True, "size": 24, "opacity": 1}, "encoding": place | {"tooltip": figures}},
     ]
     cut = {
@@ -60,7 +67,7 @@ def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
         {"filter": "isValid(datum.ratio)"},
         *calculate(middle="(datum.week + datum.end) / 2", weeks=weeks, **cut),
     ]
-    shades = f"Shades are {100 * words.study.level:g}% intervals, and the axis stops at {_HIGHEST_RATIO}."
+    shades = f"Shades are {100 * words.study.level:g}% intervals. Weeks with few expected {words.events} are joined."
     return style.chart(title, f"{caption} {shades}", layers, transform)
 
 
@@ -73,7 +80,7 @@ def since_dose(names: Names, words: Words) -> Chart:
 
 
 def long_term(names: Names, words: Words) -> Chart:
-    caption = f"Each point covers {LATER_STEP} weeks. People stay in a dose's curve when they take another."
+    caption = f"Each point covers {LATER_STEP} weeks or more. People stay in a dose's curve when they take another."
     return _observed("All the weeks after each dose", caption, names, words)
 
 
@@ -99,7 +106,7 @@ def uptake(names: Names) -> Chart:
         "order": {"field": "dose", "sort": "descending"},
         "tooltip": _share_tooltip("name", "week"),
     }
-    caption = "Where the bands are flat, few people are changing dose. Such a week is a good one to enroll in."
+    caption = "Where the edges are flat, few people are changing dose. Such a week is a good one to enroll in."
     layers = [{"mark": {"type": "area", "opacity": 0.85, "clip": True}, "encoding": encoding}]
     return style.chart("The living, by their highest dose", caption, layers, _TIME.transform)
 
@@ -112,11 +119,11 @@ def crossover(names: Names) -> Chart:
         {
             "transform": [{"filter": "datum.t == 0"}],
             "mark": {"type": "point", "filled": True, "size": 50, "opacity": 1, "color": INK},
-            "encoding": {"x": place["x"], "y": place["y"], "tooltip": tooltip("enrollment")},
+            "encoding": {"x": place["x"], "y": {"datum": 0}, "tooltip": tooltip("enrollment")},
         },
     ]
     caption = (
-        "Each dot is an enrollment, and each line from it is one of its cohorts. The higher a line, the less that "
-        "cohort's name describes its members."
+        "Each dot is an enrollment, and each line that starts there is one of its cohorts. The higher a line, the "
+        "less that cohort's name describes its members."
     )
     return style.chart("Later doses in the fixed cohorts", caption, layers, _TIME.transform)

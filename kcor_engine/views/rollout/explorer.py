@@ -1,4 +1,4 @@
-"""Which rows each chart shows: one view for each birth band and stratum."""
+"""Which rows each chart shows: for each birth band and stratum, a view of all doses and one of each."""
 
 import polars as pl
 
@@ -10,7 +10,7 @@ from kcor_engine.views.rollout import charts, sums
 from kcor_engine.views.words import Row, Words, joined, label
 
 # What a page may hold, which keeps it small.
-_MOST_VIEWS, _MOST_ENROLLMENTS = 100, 8
+_MOST_GROUPS, _MOST_ENROLLMENTS = 100, 8
 Runs = dict[tuple[str, ...], list[Row]]
 
 
@@ -20,10 +20,10 @@ def _groups_shown(findings: Findings) -> tuple[pl.DataFrame, str]:
     groups = in_natural_order(findings.tables["uptake"].select(keys).unique(), keys)
     together = groups.with_columns(birth_band=pl.lit(ALL))
     groups = pl.concat([together, groups]).unique(maintain_order=True)
-    if len(groups) <= _MOST_VIEWS:
+    if len(groups) <= _MOST_GROUPS:
         return groups, ""
-    note = f"To stay small, this page shows {_MOST_VIEWS} of {len(groups):,} groups. The saved tables hold them all."
-    return groups.head(_MOST_VIEWS), note
+    note = f"To stay small, this page shows {_MOST_GROUPS} of {len(groups):,} groups. The saved tables hold them all."
+    return groups.head(_MOST_GROUPS), note
 
 
 def _of_groups(findings: Findings, name: str, week: str, counts: list[str], groups: pl.DataFrame) -> pl.DataFrame:
@@ -70,20 +70,43 @@ def _crossover(findings: Findings, words: Words) -> tuple[pl.DataFrame, list[Sli
         )
         for run in runs_of(table, ["enrollment", "cohort"]).iter_rows(named=True)
     ]
-    note = "Everyone analysed, whichever band is chosen"
+    note = "All bands and strata"
     if len(enrollments) > _MOST_ENROLLMENTS:
         note += f"; the first {_MOST_ENROLLMENTS} of {len(enrollments)} enrollments"
     return table.select("t", "share"), slices, note
 
 
-def _show_observed(view: View, chart: str, runs: list[Row]) -> None:
-    """Doses with too few events are left out, as their wide intervals would hide the others. One always stays."""
-    least = min([charts.LEAST_EXPECTED, max((run["mean_expected"] for run in runs), default=0)])
-    drawn = [run for run in runs if run["mean_expected"] >= least]
-    if drawn:
-        view.slices[chart] = [_slice(chart, run, run["dose"], f"dose {run['dose']}", {}) for run in drawn]
-    if sparse := [str(run["dose"]) for run in runs if run not in drawn]:
-        view.notes[chart] = f"Too few events to draw dose {joined(sparse, 'or')}"
+def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings) -> pl.DataFrame:
+    """Observed over expected in steps of weeks, which are joined by what is expected and never by what was seen."""
+    curve, expected = [*keys, "dose"], pl.col("expected")
+    steps = weekly.sort(*curve, "week").with_columns(period=pl.col("week") // step)
+    before = (expected.cum_sum() - expected).clip(0, (expected.sum() - charts.EXPECTED_A_POINT).clip(0)).over(curve)
+    steps = steps.with_columns(before=before)
+    points = sums.observed_by(
+        steps, curve, pl.min("before").over(*curve, "period") // charts.EXPECTED_A_POINT, findings
+    )
+    return points.with_columns(is_sparse=expected.sum().over(curve) < charts.EXPECTED_A_POINT)
+
+
+def _curves(chart: str, runs: list[Row]) -> list[Slice]:
+    return [_slice(chart, run, run["dose"], f"dose {run['dose']}", {}) for run in runs]
+
+
+def _dose_views(group: Row, labels: dict[str, str], observed: dict[str, list[Row]]) -> list[View]:
+    """The view of all doses leaves out those whose wide intervals would hide the others, unless all are so."""
+    is_headline = group["birth_band"] == ALL
+    together = View({**group, "dose": ALL}, {}, is_headline, labels=labels | {"dose": "all doses"})
+    alone: dict[int, View] = {}
+    for chart, runs in observed.items():
+        drawn = [run for run in runs if not run["is_sparse"]] or runs
+        if drawn:
+            together.slices[chart] = _curves(chart, drawn)
+        if sparse := [str(run["dose"]) for run in runs if run not in drawn]:
+            together.notes[chart] = f"Choose dose {joined(sparse, 'or')} to see it alone"
+        for run in runs:
+            view = View({**group, "dose": str(run["dose"])}, {}, is_headline, labels=labels)
+            alone.setdefault(run["dose"], view).slices[chart] = _curves(chart, [run])
+    return [together, *(alone[dose] for dose in sorted(alone))]
 
 
 def _names(views: list[View], chart: str) -> charts.Names:
@@ -96,31 +119,28 @@ def rollout_explorer(findings: Findings) -> Explorer:
     keys, week = groups.columns, pl.col("week")
     weekly = _of_groups(findings, "since_dose", "week", ["events", "expected"], groups)
     observed = {
-        "since_dose": sums.observed_by(weekly.filter(week < charts.EARLY_WEEKS), [*keys, "dose"], week, findings),
-        "long_term": sums.observed_by(weekly, [*keys, "dose"], week // charts.LATER_STEP, findings),
+        "since_dose": _points(weekly.filter(week < charts.EARLY_WEEKS), keys, 1, findings),
+        "long_term": _points(weekly, keys, charts.LATER_STEP, findings),
     }
-    mean_expected = pl.mean("expected").over(*keys, "dose")
-    runs = {
-        name: _runs_by_group(table.with_columns(mean_expected=mean_expected), keys) for name, table in observed.items()
-    }
+    runs = {name: _runs_by_group(table, keys) for name, table in observed.items()}
     uptake, first_week = _uptake(findings, groups)
     uptake_runs, calendar = _runs_by_group(uptake, keys), enrolled_at({"enrollment": week_name(first_week)})
     crossover, crossover_slices, crossover_note = _crossover(findings, words)
 
     views = []
     for group in groups.iter_rows(named=True):
-        view, key = View(group, {}, is_headline=group["birth_band"] == ALL), tuple(group.values())
-        view.labels = {name: label(group[name]) for name in findings.strata} | {
+        key = tuple(group.values())
+        labels = {name: label(group[name]) for name in findings.strata} | {
             "birth_band": words.band(group["birth_band"])
         }
-        for chart, found in runs.items():
-            _show_observed(view, chart, found.get(key, []))
-        view.slices["uptake"] = [
+        together, *alone = _dose_views(group, labels, {chart: found.get(key, []) for chart, found in runs.items()})
+        together.slices["uptake"] = [
             _slice("uptake", run, run["dose"], words.cohort(str(run["dose"])), calendar) for run in uptake_runs[key]
         ]
         if crossover_slices:
-            view.slices["crossover"], view.notes["crossover"] = crossover_slices, crossover_note
-        views.append(view)
+            together.slices["crossover"] = crossover_slices
+            together.notes["crossover"] = crossover_note
+        views += [together, *alone]
 
     drawn = {
         "since_dose": charts.since_dose(_names(views, "since_dose"), words),
@@ -128,5 +148,5 @@ def rollout_explorer(findings: Findings) -> Explorer:
         "uptake": charts.uptake(_names(views, "uptake")),
         "crossover": charts.crossover(_names(views, "crossover")),
     }
-    tables = {name: table.drop(*keys, "dose", "period") for name, table in observed.items()}
+    tables = {name: table.drop(*keys, "dose", "period", "is_sparse") for name, table in observed.items()}
     return Explorer(drawn, tables | {"uptake": uptake.select("t", "share"), "crossover": crossover}, views, subset)

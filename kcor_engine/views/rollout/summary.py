@@ -3,7 +3,7 @@
 import polars as pl
 
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, percent, whole, with_interval
+from kcor_engine.views.blocks import Block, Grid, Heading, percent, whole, with_interval
 from kcor_engine.views.rollout import sums
 from kcor_engine.views.wording import MOST_ROWS, ledger_grid, more_rows, source_of
 from kcor_engine.views.words import Row, Words, capitalized
@@ -42,7 +42,7 @@ def _campaigns(findings: Findings) -> list[Block]:
         weeks = uptake.group_by("iso_week").agg(share=reached)
         highest = weeks.select(pl.max("share")).item()
         firsts = (weeks.filter(pl.col("share") >= part * highest)["iso_week"].min() for part in _MILESTONES)
-        grid.add([dose, percent(highest), *firsts])
+        grid.add([dose, f"{highest:.1%}", *firsts])
     return [
         Heading("When each dose was given"),
         "Each row counts the living who have that dose or a higher one. Cohorts that are enrolled after a campaign has "
@@ -59,7 +59,10 @@ def _crossover(findings: Findings, words: Words) -> list[Block]:
     grid = Grid(["enrollment", "cohort", "people", *(f"after {t} weeks" for t in _CROSSOVER_WEEKS), "at the end"])
     for weeks in cohorts[:MOST_ROWS]:
         first, shares = weeks.row(0, named=True), weeks["share"]
-        later = (percent(shares[t]) if t < len(shares) else NOTHING for t in (*_CROSSOVER_WEEKS, -1))
+        later = (
+            f"{shares[passed - 1]:.1%}" if passed <= len(shares) else None
+            for passed in (*_CROSSOVER_WEEKS, len(shares))
+        )
         grid.add([first["enrollment"], words.cohort(first["cohort"]), whole(first["survivors"]), *later])
     return [heading, grid, *more_rows(len(cohorts), MOST_ROWS, "crossover.parquet")]
 
