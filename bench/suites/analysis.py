@@ -1,5 +1,6 @@
 """From counts to results: many series, the bootstrap and the checks."""
 
+import compileall
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,7 +29,10 @@ def series(rig: Rig) -> Lines:
         theirs = _under_release(rig.run("release", source, "--by", "run"), release, rig)
         return {"ours": rig.run("series", source, "--by", "run"), "release": theirs}
 
-    race(rivals(few), 1)  # so that neither is timed while it compiles
+    # Neither is timed while it compiles.
+    if release.is_dir():
+        compileall.compile_dir(release / "kcor_engine", quiet=1)
+    race(rivals(few), 1)
     took = race(rivals(usual), 1)
     yield Line(f"{count:,} series under release {RELEASE}", timing=took["release"])
     yield beside(f"{count:,} series", took["ours"], took["release"], "that release", 0.5, 1.5)

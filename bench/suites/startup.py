@@ -1,5 +1,6 @@
 """What a user waits for before any work is done."""
 
+import compileall
 import subprocess
 import tempfile
 from dataclasses import replace
@@ -14,7 +15,8 @@ _BOOTSTRAP = ("--interval", "bootstrap", "--replicates", 2)
 
 
 def compile_kernels(rig: Rig) -> None:
-    """Fill the caches of compiled code, so that no timed run compiles."""
+    """Fill the caches of compiled code, so that no timed run compiles. Installing does so for the Python files."""
+    compileall.compile_dir(ROOT / "kcor_engine", quiet=1)
     plain, parquet = (rig.inputs.registry(SMALL_ROWS, suffix=suffix) for suffix in ("csv", "parquet"))
     alone(rig.command("run", "first", plain, *_BOOTSTRAP))
     alone(rig.run("first", parquet, "--preset", "likelihood", *_BOOTSTRAP))

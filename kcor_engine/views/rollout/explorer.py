@@ -78,14 +78,13 @@ def _crossover(findings: Findings, words: Words) -> tuple[pl.DataFrame, list[Sli
 
 def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings) -> pl.DataFrame:
     """Observed over expected in steps of weeks, which are joined by what is expected and never by what was seen."""
-    curve, expected = [*keys, "dose"], pl.col("expected")
-    steps = weekly.sort(*curve, "week").with_columns(period=pl.col("week") // step)
-    before = (expected.cum_sum() - expected).clip(0, (expected.sum() - charts.EXPECTED_A_POINT).clip(0)).over(curve)
-    steps = steps.with_columns(before=before)
-    points = sums.observed_by(
-        steps, curve, pl.min("before").over(*curve, "period") // charts.EXPECTED_A_POINT, findings
-    )
-    return points.with_columns(is_sparse=expected.sum().over(curve) < charts.EXPECTED_A_POINT)
+    curve, expected, enough = [*keys, "dose"], pl.col("expected"), charts.EXPECTED_A_POINT
+    steps = weekly.sort(*curve, "week").with_columns(before=(expected.cum_sum() - expected).over(curve))
+    steps = steps.with_columns(pl.min("before").over(*curve, pl.col("week") // step))
+    # What is left at the end of a curve is too little for a point of its own, and joins the one before.
+    point = pl.when(expected.sum() - pl.col("before") >= enough).then(pl.col("before").clip(0) // enough)
+    points = sums.observed_by(steps.with_columns(before=point.forward_fill().over(curve)), curve, pl.col("before"), findings)
+    return points.with_columns(is_sparse=expected.sum().over(curve) < enough)
 
 
 def _curves(chart: str, runs: list[Row]) -> list[Slice]:
