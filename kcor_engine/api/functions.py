@@ -50,7 +50,7 @@ def _execute(command: str, study: StudyFile, options: Mapping[str, Any], *argume
 def demo(
     output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.DemoOptions]"
 ) -> "Result":
-    """Simulate a registry with selection and no effect, and show the estimate beside the truth."""
+    """Simulate a realistic registry with no effect, and show both fits beside the truth."""
     return _execute("demo", study, options, output)
 
 
@@ -78,7 +78,7 @@ def aggregate(
     study: StudyFile = None,
     **options: "Unpack[keywords.AggregateOptions]",
 ) -> "Written | ShownSteps":
-    """Turn records into a cohort table."""
+    """Turn records into a cohort table, or show the SQL that does it."""
     return _execute("aggregate", study, options, source, output)
 
 
@@ -92,7 +92,7 @@ def convert(
 
 @signatures.spelled_out
 def validate(source: Any, *, study: StudyFile = None, **options: "Unpack[keywords.ValidateOptions]") -> "Validation":
-    """Count every fault in a file by kind, with examples, and give its ledger."""
+    """Count every fault in a file by kind, or propose a layout for a file that is not recognised."""
     return _execute("validate", study, options, source)
 
 
@@ -110,7 +110,7 @@ def controls(
     study: StudyFile = None,
     **options: "Unpack[keywords.ControlsOptions]",
 ) -> "Controls":
-    """Run the synthetic controls and the coverage study, or the age-shift control of an input."""
+    """Test the method where the truth is known: on simulated cohorts, or on your own data."""
     return _execute("controls", study, options, source, output)
 
 

@@ -44,7 +44,7 @@ RUN = Command(
     (*_ANALYSIS, Alternatives, Page, Workbook, Engine, Machine),
     (
         "kcor run czech.csv.gz -o out",
-        "kcor run registry.csv --enroll 2021-W24 --quiet-window 2022-W24:2024-W16 --by sex -o out",
+        "kcor run registry.csv --enroll 2021-W24 --preset likelihood --quiet-window 2022-W24:2024-W16 -o out",
         "kcor run registry.csv --study out/study.toml -o again",
     ),
     page="report.html",
@@ -53,7 +53,13 @@ RUN = Command(
 REPORT = Command(
     "report", _ANALYSE, (Figures, Workbook, Machine), ("kcor report out --figures pdf",), takes="folder", output=None
 )
-VALIDATE = Command("validate", _DATA, (*INPUT, Proposal, Machine), ("kcor validate registry.csv",), output=None)
+VALIDATE = Command(
+    "validate",
+    _DATA,
+    (*INPUT, Proposal, Machine),
+    ("kcor validate registry.csv", "kcor validate unknown.csv --write-layout layout.yaml"),
+    output=None,
+)
 AGGREGATE = Command(
     "aggregate",
     _DATA,
@@ -122,7 +128,11 @@ CONTROLS = Command(
     "controls",
     _CHECK,
     (Controls, *_ANALYSIS, Page, Engine, Machine),
-    ("kcor controls -o controls", "kcor controls cohorts.parquet -o out"),
+    (
+        "kcor controls -o controls",
+        "kcor controls cohorts.parquet -o out",
+        "kcor controls cohorts.parquet --inject 1.2 --inject-weeks 20:45 -o out",
+    ),
     takes="any inputs",
     needs_output=False,
     page="controls.html",

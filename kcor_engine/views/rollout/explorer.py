@@ -83,7 +83,9 @@ def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings
     steps = steps.with_columns(pl.min("before").over(*curve, pl.col("week") // step))
     # What is left at the end of a curve is too little for a point of its own, and joins the one before.
     point = pl.when(expected.sum() - pl.col("before") >= enough).then(pl.col("before").clip(0) // enough)
-    points = sums.observed_by(steps.with_columns(before=point.forward_fill().over(curve)), curve, pl.col("before"), findings)
+    points = sums.observed_by(
+        steps.with_columns(before=point.forward_fill().over(curve)), curve, pl.col("before"), findings
+    )
     return points.with_columns(is_sparse=expected.sum().over(curve) < enough)
 
 
