@@ -16,7 +16,3 @@ class Job(Context):
     def reading_threads(self) -> int:
         """Reading and aggregating run side by side, so they share the threads where those are limited."""
         return self.threads if self.threads == cores() else max(1, self.threads // 2)
-
-    def for_side_file(self) -> "Job":
-        """The job as it reads a file beside the input, to which --sheet does not apply."""
-        return self.under(self.study.with_(sheet=None))
