@@ -11,7 +11,7 @@ from kcor_engine.kernels.jit import kernel
 def gather(lookup: Array, codes: Array, values: Array) -> None:
     last = np.uint32(len(lookup) - 1)
     for row in range(len(codes)):
-        values[row] = lookup[min(np.uint32(codes[row]), last)]
+        values[np.uint64(row)] = lookup[min(np.uint32(codes[np.uint64(row)]), last)]
 
 
 @kernel

@@ -28,8 +28,9 @@ class IndexedCells(Cells):
         self.values, self._shift = values, shift
         self._indices = _integers(indices).astype(np.int32, copy=False)
         self._indices.flags.writeable = False  # one kind of array, so the kernel compiles once
-        self._present = np.full(len(indices) // 8 + 8, 0xFF, np.uint8)
+        self._present: Array | None = None
         if indices.null_count:
+            self._present = np.zeros(len(indices) // 8 + 8, np.uint8)
             bits = np.frombuffer(indices.buffers()[0], np.uint8, (len(indices) + 7) // 8)
             self._present[: len(bits)] = bits
 
@@ -40,6 +41,8 @@ class IndexedCells(Cells):
     def looked_up(self, lookup: Array) -> Array:
         if lookup.dtype != np.int32:
             return lookup[self.codes]
+        if self._present is None:
+            return Cells(self._indices + np.int32(self._shift), self.values).looked_up(lookup)
         found = np.full(len(self._indices), lookup[0])
         gather_present(lookup, self._indices, self._shift, self._present, found)
         return found
@@ -71,9 +74,14 @@ def arrow_cells(column: pa.Array) -> Cells:
         return dense
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     values, indices = coded.dictionary, coded.indices
+    return IndexedCells(
+        indices if indices.type == pa.int32() else indices.cast(pa.int32()), 1, dictionary_values(values)
+    )
+
+
+def dictionary_values(values: pa.Array) -> list[Any]:
     if pa.types.is_nested(values.type):
         raise pa.ArrowTypeError
-    if pa.types.is_temporal(values.type) or pa.types.is_binary(values.type) or pa.types.is_large_binary(values.type):
+    if pa.types.is_temporal(values.type) or values.type in (pa.binary(), pa.large_binary(), pa.binary_view()):
         values = values.cast(pa.string())
-    texts = ["" if item is None else item for item in values.to_pylist()]
-    return IndexedCells(indices if indices.type == pa.int32() else indices.cast(pa.int32()), 1, texts)
+    return ["" if item is None else item for item in values.to_pylist()]

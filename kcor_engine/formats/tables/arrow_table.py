@@ -17,7 +17,7 @@ from kcor_engine.formats.tables.streams import damage_reported, damaged
 
 BATCH_ROWS = 125_000
 # A batch's number of rows, and the call that reads its columns.
-Piece = tuple[int, Callable[[], list[pa.Array]]]
+Piece = tuple[int, Callable[[], list[pa.Array | Cells]]]
 
 
 @dataclass(kw_only=True)
@@ -35,15 +35,17 @@ class ArrowTable(Table):
         if self.rows not in (None, done):
             raise damaged(self.name, f"it states {self.rows:,} rows and holds {done:,}")
 
-    def _batch(self, read: Callable[[], list[pa.Array]], columns: Sequence[int], size: int, before: int) -> Batch:
+    def _batch(self, read: Callable[[], list[Any]], columns: Sequence[int], size: int, before: int) -> Batch:
         with unreadable(self.name):
-            arrays = [_plain(array) for array in read()]
-        if any(len(array) != size for array in arrays):
-            raise damaged(self.name, "a column has another number of rows than the file states")
-        cells = [self._cells(column, array) for column, array in zip(columns, arrays, strict=False)]
+            cells = [
+                found if isinstance(found, Cells) else self._cells(column, _plain(found), size)
+                for column, found in zip(columns, read(), strict=False)
+            ]
         return Batch(size, cells, lambda row: before + row + 1)
 
-    def _cells(self, column: int, array: pa.Array) -> Cells:
+    def _cells(self, column: int, array: pa.Array, size: int) -> Cells:
+        if len(array) != size:
+            raise damaged(self.name, "a column has another number of rows than the file states")
         is_coded = pa.types.is_dictionary(array.type)
         kind = array.type.value_type if is_coded else array.type
         if pa.types.is_timestamp(kind) or (column in self.uncoded and not pa.types.is_nested(kind)):
