@@ -1,6 +1,8 @@
 """The steps on Spark."""
 
 import re
+import uuid
+from contextlib import ExitStack
 from functools import reduce
 from typing import Any
 
@@ -18,64 +20,70 @@ from kcor_engine.runtime.job import Job
 
 
 class Spark(Engine):
+    """Steps are named inside each query, and frames under unique names, so the caller's own views are left alone."""
+
     dialect = "spark"
 
     def __init__(self, job: Job) -> None:
         self._spark = borrow(job)
-        self._frames: dict[str, Any] = {}
-        self._cached: list[Any] = []
+        self._steps: dict[str, str] = {}  # each name's SQL, in the order in which they build on one another
         self._source = "the records"
+        self._clearing = ExitStack()
+        self._clearing.callback(give_back)
 
     def open(self, source: Any, recognise: Recogniser, job: Job) -> list[Table]:
         return open_for_spark(source, recognise, job, lambda _: True)
 
-    def load(self, name: str, reader: RecordReader, decoders: list[Decoder], log: FaultLog, once: bool) -> None:
+    def _decoded(self, reader: RecordReader, decoder: Decoder, log: FaultLog) -> Any:
         from kcor_engine.cohorts.spark.base import SparkTable
         from kcor_engine.cohorts.spark.decoding import decoded
 
-        frames = []
-        for number, decoder in enumerate(decoders):
-            self._source = decoder.table.name
-            with failures_reported(self._source):
-                if isinstance(decoder.table, SparkTable):
-                    frame = decoded(decoder, decoder.table, log, self._hold)
-                else:
-                    table = pa.Table.from_batches(arrow_batches(reader, [decoder], log), arrow_schema(decoder))
-                    frame = self._spark.createDataFrame(table)
-            if len(decoders) > 1 and "place" in frame.columns:
-                frame = frame.withColumn("place", frame["place"] * len(decoders) + number)
-            frames.append(frame)
-        self._frames[name] = reduce(lambda first, second: first.unionByName(second), frames)
-        self._spark = self._frames[name].sparkSession  # a caller's frame may belong to another than the active one
+        self._source = decoder.table.name
+        with failures_reported(self._source):
+            if not isinstance(decoder.table, SparkTable):
+                table = pa.Table.from_batches(arrow_batches(reader, [decoder], log), arrow_schema(decoder))
+                return self._spark.createDataFrame(table)
+            frame = decoded(decoder, decoder.table, log, self._hold)
+            self._spark = frame.sparkSession  # a caller's frame may belong to another session than the active one
+            return frame
+
+    def load(self, name: str, reader: RecordReader, decoders: list[Decoder], log: FaultLog, once: bool) -> None:
+        frames = [self._decoded(reader, decoder, log) for decoder in decoders]
+        if len(frames) > 1:
+            frames = [
+                frame.withColumn("place", frame["place"] * len(frames) + number) for number, frame in enumerate(frames)
+            ]
+        whole = reduce(lambda first, second: first.unionByName(second), frames)
+        self._offer(name, whole if once else self._hold(whole))
 
     def _hold(self, frame: Any) -> Any:
-        self._cached.append(frame.persist())
+        with failures_reported(self._source):
+            self._clearing.callback(frame.persist().unpersist)
         return frame
 
+    def _offer(self, name: str, frame: Any) -> None:
+        """The view stays until the end, as dropping it would also take the frame out of Spark's cache."""
+        view = f"kcor_{uuid.uuid4().hex}"
+        frame.createTempView(view)
+        self._clearing.callback(frame.sparkSession.catalog.dropTempView, view)
+        self._steps[name] = f"SELECT * FROM {view}"
+
     def _query(self, sql: str) -> Any:
-        """Earlier steps are named inside the query, so the caller's own views are left alone."""
-        used = {name: frame for name, frame in self._frames.items() if re.search(rf"(FROM|JOIN) {name}\b", sql)}
-        named = ", ".join(f"{name} AS (SELECT * FROM {{{name}}})" for name in used)
-        return self._spark.sql(f"WITH {named} SELECT * FROM (\n{sql}\n)", **used)
+        named: list[str] = []
+        for name, step in reversed(self._steps.items()):
+            if any(re.search(rf"\b(FROM|JOIN)\s+{name}\b", text) for text in (sql, *named)):
+                named.insert(0, f"{name} AS (\n{step}\n)")
+        return self._spark.sql(f"WITH {', '.join(named)} SELECT * FROM (\n{sql}\n)" if named else sql)
 
     def view(self, name: str, sql: str) -> None:
-        self._frames[name] = self._query(sql)
+        self._steps[name] = sql
 
-    def table(self, name: str, sql: str, once: bool = False) -> None:
-        self._frames[name] = self._query(sql)
-        if not once:
-            self._hold(self._frames[name])
-
-    def drop(self, name: str) -> None:
-        del self._frames[name]
+    def table(self, name: str, sql: str) -> None:
+        self._offer(name, self._hold(self._query(sql)))
 
     def fetch(self, sql: str) -> pl.DataFrame:
         with failures_reported(self._source):
             return pl.DataFrame(self._query(sql).toArrow())
 
     def close(self) -> None:
-        try:
-            for frame in self._cached:
-                frame.unpersist()
-        finally:
-            give_back()
+        self._clearing.close()
