@@ -114,11 +114,24 @@ def _split_all(texts: pa.Array, table: Table) -> Timed:
     return Timed(rest.dates, np.where(is_cut, seconds, rest.seconds), np.where(is_cut, offsets, rest.offsets), texts)
 
 
-def seconds_east(instants: Array, zone: str) -> Array:
-    """How far a zone's clocks are ahead of UTC at each of some seconds since 1970."""
+def _each_second_east(instants: Array, zone: str) -> Array:
     moments = pl.Series(instants * 1000).cast(pl.Datetime("ms", "UTC"))
     clocks = moments.dt.convert_time_zone(zone).dt.replace_time_zone(None).cast(pl.Int64)
     ahead: Array = clocks.to_numpy() // 1000 - instants
+    return ahead
+
+
+def seconds_east(instants: Array, zone: str) -> Array:
+    """How far a zone's clocks are ahead of UTC at each of some seconds since 1970."""
+    days = instants // DAY_SECONDS
+    if not len(days) or np.ptp(days) >= len(days):
+        return _each_second_east(instants, zone)
+    # The zone is asked once a day, and for each second only on the days when its clocks change.
+    first = days.min()
+    daily = _each_second_east(np.arange(first, days.max() + 2) * DAY_SECONDS, zone)
+    ahead: Array = daily[days - first]
+    changing = np.flatnonzero((daily[1:] != daily[:-1])[days - first])
+    ahead[changing] = _each_second_east(instants[changing], zone)
     return ahead
 
 
