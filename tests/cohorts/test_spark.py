@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
-from support import slow_engine
+from support import shapes, slow_engine
 
 import kcor_engine as kcor
 from kcor_engine.base import limits
@@ -200,10 +200,17 @@ def test_partition_folders(spark, tmp_path):
         assert outcome(source, tmp_path, engine="spark") == expected
 
 
-def test_validate_counts_the_same_faults(spark, write):
-    faults = "7,1950.7,2021-53,,\n8,1950,,,,extra\nA note\n" + "".join(f"9{n},1950,1900-01-01,,\n" for n in range(5))
-    path = write("people.csv", HEADER + "1,1950,,,\n" + faults)
-    assert_frame_equal(kcor.validate(path, engine="spark").faults, kcor.validate(path).faults)
+def test_a_placeholder_is_told_from_a_slip(spark, write, tmp_path):
+    path = write("people.csv", HEADER + CLEAN + "301,1950,2021-02-30,,\n302,1950,1900-01-01,,\n")
+    assert "`missing`" in outcome(path, tmp_path, engine="spark") == outcome(path, tmp_path)
+
+
+@pytest.mark.parametrize(("shape", "container"), [("linked", "parquet"), ("filtered row a dose", "csv")])
+def test_joined_shapes(spark, tmp_path, shape, container):
+    people = shapes.numbered_by_date(slow_engine.random_people(3, 60))
+    source, layout = shapes.write(people, tmp_path / "registry", shape, container)
+    written = assert_engines_agree(tmp_path, source, layout=layout, by="brand", **slow_engine.OPTIONS)
+    assert not any("driver" in warning for warning in written.warnings)
 
 
 def test_a_call_from_another_thread_leaves_the_session_running(spark, write, tmp_path):

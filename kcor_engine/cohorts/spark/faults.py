@@ -1,17 +1,17 @@
 """Find and count bad rows on the cluster. Only the offending cells come to the driver, never their records."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
+from pyspark.sql import functions as f
 
 from kcor_engine.cohorts.spark.base import SparkTable
 from kcor_engine.cohorts.spark.counting import Read, as_cells, entry
 from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import EXAMPLES, BadValue, Fault, FaultLog, are_few
+from kcor_engine.formats.cells.faults import BadValue, Fault, FaultLog, are_few
 from kcor_engine.formats.cells.vocabulary import BAD, Vocabulary
 
 _SHAPE = -1  # in place of a check's number, for a row of the wrong width
@@ -37,19 +37,16 @@ class Check:
 
 
 def _first_rows(bad: Any, checks: list[Check], shape: str | None) -> pl.DataFrame:
-    """For each problem of each check: its number of rows, and the first few with their cells."""
+    """For each problem of each check: its number of rows, and the first with its cell."""
     kinds = sorted({"whole", *(check.read.kind for check in checks)})
     entries = [entry(_SHAPE, "whole", "bigint(0)", kinds, code=f"int({shape})")] if shape else []
     for number, check in enumerate(checks):
         code = f"if({check.value} <= {BAD} AND {shape or 'NULL'} IS NULL, {check.value}, NULL)"
         entries.append(entry(number, check.read.kind, check.read.written, kinds, code=code))
     found = bad.selectExpr("_line", f"inline(array({', '.join(entries)}))").where("code IS NOT NULL")
-    ranked = found.selectExpr(
-        "*",
-        "row_number() OVER (PARTITION BY number, code ORDER BY _line) AS rank",
-        "count(*) OVER (PARTITION BY number, code) AS rows",
-    )
-    return pl.DataFrame(ranked.where(f"rank <= {EXAMPLES}").toArrow()).sort("_line", "number")
+    firsts = [f.min("_line").alias("_line"), *(f.min_by(kind, "_line").alias(kind) for kind in kinds)]
+    counted = found.groupBy("number", "code").agg(f.count("*").alias("rows"), *firsts)
+    return pl.DataFrame(counted.toArrow()).sort("number", "_line")
 
 
 def report_faults(
@@ -61,31 +58,19 @@ def report_faults(
     if not conditions or not (bad_rows := rows.where(is_bad).count()):
         return rows
     found = _first_rows(rows.where(is_bad), checks, shape)
-    found = found.with_columns(line=pl.Series(table.line_numbers(found["_line"].to_list())))
-    groups: dict[tuple[int, str], list[tuple[dict[str, Any], BadValue, str]]] = defaultdict(list)
-    for place, row in enumerate(found.iter_rows(named=True)):
-        if row["number"] == _SHAPE:
-            problem = decoder.shape_problem(row["code"] + len(table.constants))
-            example = f"{decoder.place(row['line'])} {problem.cause}"
-        else:
-            check = checks[row["number"]]
-            problem, cell = check.problems[BAD - row["code"]], as_cells(found[check.read.kind][place : place + 1])[0]
-            example = decoder.describe(check.vocabulary, cell, problem, row["line"])
-        groups[row["number"], problem.kind].append((row, problem, example))
     faults = []
-    for (number, kind), group in sorted(groups.items()):
-        count = sum(row["rows"] for row, _, _ in group if row["rank"] == 1)
-        row, problem, _ = group[0]
+    for place, line in enumerate(table.line_numbers(found["_line"].to_list())):
+        number, code, count = found.select("number", "code", "rows").row(place)
         if number == _SHAPE:
-            column, is_rare = "", partial(are_few, count, total)
+            problem = decoder.shape_problem(code + len(table.constants))
+            column, example = "", f"{decoder.place(line)} {problem.cause}"
+            is_rare = partial(are_few, count, total)
         else:
-            column, is_rare = (
-                checks[number].vocabulary.column.name,
-                partial(checks[number].vocabulary.has_few_faults, 0),
-            )
-        examples = [example for _, _, example in group[:EXAMPLES]]
-        faults.append(
-            (Fault(kind, column, np.array([row["line"]]), examples, problem.remedy, problem.is_slip, is_rare), count)
-        )
+            check = checks[number]
+            problem, cell = check.problems[BAD - code], as_cells(found[check.read.kind])[place]
+            column, example = check.vocabulary.column.name, decoder.describe(check.vocabulary, cell, problem, line)
+            is_rare = partial(check.vocabulary.has_few_faults, line)
+        fault = Fault(problem.kind, column, np.array([line]), [example], problem.remedy, problem.is_slip, is_rare)
+        faults.append((fault, count))
     log.take_counted(faults, bad_rows)
     return rows.where(f"NOT ({is_bad})")
