@@ -18,6 +18,13 @@ def edge_moves(rules: Thresholds) -> list[tuple[int, int]]:
     return [(-weeks, 0), (weeks, 0), (0, -weeks), (0, weeks)]
 
 
+def in_span(inside: Array, *matrices: Array) -> list[Array]:
+    """`inside` and the matrices, without the weeks before and after those that any series fits."""
+    weeks = np.flatnonzero(inside.any(axis=0))
+    span = slice(weeks[0], weeks[-1] + 1) if len(weeks) else slice(None)
+    return [np.broadcast_to(matrix, inside.shape)[:, span] for matrix in (inside, *matrices)]
+
+
 def too_few_events(events: Floats, inside: Array, rules: Thresholds) -> Array:
     return sum_in(events, inside) < rules.min_events - ROUNDING
 
@@ -25,7 +32,10 @@ def too_few_events(events: Floats, inside: Array, rules: Thresholds) -> Array:
 def _group_sums(values: Floats, group: Array) -> Floats:
     """For each series, the sum over its group: the cohorts of one band, which stand together."""
     starts = np.flatnonzero(np.diff(group, prepend=-1))
-    return np.repeat(np.add.reduceat(values, starts, axis=0), np.diff(starts, append=len(group)), axis=0)
+    sizes = np.diff(starts, append=len(group))
+    if (sizes == sizes[0]).all():  # as nearly always, and several times quicker
+        return np.repeat(values.reshape(len(starts), sizes[0], *values.shape[1:]).sum(axis=1), sizes[0], axis=0)
+    return np.repeat(np.add.reduceat(values, starts, axis=0), sizes, axis=0)
 
 
 def _shared_season(events: Floats, ratio: Floats, inside: Array, group: Array, rules: Thresholds) -> Floats:
@@ -77,6 +87,8 @@ def unshared_residuals(events: Floats, expected: Floats, at_risk: Floats, group:
 
 
 def shock(events: Floats, expected: Floats, inside: Array, factor: float, rules: Thresholds) -> Array:
+    inside, events, expected = in_span(inside, events, expected)
+
     def runs(values: Array) -> Floats:
         running = np.cumsum(np.pad(np.where(inside, values, 0), ((0, 0), (1, 0))), axis=1)
         return running[:, rules.shock_weeks :] - running[:, : -rules.shock_weeks]

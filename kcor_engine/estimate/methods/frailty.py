@@ -67,13 +67,14 @@ class FrailtyMethod(Method):
         self, panel: Panel, adjustment: Adjustment, seen: Floats, due: Floats, unchecked: Array
     ) -> Raised:
         """The flags that need counts. Under the model, `seen` over `due` is level across the quiet weeks."""
-        rules, inside, group = self.study.diagnostics, adjustment.in_window, panel.plan.series["_group"].to_numpy()
-        raised = {"too_few_events": misfit.too_few_events(panel.events, inside, rules)}
-        raised["nonlinear"], testable = misfit.nonlinear(panel.events, seen, due, inside, group, rules)
+        rules, group = self.study.diagnostics, panel.plan.series["_group"].to_numpy()
+        inside, at_risk, events, expected, seen, due = misfit.in_span(
+            adjustment.in_window, panel.at_risk, panel.events, self.expected_events(panel, adjustment), seen, due
+        )
+        raised = {"too_few_events": misfit.too_few_events(events, inside, rules)}
+        raised["nonlinear"], testable = misfit.nonlinear(events, seen, due, inside, group, rules)
         if panel.merged is None:  # spread weeks are smooth by construction
-            unshared = misfit.unshared_residuals(
-                panel.events, self.expected_events(panel, adjustment), panel.at_risk, group
-            )
+            unshared = misfit.unshared_residuals(events, expected, at_risk, group)
             raised["autocorrelated"] = misfit.autocorrelated(unshared, rules)
         too_short = adjustment.estimates["n_obs"] < max(rules.shock_weeks, rules.lags + 2)
         untested = ~testable | too_short | (panel.merged is not None)

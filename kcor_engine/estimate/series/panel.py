@@ -124,7 +124,9 @@ def series_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
     cells = cell_sums(counts, plan, values)
     sums = np.zeros((len(plan.series), cells.shape[1]))
     filled, starts = np.unique(plan.link_series, return_index=True)
-    if len(filled):
+    if len(filled) == len(plan.link_cell):  # no series has two cells, and `reduceat` is slow on single rows
+        sums[filled] = cells[plan.link_cell]
+    else:
         sums[filled] = np.add.reduceat(cells[plan.link_cell], starts, axis=0)
     return sums
 

@@ -109,7 +109,7 @@ def after_enrollment(origin: Origin, strata: list[str]) -> list[str]:
     return [name for name in strata if name in origin.after_enrollment or (may_be_czech and name.casefold() == _DCCI)]
 
 
-def _warn_of_late_strata(used: list[str], origin: Origin, context: Context) -> None:
+def warn_of_late_strata(used: list[str], origin: Origin, context: Context) -> None:
     for name in after_enrollment(origin, used):
         if name.casefold() == _DCCI:
             cause = "In the Czech data, DCCI is taken at a positive test, often after enrollment"
@@ -158,7 +158,7 @@ def select(counts: Counts, context: Context) -> Selection:
     by, pool_over = _strata(counts, context)
     _refuse_joined_replicates(kept, by, counts)
     filtered = [counts.stratum(name, "--where") for name in study.where]
-    _warn_of_late_strata([*by, *pool_over, *filtered], counts.origin, context)
+    warn_of_late_strata([*by, *pool_over, *filtered], counts.origin, context)
     return Selection(kept, by, pool_over, left_out)
 
 
