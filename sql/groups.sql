@@ -1,16 +1,20 @@
--- People whom no enrollment tells apart become one row. arm_N_week is the week from which dose N counts.
+-- People whom no later step tells apart become one row.
 SELECT
-    fate, fault, fault_day, doubts, birth_year, birth_week, entry_week, exit_week, exit_kind,
+    fate, fault, fault_day, doubts,
+{% if not only_ledger %}
+    birth_year, birth_week, entry_week, exit_week, exit_kind,
 {% for name in carried %}
     {{ name }},
 {% endfor %}
 {% for n in doses %}
-{% if design == "fixed" %}
-    -- Only a few weeks are ever compared with a dose, so its week is moved back to the latest of them.
+{% if not cuts %}
+    dose_{{ n }}_week,
+{% elif design == "fixed" %}
+    -- Only a few weeks are ever compared with a dose, so the week from which it counts is moved back to the latest of them.
     CASE
-        WHEN dose_{{ n }}_week = {{ never_week }} THEN {{ never_week }}
+        WHEN dose_{{ n }}_day = {{ never_day }} THEN {{ never_week }}
 {% for week in cuts | reverse %}
-        WHEN dose_{{ n }}_week >= {{ week }} THEN {{ week }}
+        WHEN dose_{{ n }}_day >= 7 * {{ week }} THEN {{ week }}
 {% endfor %}
         ELSE {{ cuts[0] - 1 }}
     END AS arm_{{ n }}_week,
@@ -21,9 +25,14 @@ SELECT
     dose_{{ n }}_brand,
 {% endif %}
 {% endfor %}
+{% endif %}
+{% for name in tallies %}
+    CAST(sum({{ name }}) AS BIGINT) AS {{ name }},
+{% endfor %}
     CAST(sum(people) AS BIGINT) AS people,
+    CAST(sum(CASE WHEN first_dated_day = {{ never_day }} THEN 0 ELSE people END) AS BIGINT) AS dated_people,
     min(place) AS place,
-    min(first_dated_week) AS first_dated_week,
-    max(last_dated_week) AS last_dated_week
-FROM people
+    min(first_dated_day) AS first_dated_day,
+    max(last_dated_day) AS last_dated_day
+FROM each_person
 GROUP BY ALL

@@ -1,26 +1,17 @@
--- What the later steps need of each person, in weeks. `people` says how many a row stands for.
-{% macro over_group(function, value) %}{{ "%s(%s)" % (function, value) if groups else value }}{% endmacro %}
-{% set event_week = "nullif(event_week, %d)" % never_week %}
+-- What the later steps need of each person. `people` says how many a row stands for.
 SELECT
-    fate, fault, fault_day, doubts, birth_year, birth_week, entry_week, exit_week, exit_kind,
-{% for name in carried %}
+    fate, fault, fault_day, doubts, place, birth_year, birth_week, entry_week, exit_week, exit_kind,
+{% for name in carried + tallies %}
     {{ name }},
 {% endfor %}
 {% for n in doses %}
-    dose_{{ n }}_week,
+    dose_{{ n }}_day, dose_{{ n }}_week,
 {% if by_brand %}
     dose_{{ n }}_brand,
 {% endif %}
 {% endfor %}
-{% for name in tallies %}
-    CAST(sum({{ name }}) AS BIGINT) AS {{ name }},
-{% endfor %}
-    {{ "count(*)" if groups else "people" }} AS people,
-    {{ over_group("min", "place") }} AS place,
+    {{ "people" if records == "profiles" else "1 AS people" }},
     -- The span of a person's dates, from which that of the data is found.
-    {{ over_group("min", "least(first_dose_week, %s, nullif(%s, 0))" % (event_week, week_of("entry_day"))) }} AS first_dated_week,
-    {{ over_group("max", "greatest(last_dose_week, %s, nullif(death_week, %d))" % (event_week, never_week)) }} AS last_dated_week
+    least(earliest_dose_day, death_day, outcome_day, nullif(entry_day, 0)) AS first_dated_day,
+    greatest(latest_dose_day, nullif(least(death_day, outcome_day), {{ never_day }}), nullif(death_day, {{ never_day }})) AS last_dated_day
 FROM with_fate
-{% if groups %}
-GROUP BY ALL
-{% endif %}

@@ -115,4 +115,4 @@ def steps_run(source: Source, engine: Engine, job: Job) -> list[str]:
 def row_ledger(source: Source, engine: Engine, job: Job, log: FaultLog) -> list[LedgerEntry]:
     """The fate of every row, which needs no enrollment."""
     with closing(engine), job.stage("read records"):
-        return read_people(source, engine, job, log, []).ledger
+        return read_people(source, engine, job, log, None).ledger

@@ -1,5 +1,6 @@
 """From the tables of a registry to one row a person, by the steps in sql/tables/."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -143,9 +144,9 @@ class Join:
         self.steps.given(rows=name).view(f"{name}_numbered", "tables/listed")
         return f"{name}_numbered"
 
-    def ledger(self, people: int) -> list[LedgerEntry]:
-        """The entries that complete the ledger, once the table `people` holds so many."""
-        reader, tallies = self.reader, self.steps.fetch("tables/tallies").row(0, named=True)
+    def ledger(self, tallies: Mapping[str, int]) -> list[LedgerEntry]:
+        """The entries that complete the ledger, from the sums over all people."""
+        reader, people = self.reader, tallies["people"]
         entries: list[LedgerEntry] = []
         if people and reader.layout.has_row_a_dose and not tallies["dose_table_used"]:
             raise InputError(f"{reader.source.name} has no dose.", "Check the `date` and `where` of the dose_table.")

@@ -1,4 +1,4 @@
-"""From a source's rows to `people`: each person's fate, birth, entry, exit and doses, in weeks."""
+"""From a source's rows to each person's fate, birth, entry, exit and doses, in weeks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,12 +29,13 @@ _RULES = {
     "with_fault": "people/faults",
     "with_doubts": "people/doubts",
     "with_fate": "people/fates",
+    "each_person": "people",
 }
 
 
 @dataclass(frozen=True)
 class People:
-    """The engine holds `people`, which may be queried as often as needed."""
+    """What was found of the people whom the engine holds, and the steps to query them with."""
 
     steps: Steps
     reader: RecordReader
@@ -81,7 +82,7 @@ def _origin_day(reader: RecordReader, log: FaultLog) -> int:
     )
 
 
-def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog, enrollments: list[int]) -> Steps:
+def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog) -> Steps:
     """The values of the templates, for records that are one table."""
     study, columns = reader.job.study, list(reader.wanted)
     if reader.may_be_short:
@@ -101,7 +102,6 @@ def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog, enrollments:
         origin_day=_origin_day(reader, log),
         latest_day=reader.latest_day,
         design=study.design,
-        enrollments=enrollments,
         by_brand=reader.by_brand,
         no_brand=reader.brands.code(NO_BRAND),
         allowed_brands=[reader.brands.code(name) for name in allowed],
@@ -109,29 +109,25 @@ def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog, enrollments:
 
 
 def _apply_rules(steps: Steps, are_alike: bool) -> None:
-    """Where many records are alike, as with dates in weeks, they are grouped before the rules; else after them."""
+    """Where many records are alike, as with dates in weeks, it pays to group them before the rules."""
     if are_alike:
         steps.table("profiles", "profiles")
         steps = steps.given(records="profiles")
     for name, rule in _RULES.items():
         steps.view(name, rule)
-    if are_alike:
-        steps.given(groups=False).view("people", "people")
-    else:
-        steps.given(groups=True).table("people", "people")
 
 
 def read_people(
-    source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int], watched: Sequence[int] = ()
+    source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int] | None, watched: Sequence[int] = ()
 ) -> People:
-    """With `enrollments`, the engine also holds `people_groups`, the smaller table that cohorts are made from.
+    """With `enrollments`, the engine then holds `people_groups`, which cohorts are made from. That table can tell
+    whether a dose came before an enrollment, and whether by the end of a `watched` week.
 
-    That table can tell whether a dose came before an enrollment, and whether by the end of a `watched` week.
+    With an empty list, it holds `people`, which has the week of each dose. With None, only the ledger is made.
     """
     reader = RecordReader(source, job, log.mode == "report", open_side_tables(source, engine.open, job))
-    steps = _steps_for(reader, engine, log, enrollments).given(
-        cuts=sorted({*enrollments, *(week + 1 for week in watched)})
-    )
+    cuts = sorted({*(enrollments or ()), *(week + 1 for week in watched)})
+    steps = _steps_for(reader, engine, log).given(enrollments=enrollments, cuts=cuts, only_ledger=enrollments is None)
     join = Join(reader, steps, log) if reader.side_tables else None
     if join:
         steps, decoders = join.steps, join.decoders
@@ -139,13 +135,13 @@ def read_people(
         decoders = reader.people()
         engine.load("person_rows", reader, decoders, log, once=True)
     _apply_rules(steps, are_alike=reader.layout.has_weeks and not join)
+    grouped = "people_groups" if enrollments else "people"
+    steps.table(grouped, "groups")
+    findings = steps.given(counted=grouped).fetch("ledger")
     reader.check_whole(decoders)
     if not join:
         check_flat_ids(reader, steps, log)
-    if enrollments:
-        steps.table("people_groups", "groups")
-    findings = steps.given(counted="people_groups" if enrollments else "people").fetch("ledger")
-    of_tables = join.ledger(int(findings["people"].sum())) if join else []
+    of_tables = join.ledger(findings.sum().row(0, named=True)) if join else []
     self_checks.report(findings, steps.values["impossible"], reader, log)
     if log.mode == "drop":
         log.warn_of_dropped(job)

@@ -1,5 +1,5 @@
--- The week of each dose. A number may be missing, so the first dose is the lowest number that has a date.
-{% set dated = doses | each("nullif(dose_%d_day, " ~ never_day ~ ")") | join(", ") or "CAST(NULL AS INT)" %}
+-- The week of each dose, and the span of a person's doses.
+{% set days = doses | each("dose_%d_day") %}
 SELECT
     *,
 {% for n in doses %}
@@ -8,6 +8,6 @@ SELECT
     0 AS dose_{{ n }}_brand,
 {% endif %}
 {% endfor %}
-    {{ week_of("coalesce(NULL, %s)" % dated) }} AS first_dose_week,
-    {{ week_of("greatest(NULL, %s)" % dated) }} AS last_dose_week
+    {{ earliest(days) }} AS earliest_dose_day,
+    greatest(0, {{ days | each("nullif(%s, " ~ never_day ~ ")") | join(", ") or 0 }}) AS latest_dose_day
 FROM with_exit

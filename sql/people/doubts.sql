@@ -1,7 +1,7 @@
 -- What is odd about a person's doses. `doubts` is the sum of the findings. Such people still count.
 SELECT
     *,
-    CASE WHEN last_dose_week > death_week THEN {{ doubt.dose_after_death }} ELSE 0 END
+    CASE WHEN has_dose_after_death THEN {{ doubt.dose_after_death }} ELSE 0 END
 {% if "dose_number" in dose_fields %}
     + CASE WHEN dose_table_matched > dose_table_used THEN {{ doubt.dose_number_repeated }} ELSE 0 END
 {% endif %}
@@ -15,12 +15,20 @@ SELECT
 FROM (
     SELECT
         *,
-        least(
-            {{ never_day }},
+        {{ week_of("latest_dose_day") }} > death_week AS has_dose_after_death,
+        -- The shortest time from a dose to one of a higher number. It is worked out only where neighbours give cause.
+        CASE
+            WHEN false
 {% for n in doses[:-1] %}
-            CASE WHEN dose_{{ n }}_day < {{ never_day }} THEN {{ earliest(doses[loop.index:] | each("dose_%d_day")) }} - dose_{{ n }}_day END,
+{% set next_day = "dose_%d_day" % doses[loop.index] %}
+                OR ({{ next_day }} < {{ never_day }} AND {{ next_day }} - 2 <= dose_{{ n }}_day)
 {% endfor %}
-            NULL
-        ) AS shortest_gap_days
+            THEN least(
+{% for n in doses[:-1] %}
+                {{ earliest(doses[loop.index:] | each("dose_%d_day")) }} - nullif(dose_{{ n }}_day, {{ never_day }}),
+{% endfor %}
+                {{ never_day }}{{ ", NULL" if doses | length < 2 }}
+            )
+        END AS shortest_gap_days
     FROM with_fault
 ) AS spaced

@@ -6,7 +6,14 @@ SELECT
         WHEN is_repeat = 1 THEN {{ fate.repeat_row }}
 {% endif %}
         WHEN fault > 0 THEN {{ fate.bad_row }}
-        WHEN first_dose_week > death_week THEN {{ fate.first_dose_after_death }}
+{% if doses %}
+        -- A number may be missing, so the first dose is the lowest number that has a date.
+        WHEN has_dose_after_death AND CASE
+{% for n in doses %}
+            WHEN dose_{{ n }}_day < {{ never_day }} THEN {{ week_of("dose_%d_day" % n) }}
+{% endfor %}
+        END > death_week THEN {{ fate.first_dose_after_death }}
+{% endif %}
 {% for n in doses if allowed_brands and n <= 4 and "dose_%d_brand" % n in columns %}
         WHEN dose_{{ n }}_brand NOT IN ({{ allowed_brands | join(", ") }}) THEN {{ fate.other_brand }}
 {% endfor %}

@@ -30,7 +30,12 @@ FROM (
         7 * {{ week_of("greatest(birth_day, 0)") }} AS birth_monday_day
 {% else %}
 {% set year = "birth_year - 1" if "age_years" in columns else "birth_year" %}
-        CASE WHEN birth_year < 0 THEN 0 ELSE 7 * {{ week_of(first_day_of(year)) }} END AS birth_monday_day
+        -- The calendar is needed only for someone who has a date within a few years of their birth.
+        CASE
+            WHEN birth_year < 0 OR 366 * birth_year < least(earliest_dose_day, death_day, outcome_day, censor_day, nullif(entry_day, 0))
+                THEN 0
+            ELSE 7 * {{ week_of(first_day_of(year)) }}
+        END AS birth_monday_day
 {% endif %}
     FROM with_doses
 ) AS born
