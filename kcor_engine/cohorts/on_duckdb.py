@@ -145,18 +145,15 @@ class DuckDB(Engine):
         buckets = self._buckets[name]
         return max(self._on_threads(buckets.most_rows_of_a_key, shares_of(buckets.rows)))
 
-    def _define(self, statement: str) -> set[str]:
-        """Run a statement with no rows in the tables that have IDs, and return those that it reads."""
-        tables = self._tables_under(statement)
-        self._offer(self._connection, tables, range(0))
-        self._run(set(), lambda connection: connection.sql(statement))
-        return tables
-
     def view(self, name: str, sql: str) -> None:
-        self._rests_on[name] = self._define(f"CREATE VIEW {name} AS {sql}")
+        self._rests_on[name] = self._tables_under(sql)
+        self._run(set(), lambda connection: connection.sql(f"CREATE VIEW {name} WITH (defer_binding) AS {sql}"))
 
     def table(self, name: str, sql: str) -> None:
-        if tables := self._define(f"CREATE TABLE {name} AS {sql}"):
+        tables = self._tables_under(sql)
+        self._offer(self._connection, tables, range(0))  # with no rows, so the table starts empty
+        self._run(set(), lambda connection: connection.sql(f"CREATE TABLE {name} AS {sql}"))
+        if tables:
             self._run(tables, lambda connection: connection.sql(f"INSERT INTO {name} {sql}"))
 
     def fetch(self, sql: str) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 import difflib
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
@@ -59,6 +59,13 @@ def read_yaml(path: Path, what: str) -> dict[str, Any]:
     return {str(key): value for key, value in (document or {}).items() if value is not None}
 
 
+def _keys_at(model: type[BaseModel], key: str | int | None) -> list[str]:
+    """The keys of a document, or those of the part that stands under one of its keys."""
+    field = model.model_fields.get(str(key))
+    parts = [kind for kind in get_args(field.annotation if field else None) if hasattr(kind, "model_fields")]
+    return list((parts[0] if parts else model).model_fields)
+
+
 def validated(model: type[Model], document: Any, place: object) -> Model:
     try:
         return model.model_validate(document)
@@ -66,8 +73,9 @@ def validated(model: type[Model], document: Any, place: object) -> Model:
         fault = error.errors(include_input=False)[0]
         key = ".".join(str(part) for part in fault["loc"] if "[" not in str(part) and part != "str")
         if fault["type"] == "extra_forbidden":
-            close = difflib.get_close_matches(key, model.model_fields, n=1)
-            remedy = f"Did you mean {close[0]}?" if close else f"Keys are: {', '.join(model.model_fields)}."
+            keys = _keys_at(model, fault["loc"][0] if len(fault["loc"]) > 1 else None)
+            close = difflib.get_close_matches(str(fault["loc"][-1]), keys, n=1)
+            remedy = f"Did you mean {close[0]}?" if close else f"Keys are: {', '.join(keys)}."
             raise InputError(f"{place}: {quoted(key)} is not a known key.", remedy) from None
         cause = fault["msg"].replace("Value error, ", "").replace("Input should", "should")
         raise InputError(f"{place}: {key} {cause}.".replace(":  ", ": "), "Correct the entry.") from None

@@ -231,6 +231,6 @@ class RecordReader:
         if self.job.study.brands == "mrna":
             others = sorted(set(self.brands.names) - {UNKNOWN_LABEL, NO_BRAND, *MRNA})
             self.job.warn(
-                "--brands mrna selects people on doses given after enrollment, which can bias the comparison. "
-                f"Brands taken as not mRNA: {listed(others)}."
+                "--brands mrna selects people on doses given after enrollment, which can bias the comparison.",
+                cells=f"Brands taken as not mRNA: {listed(others)}.",
             )

@@ -91,7 +91,7 @@ def tables_of(people, shape, numbers=True, spell_id=int):
     return {"people": persons, "doses": doses}, layout
 
 
-def _write_sqlite(tables, path):
+def write_sqlite(tables, path):
     with closing(sqlite3.connect(path)) as connection, connection:
         for name, table in tables.items():
             connection.execute(f"CREATE TABLE {name} ({', '.join(table.columns)})")
@@ -101,7 +101,7 @@ def _write_sqlite(tables, path):
 
 def _write_together(tables, path, container):
     if container == "sqlite":
-        _write_sqlite(tables, path)
+        write_sqlite(tables, path)
     elif container == "zip":
         with zipfile.ZipFile(path, "w") as archive:
             for name, table in tables.items():

@@ -1,0 +1,65 @@
+"""IDs read a batch at a time are those that the parser gives one by one."""
+
+import random
+from decimal import Decimal
+
+import polars as pl
+import pytest
+
+from kcor_engine.formats import ids
+from kcor_engine.formats.cells.vocabulary import BAD
+from kcor_engine.formats.layout import built_in
+from kcor_engine.formats.record_tables import decoder_of, wanted_id
+from kcor_engine.formats.tables.sources import open_tables
+from kcor_engine.runtime.job import Job
+from kcor_engine.study.files import resolve
+
+PIECES = [*"0017eE+-.,_ #'aZ\"é", ".0", "e+05", "NA", "123456789", "#DIV/0!", "\t"]
+
+
+def texts(seed):
+    draw = random.Random(seed)
+    return ["".join(draw.choices(PIECES, k=draw.randint(0, 4))) for _ in range(4000)]
+
+
+def both_ways(source):
+    job = Job(resolve("aggregate", None, {}))
+    (table,) = open_tables(source, lambda header: "id" in header, job)
+    (vocabulary,) = decoder_of(table, wanted_id("id"), built_in("krf"), job).vocabularies
+    (part,) = table.parts([0])
+    cells = part().columns[0].array()
+    return ids.read_ids(cells, vocabulary), [
+        None if vocabulary[cell] == BAD else vocabulary[cell] for cell in cells.to_pylist()
+    ]
+
+
+@pytest.mark.parametrize("quoting", ["necessary", "always"])
+def test_text(tmp_path, quoting):
+    pl.DataFrame({"id": texts(quoting), "x": 1}).write_csv(tmp_path / "in.csv", quote_style=quoting)
+    at_once, carefully = both_ways(tmp_path / "in.csv")
+    assert at_once.to_pylist() == carefully
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pl.Series([*texts(1), None]),
+        pl.Series(["7", "07", None], dtype=pl.Categorical),
+        pl.Series([0, 7, 10**17]),
+        pl.Series([7, -3, None, 2 * 10**18]),
+        pl.Series([7, 2**64 - 1], dtype=pl.UInt64),
+        pl.Series([1e5, 1e7, 2.5, 1e17, float("nan"), None]),
+        pl.Series([Decimal(7), Decimal(10**20)]),
+    ],
+    ids=lambda column: str(column.dtype),
+)
+def test_typed_columns(column):
+    at_once, carefully = both_ways(pl.DataFrame({"id": column}))
+    assert ids.as_text(at_once).to_pylist() == carefully
+
+
+def test_an_id_has_one_key_whatever_its_type_case_or_leading_zeros():
+    numbers, written = pl.Series([0, 7, 10**17]).to_arrow(), pl.Series(["00", "007", str(10**17), "aB1", "Ab1", "ab2"])
+    *keys, lower, upper, other = ids.keys_of(written.to_arrow())
+    assert list(ids.keys_of(numbers)) == keys
+    assert lower == upper != other
