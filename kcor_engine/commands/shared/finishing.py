@@ -51,7 +51,10 @@ def _describe_analysis(facts: Facts, source: Source, plan: Plan, job: Job) -> No
         facts.notices.append(notices.DESIGNS[origin.design])
     if plan.summed_over:
         facts.notices.append(f"The counts were summed over {listed(plan.summed_over)}. To keep one apart, use --by.")
-    if not origin.protected:
+    subtractable = bool(origin.min_count) and max(len(plan.enrollments), len(source.sidecar.enrollment_week)) > 1
+    if subtractable:
+        facts.notices.append(notices.SEVERAL_ENROLLMENTS)
+    if subtractable or not origin.protected:
         facts.notices.append(notices.NOT_PROTECTED)
 
 
