@@ -1,6 +1,7 @@
 """Time the engine beside its baselines, on simulated registries of any size."""
 
 import argparse
+import os
 import sys
 import time
 import traceback
@@ -59,6 +60,7 @@ def _show(text: str, results: TextIO) -> None:
 
 def main() -> None:
     options = _options()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only slow the baselines' tiny matrices
     options.work.mkdir(parents=True, exist_ok=True)
     rig = Rig(Inputs(options.work, options.rows), options.repeats, options.national, options.release)
     if options.inputs_only:

@@ -12,7 +12,7 @@ PEOPLE, PEOPLE_WITH_TIMES = 5_000_000, 1_000_000
 ENROLL = ("--enroll", ",".join(ENROLLMENTS))
 
 
-def _run(rig: Rig, tables: Tables, *options: object) -> Work:
+def run_of_tables(rig: Rig, tables: Tables, *options: object) -> Work:
     work = rig.run(tables.layout.stem, tables.source, "--layout", tables.layout, *ENROLL, *options)
     return replace(work, reads=[tables.source, *tables.others])
 
@@ -26,7 +26,7 @@ def shapes(rig: Rig) -> Lines:
         "The same as one row a dose": rig.inputs.with_a_row_a_dose(people),
     }
     yield READY
-    works = {name: _run(rig, tables) for name, tables in registries.items()}
+    works = {name: run_of_tables(rig, tables) for name, tables in registries.items()}
     works["join"] = baseline("plain_join", joined.source, *joined.others)
     works["validate"] = validation(joined.source, "--layout", joined.layout)
     took = race(works, rig.repeats)
@@ -40,7 +40,7 @@ def tenfold(rig: Rig) -> Lines:
     people = rig.inputs.scaled(PEOPLE)
     usual, large = rig.inputs.with_dose_table(people), rig.inputs.with_dose_table(10 * people)
     yield READY
-    took = race({"usual": _run(rig, usual), "large": _run(rig, large, "--memory-limit", "2GB")}, 1)
+    took = race({"usual": run_of_tables(rig, usual), "large": run_of_tables(rig, large, "--memory-limit", "2GB")}, 1)
     work = f"{10 * people:,} people and their doses, `--memory-limit 2GB`"
     yield beside(work, took["large"], took["usual"], "a tenth of them", 11, 2)
 

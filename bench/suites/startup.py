@@ -8,6 +8,7 @@ from dataclasses import replace
 from bench.lines import READY, Line, Lines
 from bench.measure import ROOT, Timing, Work, alone, python
 from bench.rig import Rig
+from bench.suites.shapes import ENROLL, run_of_tables
 
 HEAVY = {"numba", "duckdb", "polars", "scipy", "altair"}
 SMALL_ROWS = 100_000
@@ -20,6 +21,8 @@ def compile_kernels(rig: Rig) -> None:
     plain, parquet = (rig.inputs.registry(SMALL_ROWS, suffix=suffix) for suffix in ("csv", "parquet"))
     alone(rig.command("run", "first", plain, *_BOOTSTRAP))
     alone(rig.run("first", parquet, "--preset", "likelihood", *_BOOTSTRAP))
+    alone(rig.run("first", rig.inputs.table("times", SMALL_ROWS), *ENROLL))
+    alone(run_of_tables(rig, rig.inputs.with_dose_table(SMALL_ROWS)))
 
 
 def startup(rig: Rig) -> Lines:

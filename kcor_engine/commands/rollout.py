@@ -8,9 +8,11 @@ from kcor_engine.cohorts.rollout.tables import count_doses
 from kcor_engine.commands.shared import inputs
 from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate.hazards import hazard_of
+from kcor_engine.estimate.series.selection import warn_of_late_strata
+from kcor_engine.formats.detect import Source
 from kcor_engine.model import notices
 from kcor_engine.model.columns.rollout import SINCE_DOSE
-from kcor_engine.model.counts import LEDGER_SCHEMA
+from kcor_engine.model.counts import LEDGER_SCHEMA, Origin
 from kcor_engine.model.observed import with_ratio
 from kcor_engine.results.saved import CheckResult, PathLike
 from kcor_engine.runtime.job import Job
@@ -53,10 +55,22 @@ class Rollout(CheckResult):
 RESULT = Rollout
 
 
+def _origin(source: Source) -> Origin:
+    assert source.layout is not None
+    return Origin(
+        source.name,
+        czech=source.layout.czech or source.sidecar.czech,
+        synthetic=source.sidecar.synthetic,
+        after_enrollment=source.after_enrollment,
+        layout=source.layout.name,
+    )
+
+
 def execute(source: Any, output: PathLike | None, job: Job) -> Rollout:
     opened = inputs.open_source(source, job)
     check_folder(output, ROLLOUT, [f"{name}.parquet" for name in _TABLES], job)
     counts = count_doses(opened, inputs.start_engine(job), job)
+    warn_of_late_strata(counts.used_strata, _origin(opened), job)
     hazard = hazard_of(pl.col("events") / pl.col("at_risk"), job.study.hazard, pl.Expr.log1p)
     since_dose = with_ratio(counts.since_dose, job.study.level).with_columns(
         hazard=pl.when(hazard.is_finite()).then(hazard.abs())  # abs, since no events would give -0.0

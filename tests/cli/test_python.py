@@ -30,7 +30,7 @@ kcor.load("out", "sensitivity").ranges
 kcor.run("in.csv", skip_week=3)  # wrong: call-arg
 kcor.run("in.csv", skip_weeks="three")  # wrong: arg-type
 kcor.run("in.csv", hazard="rough")  # wrong: arg-type
-kcor.aggregate("in.csv", "out.csv", level=0.9)  # wrong: call-arg
+kcor.validate("in.csv", level=0.9)  # wrong: call-arg
 kcor.load("out", "crosscheck").ranges  # wrong: attr-defined
 kcor.runn("in.csv")  # wrong: attr-defined
 """

@@ -148,8 +148,9 @@ def test_it_is_saved_beside_a_run_and_opened_again(registry, tmp_path):
     assert tmp_path / "rollout.html" in kcor.report(tmp_path)
 
 
-def test_a_default_enrollment_outside_the_data_is_passed_over(registry):
-    result = kcor.rollout(registry, end="2022-W01")
+def test_it_warns_of_a_late_stratifier_and_of_a_default_enrollment_outside_the_data(registry):
+    result = kcor.rollout(registry, end="2022-W01", where={"DCCI": 0})
+    assert any("DCCI is taken at a positive test" in text for text in result.warnings)
     assert result.crossover["enrollment"].n_unique() == 4 and any("2022-W47" in text for text in result.warnings)
 
 

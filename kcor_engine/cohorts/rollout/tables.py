@@ -30,7 +30,8 @@ class DoseCounts:
     crossover: pl.DataFrame
     ledger: list[LedgerEntry]
     outcome: str
-    strata: list[str]
+    strata: list[str]  # the columns of --by
+    used_strata: list[str]  # those of --by and --where, under their usual names
 
 
 @dataclass(frozen=True)
@@ -167,4 +168,5 @@ def count_doses(source: Source, engine: Engine, job: Job) -> DoseCounts:
         ledger,
         event.name,
         list(strata),
+        [stratum_of(people.reader, name, "--where")[0] for name in (*job.study.by, *job.study.where)],
     )
