@@ -87,10 +87,11 @@ def sensitivity_tables(
         values = analysis.contrast(fitted, trial, np.unique(weeks[weeks >= 0]))
         result = tables.values_at(fitted, values, weeks, ("kcor", "lower", "upper"))
         kept = _weeks_of_curves(panel, len(grid.cells), context)
+        curves = tables.over_time(panel.plan.contrasts, kept, {"kcor": values["kcor"]})
         parameters = fitted.method.describe().parameters
         parts[number] = (
             result.hstack([status_names(verdicts.status), flag_names(verdicts.flags)]).filter(pl.col("t") >= 0),
-            tables.over_time(panel.plan.contrasts, kept, {"kcor": values["kcor"]}),
+            curves.with_columns(status_names(np.repeat(verdicts.status, kept.sum(axis=1)))),
             tables.fits_table(fitted).select(*panel.plan.keys, "cohort", *parameters, "status", "flags"),
         )
         context.progress(len(parts) / len(grid.cells))

@@ -34,18 +34,9 @@ def _grouped(table: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, pl.Dat
 
 def _add_curves(found: Explorer, contrasts: pl.DataFrame, findings: Findings) -> None:
     keys, tables = explorer.contrast_keys(findings), findings.tables
-    curves, status = tables["sensitivity_curves"], pl.col("status") != NOT_IDENTIFIED
+    curves = tables["sensitivity_curves"]
     step = math.ceil((curves.select(pl.max("t")).item() or 1) / _POINTS_A_CURVE)
-    identified = pl.concat(
-        [
-            tables["sensitivity"].filter(status).select(*keys, "grid_cell", "is_main"),
-            tables["sensitivity_main"]
-            .filter(status)
-            .select(*keys, grid_cell=pl.lit(curves.filter("is_main")["grid_cell"].max(), pl.Int32), is_main=True),
-        ]
-    )
-    curves = curves.filter(pl.col("t") % step == 0, pl.col("kcor").is_not_null())
-    curves = curves.join(identified, on=[*keys, "grid_cell"], how="semi", nulls_equal=True, maintain_order="left")
+    curves = curves.filter(pl.col("t") % step == 0, pl.col("kcor").is_not_null(), pl.col("status") != NOT_IDENTIFIED)
     curves, runs = _grouped(described(curves, findings), keys)
     places = contrasts.with_row_index("_view").select("_view", "_headline", *keys)
     runs = places.join(runs, on=keys, nulls_equal=True, maintain_order="left")
