@@ -131,10 +131,11 @@ def crosscheck_table(counts: Counts, fitted: Fitted, context: Context) -> pl.Dat
     )
     names = tables.named(pl.DataFrame({"enrollment": list(panel.enrollments)}, {"enrollment": pl.Int32}))
     table = table.join(names.with_columns(_report=report), on="enrollment", nulls_equal=True)
+    table = table.join(panel.plan.series.select("birth_band", "birth_range").unique(), on="birth_band", how="left")
     why_blank = pl.col("_order").replace_strict(range(len(MEASURES)), [row.why_blank for row in MEASURES.values()])
     reasons = pl.when(pl.col("estimate").is_null()).then(why_blank).otherwise(pl.col("reasons").str.strip_chars())
     return in_natural_order(table.with_columns(_order=order), [*keys, "_order", "t"]).select(
         *keys, "t", "iso_week", "method", "measure", *VALUES, pl.col("first_t").cast(pl.Int32), "status", "flags",
         at_report_week=(pl.col("t") == pl.col("_report")) & pl.col("first_t").is_null(),
-        reasons=reasons.replace("", None),
+        reasons=reasons.replace("", None), birth_range="birth_range",
     )  # fmt: skip

@@ -11,6 +11,7 @@ from kcor_engine.checks.curves import control_curves
 from kcor_engine.checks.within_cohorts import Compared, compare_parts, verdict_on
 from kcor_engine.estimate import tables
 from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.series.bands import source_band_years
 from kcor_engine.estimate.series.selection import choose_cohorts, select
 from kcor_engine.model.counts import UNKNOWN, Counts
 from kcor_engine.model.verdicts import EVERYONE, EXCLUDES_ONE, HOLDS_ONE, REAL_COHORT
@@ -37,7 +38,8 @@ def _tables(name: str, compared: Compared, shown: Array) -> dict[str, pl.DataFra
     }
 
 
-def _shifted(counts: Counts, context: Context) -> Counts | None:
+def _shifted(counts: Counts, context: Context) -> tuple[Counts, dict[str, str]] | None:
+    """The counts with birth ranges as cohorts, and the births that each of those really holds."""
     spans = [bounds(band) for band in context.study.shift_bands]
     if len(spans) < 2 or any(earlier[1] >= later[0] for earlier, later in pairwise(sorted(spans))):
         raise OptionError("--shift-bands needs two or more ranges that do not overlap.", "Write 1930:1939,1940:1949.")
@@ -51,16 +53,23 @@ def _shifted(counts: Counts, context: Context) -> Counts | None:
     parts = [_in_kept_cohorts(born, counts, context)]
     if counts.origin.has_sizes:
         parts.append(born.with_columns(pl.lit(EVERYONE).alias(REAL_COHORT)))
-    return _relabelled(counts, pl.concat(parts).with_columns(birth_year=UNKNOWN), counts.strata)
+    # A source's own band goes whole to the range that holds its first year.
+    last = pl.max("birth_year") + source_band_years(counts) - 1
+    births = dict(born.group_by("cohort").agg(pl.format("{}–{}", pl.min("birth_year"), last)).iter_rows())
+    return _relabelled(counts, pl.concat(parts).with_columns(birth_year=UNKNOWN), counts.strata), births
 
 
 def age_shift(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
     """No tables, if the input lacks people in two of the birth ranges."""
-    if (shifted := _shifted(counts, context)) is None:
+    if (found := _shifted(counts, context)) is None:
         return {}
+    shifted, births = found
     compared = compare_parts(shifted, context.study.with_(pairs=()), context)
-    found = _tables("age_shift", compared, np.ones(len(compared.fitted.panel.plan.contrasts), bool))
-    return found | {"age_shift_fits": tables.fits_table(compared.fitted).drop("weight", "birth_range")}
+    named = _tables("age_shift", compared, np.ones(len(compared.fitted.panel.plan.contrasts), bool))
+    named["age_shift"] = named["age_shift"].with_columns(
+        pl.col(side).replace(births).alias(f"{side}_births") for side in ("numerator", "denominator")
+    )
+    return named | {"age_shift_fits": tables.fits_table(compared.fitted).drop("weight", "birth_range")}
 
 
 def by_sex(counts: Counts, context: Context, weights: Weights | None) -> dict[str, pl.DataFrame]:

@@ -108,3 +108,9 @@ def test_one_line_counts_the_intervals_that_exclude_one():
 def test_an_input_that_allows_no_control_is_refused():
     with pytest.raises(kcor.OptionError, match="--shift-bands"):
         kcor.controls(cohorts(1, 1000), quiet_window=WINDOW)
+
+
+def test_the_age_shift_names_the_births_that_its_bands_really_hold():
+    result = kcor.controls(events_table(bands=(1935, 1945, 1955)), quiet_window=WINDOW)
+    assert result.table.select("numerator_births", "denominator_births").row(0) == ("1945–1954", "1935–1944")
+    assert "born 1945–1954 against 1935–1944" in str(result)

@@ -65,5 +65,7 @@ def test_crosscheck_axes_have_both_sides_of_one_and_the_glm_stands_apart(visit, 
         assert 1 in ticks and min(ticks) < 1 < max(ticks)
     assert {point["kind"] for point in drawn(page, "survival", "line")} == {"observed", "adjusted"}
     assert not page.is_visible("#figure-glm")
+    phone = visit(tmp_path / "crosscheck.html", width=390)
+    assert phone.evaluate("[...document.querySelectorAll('td')].every(td => td.getBoundingClientRect().right <= 390)")
     page.select_option("select[name=contrast]", "exposed:0")
     assert drawn(page, "glm", "line") and "together against" in page.inner_text("select[name=contrast] option:checked")

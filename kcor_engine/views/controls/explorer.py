@@ -63,7 +63,7 @@ def _add_real(found: Explorer, control: RealControl) -> None:
     for row in (
         rows.with_columns(_first=pl.col("enrollment").is_first_distinct()).head(_MOST_CURVES).iter_rows(named=True)
     ):
-        constants = {side: control.part(row[side]) for side in ("numerator", "denominator")}
+        constants = {side: control.part(row, side) for side in ("numerator", "denominator")}
         constants |= explorer.enrolled_at(row) | {"status": row["status"]}
         course = [Slice(f"{name}_curves", row["_start"], row["_length"], constants)]
         truth = f", for a truth of {number(row['truth'])}" if name == INJECTION else ""

@@ -53,14 +53,16 @@ class RealControl:
     def rows(self) -> pl.DataFrame:
         return headline(self.findings.tables[self.name], self.keys[2:-2], self.findings.facts.pool_over)
 
-    def part(self, cohort: str) -> str:
+    def part(self, row: Row, side: str) -> str:
+        """The row's numerator or denominator."""
         if self.name == AGE_SHIFT:
-            return f"born {self.findings.study.shift_bands[int(cohort)].replace(':', '–')}"
-        return f"sex {label(cohort)}" if self.name == BY_SEX else f"{cohort} half"
+            asked = self.findings.study.shift_bands[int(row[side])].replace(":", "–")
+            return f"born {row.get(f'{side}_births', asked)}"
+        return f"sex {label(row[side])}" if self.name == BY_SEX else f"{row[side]} half"
 
     def comparison(self, row: Row) -> str:
-        second = self.part(row["denominator"]).removeprefix("born ").removeprefix("sex ")
-        return f"{self.part(row['numerator'])} against {second}"
+        second = self.part(row, "denominator").removeprefix("born ").removeprefix("sex ")
+        return f"{self.part(row, 'numerator')} against {second}"
 
     def within(self, row: Row) -> str:
         """The real cohort, with any strata and band."""
@@ -87,11 +89,9 @@ class RealControl:
     def grid(self) -> Grid:
         estimate = f"KCOR [{interval_name(self.findings)}]"
         if self.name == INJECTION:
-            grid = Grid(["within", "truth", estimate, "detectable factor", "verdict"])
+            grid = Grid(["cohort", "truth", estimate, "detectable factor", "verdict"])
         else:
-            grid = Grid(
-                ["within, and compared", "ratio in the anchor weeks", "ratio at the report week", estimate, "verdict"]
-            )
+            grid = Grid(["comparison", "ratio in the anchor weeks", "ratio at the report week", estimate, "verdict"])
         for row in self.rows.head(MOST_ROWS).iter_rows(named=True):
             row = {"kcor_unanchored": None, **row}
             within = ", ".join(filter(None, [row["enrollment"], self.within(row)]))

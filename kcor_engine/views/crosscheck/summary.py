@@ -26,6 +26,7 @@ _ESTIMANDS = (
     SURVIVAL, ("kaplan_meier", "risk_difference"), ("kaplan_meier", "risk_ratio"),
     MEAN, ("rmst", "difference"), ("rmst", "ratio"),
 )  # fmt: skip
+_PLAIN = "plain"  # a row with a mark becomes a card on a phone, where its columns would not fit side by side
 _IN_PERCENT = {SURVIVAL: "%", ("kaplan_meier", "risk_difference"): "percentage points"}
 
 
@@ -53,8 +54,8 @@ def _ratios(found: Lookup, contrast: Row, keys: tuple[Key, ...], findings: Findi
     rows = [found.of_contrast(contrast, key) for key in keys]
     for key, row in zip(keys, rows, strict=True):
         if row:
-            failed = row["status"] if row["status"] == NOT_IDENTIFIED else None
-            grid.add([MEASURES[key].name, _shown(row, key), MEASURES[key].meaning], failed)
+            mark = row["status"] if row["status"] == NOT_IDENTIFIED else _PLAIN
+            grid.add([MEASURES[key].name, _shown(row, key), MEASURES[key].meaning], mark)
     return [grid, *_reasons(rows)]
 
 
@@ -73,7 +74,7 @@ def _estimands(found: Lookup, contrast: Row, findings: Findings, words: Words) -
             name = MEASURES[key].name + (f", {words.cohort(cohort)}" if cohort else "")
             unit = f" ({_IN_PERCENT[key]})" if key in _IN_PERCENT else ""
             if rows[0]:
-                grid.add([name + unit, *(_shown(row, key) for row in rows)])
+                grid.add([name + unit, *(_shown(row, key) for row in rows)], _PLAIN)
                 every_row += rows
     return [grid, *_reasons(every_row)]
 

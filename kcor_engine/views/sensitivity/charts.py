@@ -24,7 +24,7 @@ PARAMETERS: dict[str, tuple[str, Spec, Spec]] = {
     "theta": (
         "θ, the variance of frailty",
         {"type": "symlog", "zero": True},
-        {"values": sorted([0, *_SIZES, *(-size for size in _SIZES)]), "format": "~g"},
+        {"values": sorted([0, *_SIZES, *(-size for size in _SIZES)]), "labelExpr": "format(datum.value, '~r')"},
     ),
     "k": (
         "k, the baseline hazard per 100,000 a week",
@@ -53,7 +53,7 @@ def heat_map(across: str, down: str | None, averaged: bool) -> Chart:
         {"joinaggregate": [{"op": "max", "field": "size", "as": "largest"}]},
         # The scale is symmetric about 1, and never so narrow that a trifle looks dramatic.
         *calculate(
-            shade="datum.log / max(datum.largest, 0.1)",
+            shade="isValid(datum.log) ? datum.log / max(datum.largest, 0.1) : 0",
             words="isValid(datum.log) ? format(datum.KCOR, '.2f') : 'n.i.'",
         ),
     ]

@@ -23,6 +23,10 @@ def _what_varies(findings: Findings) -> str:
     return grid + (f" {capitalized(joined(singles))} are varied one at a time." if singles else "")
 
 
+def _with_status(main: Row) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([shown_estimate(main), spoken(main["status"])]))
+
+
 def sensitivity_summary(findings: Findings) -> list[Block]:
     ranges, words, mains = findings.tables["sensitivity_ranges"], Words.of(findings), main_rows(findings)
     grid = Grid(
@@ -42,7 +46,7 @@ def sensitivity_summary(findings: Findings) -> list[Block]:
         grid.add(
             [
                 (words.contrast(row["numerator"], row["denominator"]), place),
-                *([*ratio_cells(main), shown_estimate(main)] if main else [NOTHING] * 3),
+                *([*ratio_cells(main), _with_status(main)] if main else [NOTHING] * 3),
                 (span, f"{row['identified']} of {row['cells']} cells"),
                 f"{axis_name(row['axis'])} ({row['axis_change']:.1%})" if row["axis"] and row["identified"] else None,
             ],
