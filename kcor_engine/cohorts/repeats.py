@@ -47,7 +47,9 @@ def find_repeats(steps: Steps, rows: str, tables: list[Table], by_file: bool = F
 
 def remedy_for_people(reader: RecordReader) -> str:
     layout = reader.layout
-    if layout.dose_table or layout.cohort or not reader.source.has_given_layout:
+    if layout.dose_table:
+        return "Keep one row a person. If the input itself has one row a dose, give the dose_table no file or table"
+    if layout.cohort or not reader.source.has_given_layout:
         return "Keep one row a person"
     from kcor_engine.formats.proposal import as_row_a_dose
 

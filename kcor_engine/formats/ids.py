@@ -8,6 +8,7 @@ import polars as pl
 import pyarrow as pa
 
 from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
 from kcor_engine.formats.arrow import as_arrow
 from kcor_engine.formats.cells import parsers
 from kcor_engine.formats.cells.spelling import Column
@@ -58,13 +59,17 @@ def _written_numbers(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Ar
 
 def read_ids(cells: pa.Array, vocabulary: Vocabulary) -> pa.Array:
     """Integers if all are whole numbers, else text. An ID that cannot be read is null."""
-    tidied = None
-    if pa.types.is_large_binary(cells.type):
-        numbers, tidied = _written_numbers(cells, may_be_quoted=vocabulary.table.unit == "line")
-    elif (column := pl.Series(cells)).dtype.is_numeric():
-        numbers = _stored_numbers(column)
-    elif column.dtype in (pl.String, pl.Categorical, pl.Enum):
-        numbers, tidied = _written_numbers(column.cast(pl.String).to_arrow(), may_be_quoted=False)
+    tidied, stored = None, cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    if pa.types.is_nested(stored):
+        raise InputError(
+            f"{vocabulary.column.place}: cannot read values of type {stored}.", "Store IDs as text or numbers."
+        )
+    if vocabulary.table.unit == "line" and stored == pa.large_binary():
+        numbers, tidied = _written_numbers(cells, may_be_quoted=True)
+    elif stored in (pa.string(), pa.large_string(), pa.string_view()):
+        numbers, tidied = _written_numbers(cells.cast(pa.large_string()), may_be_quoted=False)
+    elif pa.types.is_integer(stored) or pa.types.is_floating(stored) or pa.types.is_decimal128(stored):
+        numbers = _stored_numbers(pl.Series(cells.cast(stored)))
     else:
         numbers = np.full(len(cells), identifiers.ODD)
     if (numbers >= 0).all():

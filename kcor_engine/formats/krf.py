@@ -35,7 +35,7 @@ def _birth_years(values: dict[str, Any], age_year: int | None) -> Array:
         days = values["birth_day"]
         return np.where(days < 0, UNKNOWN, _dates(days).dt.year().to_numpy())
     if "age_years" in values:
-        ages, taken = values["age_years"], values.get("age_taken_year", age_year)
+        ages, taken = values["age_years"], age_year or values["age_taken_year"]
         return np.where((ages < 0) | (taken < 0), UNKNOWN, taken - ages)
     years: Array = values.get("birth_year", np.full(len(values["place"]), UNKNOWN))
     return years

@@ -19,7 +19,7 @@ def _number(text: Array, start: int, stop: int) -> int:
         return TEXT
     value = 0
     for place in range(start, stop):
-        digit = np.int64(text[np.uint64(place)]) - _ZERO
+        digit = text[np.uint64(place)] - _ZERO
         if digit < 0 or digit > 9:
             return TEXT
         value = 10 * value + digit

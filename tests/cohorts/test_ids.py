@@ -6,6 +6,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
+from kcor_engine.base.errors import InputError
 from kcor_engine.formats import ids
 from kcor_engine.formats.cells.vocabulary import BAD
 from kcor_engine.formats.layout import built_in
@@ -50,12 +51,18 @@ def test_text(tmp_path, quoting):
         pl.Series([7, 2**64 - 1], dtype=pl.UInt64),
         pl.Series([1e5, 1e7, 2.5, 1e17, float("nan"), None]),
         pl.Series([Decimal(7), Decimal(10**20)]),
+        pl.Series([b"7", b"\xff\0"]),
     ],
     ids=lambda column: str(column.dtype),
 )
 def test_typed_columns(column):
     at_once, carefully = both_ways(pl.DataFrame({"id": column}))
     assert ids.as_text(at_once).to_pylist() == carefully
+
+
+def test_nested_values_are_no_ids():
+    with pytest.raises(InputError, match="column id: cannot read"):
+        both_ways(pl.DataFrame({"id": [[1]]}))
 
 
 def test_an_id_has_one_key_whatever_its_type_case_or_leading_zeros():

@@ -22,7 +22,8 @@ def test_every_example_gives_the_same_four_people(pytestconfig, tmp_path, monkey
         assert done.status == 0, done.err
         if words[0] == "aggregate":
             assert (docs / "examples" / words[words.index("--layout") + 1]).read_text("utf-8").endswith(shown)
-            table = pl.read_csv(words[-1]).group_by("Dose").agg(pl.max("Alive"), pl.sum("Dead")).sort("Dose")
+            enrolled = pl.col("Alive").filter(pl.col("ISOweekDied") == "2021-24").sum()
+            table = pl.read_csv(words[-1]).group_by("Dose").agg(enrolled, pl.sum("Dead")).sort("Dose")
             assert table.rows() == [(0, 1, 1), (1, 1, 0), (2, 2, 1)]
             shapes += 1
     assert shapes == 5

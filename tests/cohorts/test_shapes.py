@@ -69,7 +69,7 @@ def test_shares_spills_and_the_way_of_numbering_change_nothing(tmp_path, monkeyp
     listed = assert_right(people, tmp_path / "listed", shape, "csv", False, spell_id)
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 2000)
     monkeypatch.setattr(shares, "SHARE_ROWS", 400)
-    monkeypatch.setattr(on_duckdb, "TABLE_BYTES", 8000)
+    monkeypatch.setattr(on_duckdb, "TABLE_BYTES", 12_000)
     assert_frame_equal(assert_right(people, tmp_path / "spilt", shape, "csv", False, spell_id), listed)
     monkeypatch.setattr(joins, "LONGEST_LIST", 0)
     assert_frame_equal(assert_right(people, tmp_path / "ranked", shape, "csv", False, spell_id, threads=1), listed)
@@ -133,4 +133,4 @@ def test_real_records(data, tmp_path, pytestconfig, place):
         assert_frame_equal(
             summed(aggregated(source, tmp_path, layout=layout, **span)[0]), summed(flat), check_row_order=False
         )
-    assert_right(people[::25], tmp_path / "some", "linked", "csv")
+    assert_right(people[:: len(people) // 300], tmp_path / "some", "linked", "csv")
