@@ -33,8 +33,8 @@ def _look_up(
         if slot >= len(codes):
             spans[_index(slot - len(codes)), _index(target >> 16)] = span
             continue
-        head = word_at(text, start) << (8 * max(8 - length, 0))
-        tail = word_at(text, start + length - 8) if length > 8 else 0
+        beyond = 8 * max(8 - length, 0)  # bits past a short cell's end; a branch on its length would be mispredicted
+        head, tail = word_at(text, start) << beyond, word_at(text, start + max(length - 8, 0)) << beyond
         kind, mixed = (length << 16) | slot, head + (head >> 32) + 31 * (tail + (tail >> 32)) + slot
         place = 8
         while place < length - 8:
