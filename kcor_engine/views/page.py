@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from kcor_engine.base.user_cache import CompiledTemplates
 from kcor_engine.base.version import PRODUCER
 from kcor_engine.model.findings import Findings
 from kcor_engine.views.blocks import Grid, Heading
@@ -22,6 +23,7 @@ _ASSETS = Path(__file__).parent / "assets"
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
+        bytecode_cache=CompiledTemplates(),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
