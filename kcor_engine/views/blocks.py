@@ -91,6 +91,9 @@ def wrapped(text: str, width: int, hanging: str = "", longest_word: int | None =
     lines = []
     for given in text.split("\n"):
         given = printable(given)
+        if _width(given) <= width:
+            lines.append(given.rstrip())
+            continue
         line = given[: len(given) - len(given.lstrip())]
         for word in _words(given, longest_word or width):
             if line.strip() and _width(line + word.rstrip()) > width:

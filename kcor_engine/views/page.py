@@ -12,6 +12,7 @@ from kcor_engine.base.version import PRODUCER
 from kcor_engine.model.findings import Findings
 from kcor_engine.views.blocks import Grid, Heading
 from kcor_engine.views.bundle import chart_script
+from kcor_engine.views.markup import html_table
 from kcor_engine.views.payload import payload
 from kcor_engine.views.presenter import Presenter
 from kcor_engine.views.wording import spoken
@@ -33,7 +34,7 @@ def _templates() -> jinja2.Environment:
         "grid": lambda block: isinstance(block, Grid),
         "heading": lambda block: isinstance(block, Heading),
     }
-    templates.filters["spoken"] = spoken
+    templates.filters |= {"spoken": spoken, "html_table": html_table}
     return templates
 
 

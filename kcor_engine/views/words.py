@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from kcor_engine.model.counts import ALL, COVID, DEATH, NON_COVID, POOLED
@@ -29,6 +30,13 @@ def joined(items: list[str], conjunction: str = "and") -> str:
     return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
+@lru_cache
+def _in_doses(numbers: tuple[str, ...]) -> str | None:
+    if not all(map(str.isdecimal, numbers)):
+        return None
+    return {("0",): "no dose", ("1",): "1 dose"}.get(numbers, f"{joined(list(numbers), 'or')} doses")
+
+
 @dataclass(frozen=True)
 class Words:
     study: Study
@@ -47,10 +55,9 @@ class Words:
 
     def _doses(self, cohort: str) -> str | None:
         """As in "2 doses", if the cohort is a number of doses, or several such merged, and has no name of its own."""
-        members = list(self.study.merge.get(cohort, [cohort]))
-        if cohort in self.study.cohort_names or not self.cohorts_are_doses or not all(map(str.isdecimal, members)):
+        if cohort in self.study.cohort_names or not self.cohorts_are_doses:
             return None
-        return {("0",): "no dose", ("1",): "1 dose"}.get(tuple(members), f"{joined(members, 'or')} doses")
+        return _in_doses(self.study.merge.get(cohort, (cohort,)))
 
     def cohort(self, cohort: str) -> str:
         """For a legend or a cell: the study's name for it, else "2 doses", else "cohort 2"."""

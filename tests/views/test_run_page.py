@@ -1,6 +1,7 @@
 """What a run's page and figures show beside KCOR: the banner, the counts, survival and the early weeks."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from support.tables import WINDOW, events_table, one
 
 import kcor_engine as kcor
 from kcor_engine.formats.output import held
+from kcor_engine.model.tables import Tables
 from kcor_engine.views import chart_style as style
 from kcor_engine.views.run.explorer import run_explorer
 
@@ -137,3 +139,11 @@ def test_the_later_dose_share_at_the_report_week(registry):
     shares = dict(result.later_doses.filter(iso_week="2024-W16").select("cohort", "share").iter_rows())
     said = f"was {shares['0']:.0%} in the cohort with no dose and {shares['2']:.0%} in the cohort with 2 doses"
     assert said in " ".join(str(result).split())
+
+
+def test_the_curves_stay_with_their_contrasts_when_the_summary_is_sorted_or_lacks_some():
+    result = kcor.run(events_table(), quiet_window=WINDOW, no_alternatives=True)
+    for summary in (result.summary.reverse(), result.summary.tail(2)):
+        findings = replace(result._findings, tables=Tables({**result._findings.tables, "summary": summary}))
+        shown = rows_behind(type(result)(findings), "kcor", birth_band="1930")
+        assert shown["kcor"].equals(result.kcor.filter(birth_band="1930")["kcor"])

@@ -13,7 +13,7 @@ from kcor_engine.views.explorer import SIDES, Explorer, Slice, View
 from kcor_engine.views.run import charts, count_charts, ratio_charts
 from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import PageSeries, family_keys
-from kcor_engine.views.run.stored import full_summary, rows_of_runs
+from kcor_engine.views.run.stored import full_summary, rows_of_runs, spans
 from kcor_engine.views.wording import interval_name, shown_estimate, week_of
 from kcor_engine.views.words import Row, Words, capitalized
 
@@ -21,7 +21,10 @@ _FOREST = ("kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "una
 _KCOR = ("t", "kcor", "lower", "upper", "kcor_unadjusted", *_FOREST[3:], "unanchored_unadjusted")
 _FOREST_ROWS = 120
 # What each thing adds to a page, in values of four bytes.
-_CONTRAST_A_WEEK, _SERIES_A_WEEK, _POOLED_A_WEEK, _WORDS_OF_A_VIEW = 8.5, 13, 12, 450
+_CONTRAST_A_WEEK = 8.5
+_SERIES_A_WEEK = 10
+_POOLED_A_WEEK = 12
+_WORDS_OF_A_VIEW = 330
 
 
 def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
@@ -51,16 +54,24 @@ def section_of(row: Row, keys: list[str]) -> str:
     return repr([row[key] for key in keys])
 
 
-def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
-    keys = explorer.contrast_keys(findings)
-    contrasts = explorer.with_headline_marks(findings.tables.runs("kcor", [*keys, "status"]), findings)
+def _within_budget(findings: Findings, contrasts: pl.DataFrame, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
+    keys, contrasts = explorer.contrast_keys(findings), explorer.with_headline_marks(contrasts, findings)
     # A series serves many contrasts, so it is counted at its first use.
     new_series = sum(pl.struct(*keys[:-2], side).is_first_distinct() for side in SIDES)
-    per_week = (
-        pl.when(pl.col("birth_band") == POOLED).then(_POOLED_A_WEEK).otherwise(0.75 * _SERIES_A_WEEK * new_series)
-    )
+    per_week = pl.when(pl.col("birth_band") == POOLED).then(_POOLED_A_WEEK).otherwise(_SERIES_A_WEEK * new_series)
     cost = pl.col("_length") * (_CONTRAST_A_WEEK + per_week) + _WORDS_OF_A_VIEW
     return explorer.within_page_budget(explorer.chosen(contrasts, wanted), findings, cost)
+
+
+def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
+    """The summary lists the contrasts in the long table's order, which spares reading that table's keys."""
+    keys, places = [*explorer.contrast_keys(findings), "status"], spans(findings, "kcor")
+    if len(summary := findings.tables["summary"]) == len(places):
+        shown, subset = _within_budget(findings, summary.select(keys).hstack(places), wanted)
+        if findings.tables.rows("kcor", shown["_start"].to_numpy(), keys).equals(shown.select(keys)):
+            return shown, subset
+    # Some enrollment has no report week, or someone has sorted the summary's file.
+    return _within_budget(findings, findings.tables.runs("kcor", keys), wanted)
 
 
 def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[tuple[str, ...], Slice]]:

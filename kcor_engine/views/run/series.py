@@ -8,7 +8,7 @@ from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.findings import Findings
 from kcor_engine.views.explorer import SIDES, Slice
 from kcor_engine.views.run import totals
-from kcor_engine.views.run.stored import rows_of_runs
+from kcor_engine.views.run.stored import rows_of_runs, spans
 from kcor_engine.views.words import Row
 
 CURVES = (
@@ -57,7 +57,7 @@ class PageSeries:
         self._findings = findings
         self._family, self._band = family_keys(findings), ["birth_band", *findings.facts.pool_over]
         keys = [*self._family, *self._band, "cohort"]
-        series = findings.tables.runs("curves", keys).hstack(findings.tables["fits"].select("status", "weight"))
+        series = findings.tables["fits"].select(*keys, "status", "weight").hstack(spans(findings, "curves"))
         series = series.join(contrasts, on=self._family, how="semi", nulls_equal=True, maintain_order="left")
         people = findings.tables.rows("curves", series["_start"].to_numpy(), ["at_risk"])
         self._families: dict[Key, dict[Key, dict[str, Row]]] = defaultdict(lambda: defaultdict(dict))

@@ -13,6 +13,18 @@ from kcor_engine.views.explorer import contrast_keys
 _MAY_BE_ABSENT = ("ratio_at_anchor", "final_scale", "alternative_low", "alternative_high")
 
 
+def spans(findings: Findings, table: str) -> pl.DataFrame:
+    """The `_start` and `_length` of each series or contrast in a long table. Only `t` is read, as each starts at 0."""
+    held = findings.tables.as_held[table]
+    if isinstance(held, pl.DataFrame):
+        is_first = held["t"].to_numpy() == 0
+    else:
+        parts = range(len(held.part_lengths))
+        is_first = np.concatenate([held.part(number, ["t"])["t"].to_numpy() == 0 for number in parts])
+    starts = np.flatnonzero(is_first)
+    return pl.DataFrame({"_start": starts, "_length": np.diff(starts, append=len(is_first))})
+
+
 def rows_of_runs(findings: Findings, table: str, runs: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """The rows of a long table that these runs cover, end to end."""
     starts, lengths = runs["_start"].to_numpy(), runs["_length"].to_numpy()
