@@ -35,15 +35,15 @@ def _drawable(part: Any) -> Any:
     return printable(part) if isinstance(part, str) else part
 
 
-def _subtitle(view: View, name: str, banner: list[str]) -> list[str]:
+def _subtitle(view: View, name: str, explanation: list[str]) -> list[str]:
     # The forest shows every band, whichever is chosen.
     keys = {key: value for key, value in view.keys.items() if (name, key) != ("forest", "birth_band")}
     chosen = [
         view.labels[key] if key in ("contrast", "birth_band") and key in view.labels else f"{spoken(key)} {value}"
         for key, value in keys.items()
     ]
-    status = f"Status: {status_with_flags(vars(view))}." if view.status else ""
-    lines = [capitalized("; ".join(chosen)), view.notes.get(name), *banner, f"{status} {_REMINDER}".strip()]
+    status = f"Status of KCOR: {status_with_flags(vars(view))}." if view.status else ""
+    lines = [capitalized("; ".join(chosen)), view.notes.get(name), *explanation, status, _REMINDER]
     return [part for line in lines if line for part in wrapped(printable(line), _SUBTITLE_LETTERS)]
 
 
@@ -53,7 +53,10 @@ def standalone(explorer: Explorer, view: View, name: str, anchored: bool = True)
     if not anchored and chart.unanchored:
         chart, banner = chart.unanchored, [view.unanchored_figure, view.unanchored_sentence]
     is_first = name == next(iter(explorer.charts))  # which is the chart of the banner's figure
-    title = {"text": chart.title, "subtitle": _subtitle(view, name, banner if is_first else [])}
+    title = {
+        "text": chart.title,
+        "subtitle": _subtitle(view, name, banner if is_first and view.figure else [chart.caption]),
+    }
     rows = explorer.rows(view, name).to_dicts()
     return dict(_drawable(chart.spec | {"data": {"values": rows}, "width": WIDTH, "title": title}))
 

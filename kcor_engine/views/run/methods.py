@@ -65,8 +65,10 @@ def _population(findings: Findings) -> list[str]:
         sentences.append(f"People born in {births} were analysed in {study.band_years}-year birth bands.")
     for name, values in study.where.items():
         sentences.append(f"The analysis was restricted to {name} {joined(list(values), 'or')}.")
-    if findings.strata:
-        sentences.append(f"Series were split by {joined(findings.strata)}.")
+    if findings.by:
+        sentences.append(f"Results were split by {joined(findings.by)}.")
+    if facts.pool_over:
+        sentences.append(f"Bands were further divided by {joined(facts.pool_over)} before fitting and pooling.")
     used = {name.casefold() for name in (*findings.strata, *study.where)}
     for name in facts.after_enrollment:
         if name.casefold() in used:

@@ -90,9 +90,10 @@ class Reading:
         ]
         if not parts:
             return ""
+        scope = "all bands and strata" if self.findings.strata else "all bands"
         return (
-            f"By {week_of(row)}, the share of all survivors who had had a later dose was {joined(parts)}. They stay in "
-            "their first cohort, which blurs the comparison."
+            f"By {week_of(row)}, the share of survivors ({scope}) who had had a later dose was {joined(parts)}. They "
+            "stay in their first cohort, which blurs the comparison."
         )
 
     def _quotient(self, row: Row) -> str:

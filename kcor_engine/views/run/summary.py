@@ -45,7 +45,10 @@ def _key_to_the_table(findings: Findings, words: Words) -> str:
     if findings.facts.has_counts:
         sentences.append(f"People and {words.events} are plain totals.")
     if "alternatives" in findings.tables:
-        sentences.append("“Other settings” is the range of KCOR under a few other reasonable ways to work it out.")
+        sentences.append(
+            "“Other settings” is the range of KCOR under a few other ways to work it out; “2 of 3” says how many of "
+            "them pass the diagnostics."
+        )
     return " ".join(sentences)
 
 
