@@ -72,7 +72,9 @@ def chart_of(explorer: Explorer, name: str | None = None, anchored: bool = True)
     if not views:
         raise OptionError(f"plot: this result has nothing to draw in {quoted(name)}.", "It needs at least two cohorts.")
     view = next((view for view in views if view.is_headline), views[0])
-    return alt.LayerChart.from_dict(standalone(explorer, view, name, anchored))
+    return alt.LayerChart.from_dict(
+        standalone(explorer, view, name, anchored), validate=False
+    )  # Altair checks it when drawn
 
 
 def run_chart(

@@ -4,7 +4,7 @@ from html import escape
 
 from markupsafe import Markup
 
-from kcor_engine.views.blocks import Grid
+from kcor_engine.views.blocks import NOTHING, Grid
 
 _LONGEST_UNBROKEN, _MOST_COLUMNS_ON_A_PHONE = 20, 3
 
@@ -19,6 +19,8 @@ def _cell(text: str, name: str, kind: str) -> str:
     lines = text.split("\n")
     if any(len(line) > _LONGEST_UNBROKEN and line[-1] not in "]*" for line in lines):  # an interval stays whole
         kind += " long"
+    elif text == NOTHING:
+        kind += " blank"
     return f'<td data-of="{name}" class="{kind}">{"<br>".join(map(escape, lines))}</td>'
 
 

@@ -137,7 +137,7 @@ def test_a_page_never_loads_the_long_tables(tmp_path, monkeypatch):
 def test_the_later_dose_share_at_the_report_week(registry):
     result = kcor.run(registry, enroll="2021-W24", pairs="2:0")
     shares = dict(result.later_doses.filter(iso_week="2024-W16").select("cohort", "share").iter_rows())
-    said = f"was {shares['0']:.0%} in the cohort with no dose and {shares['2']:.0%} in the cohort with 2 doses"
+    said = f"a later dose was {shares['0']:.0%} in the cohort with no dose and {shares['2']:.0%} in the cohort with 2 doses"
     assert said in " ".join(str(result).split())
 
 
@@ -147,3 +147,13 @@ def test_the_curves_stay_with_their_contrasts_when_the_summary_is_sorted_or_lack
         findings = replace(result._findings, tables=Tables({**result._findings.tables, "summary": summary}))
         shown = rows_behind(type(result)(findings), "kcor", birth_band="1930")
         assert shown["kcor"].equals(result.kcor.filter(birth_band="1930")["kcor"])
+
+
+def test_series_without_events_draw_without_an_error(visit, tmp_path):
+    quiet = events_table(bands=(1950,), weeks=30).with_columns(n_at_risk=5.0, n_events=0.0)
+    table = pl.concat([events_table(bands=(1930,), weeks=30), quiet])
+    kcor.run(table, tmp_path, preset="likelihood", harmonics=0, quiet_window="t8:29", no_alternatives=True)
+    page = visit(tmp_path / "report.html")
+    page.select_option("select[name=birth_band]", "1950")
+    assert drawn(page, "residuals", "symbol") == [] and "NOT IDENTIFIED" in page.text_content("#chart-residuals")
+    assert {row["survival"] for row in drawn(page, "survival", "line")} == {1}

@@ -121,7 +121,7 @@ def test_the_methods_paragraph_says_who_was_left_out_and_what_is_not_identified(
     share = one(national.summary, enrollment="2022-W06", birth_band="pooled", numerator="3", denominator="0")
     assert "8,317,667 of 9,904,933 people" in methods and "no known birth year, 1,587,167 (16%)" in methods
     assert f"{share['unidentified_weight']:.0%} for 3 doses against none (2022-W06)" in methods
-    assert "whose latest dose before it had the same number" in methods
+    assert "the cohort of their highest dose so far" in methods
 
 
 def test_the_methods_paragraph_follows_the_fit_and_the_weights():

@@ -12,6 +12,12 @@ COHORT = {
     "legend": {"labelLimit": 280, "symbolOpacity": 1, "columns": {"expr": "width < 420 ? 2 : 4"}},
 }
 NAMED = calculate(series=f"datum.name + ({style.FAILED} ? ' (not identified)' : '')")
+# An unseen mark for each cohort. Vega cannot lay out an empty legend, as that of two series without a fit would be.
+_LEGEND: Spec = {
+    "transform": [{"aggregate": [{"op": "count", "as": "rows"}], "groupby": ["series", "side"]}],
+    "mark": {"type": "rule", "x": 0, "x2": 0, "y": 0, "y2": 0, "aria": False},
+    "encoding": {"color": COHORT},
+}
 
 
 def by_cohort(
@@ -43,7 +49,7 @@ def hazards(time: Time, shaded: str, skip_weeks: int) -> Chart:
     return style.chart(
         "Weekly hazards",
         f"As observed.{shaded}",
-        [style.shade(time), line, style.stamp()],
+        [style.shade(time), line, _LEGEND, style.stamp()],
         time.transform + NAMED,
         240,
     )
@@ -79,7 +85,7 @@ def cumulative(time: Time, shaded: str, is_fitted: bool) -> Chart:
         "The fitted curve should lie on the observed one in the window. " if is_fitted else ""
     ) + f"KCOR is the ratio of the adjusted curves.{shaded}"
     return style.chart(
-        "Cumulative hazards", caption, [style.shade(time), lines, style.stamp()], time.transform + NAMED, 240
+        "Cumulative hazards", caption, [style.shade(time), lines, _LEGEND, style.stamp()], time.transform + NAMED, 240
     )
 
 
@@ -100,7 +106,7 @@ def residuals(time: Time, has_counts: bool, words: Words) -> Chart:
     return style.chart(
         "Fit residuals",
         caption,
-        [style.line_at("y", 0), points, style.stamp()],
+        [style.line_at("y", 0), points, _LEGEND, style.stamp()],
         time.transform + NAMED,
         240,
     )

@@ -92,9 +92,9 @@ def _early(time: Time, words: Words, title: str, caption: str, axis: str, value:
     layers = [style.shade(weeks, "skipped"), style.shade(weeks, "anchor", _ANCHOR_SHADE), lines]
     edge = {"expr": f"min(width, scale('x', {study.skip_weeks - 0.5}))"}
     if study.skip_weeks:
-        layers.append(style.words_at("skipped", x=edge, y=-7, dx=-3, align="right"))
+        layers.append(style.words_at("skipped", x=edge, y=-11, dx=-3, align="right"))
     if study.anchor_weeks and study.skip_weeks < EARLY_WEEKS:
-        layers.append(style.words_at("anchor weeks", x=edge, y=-7, dx=3, align="left"))
+        layers.append(style.words_at("anchor weeks", x=edge, y=-11, dx=3, align="left"))
     return style.chart(title, caption, layers, weeks.transform + marked, 220)
 
 

@@ -42,10 +42,12 @@ def _cohorts(findings: Findings, words: Words) -> list[str]:
     when = joined(weeks, "or") if len(weeks) <= _MOST_LISTED else f"{len(weeks):,} weeks, {weeks[0]} to {weeks[-1]}"
     start = f"the start of the enrollment week ({when})" if weeks else "enrollment"
     if words.cohorts_are_doses or study.design != "fixed":
-        sentences = [f"A cohort was the people at risk at {start} whose latest dose before it had the same number."]
+        sentences = [
+            f"At {start}, everyone at risk joined the cohort of their highest dose so far, or that of no dose."
+        ]
         sentences.append(_DESIGNS[study.design])
     else:
-        sentences = [f"A cohort was the people at risk at {start} to whom the data gave the same cohort label."]
+        sentences = [f"A cohort was the people at risk at {start} who had the same cohort label in the data."]
     for name, members in study.merge.items():
         sentences.append(f"Cohorts {joined(list(members))} were merged as {name}.")
     if study.cohort_names:
@@ -159,7 +161,7 @@ def _unidentified_shares(findings: Findings, words: Words, summary: pl.DataFrame
     if len(affected) > _MOST_LISTED:
         least, most = (percent(share) for share in affected["unidentified_weight"].sort()[[0, -1]])
         span = least if least == most else f"from {least} to {most}"
-        shares = f"{span} of the weight in {len(affected):,} of the {len(pooled):,}"
+        shares = f"{span} of the weight in {len(affected):,} of the {len(pooled):,} pooled values"
     else:
         parts = []
         for row in affected.iter_rows(named=True):
@@ -168,7 +170,7 @@ def _unidentified_shares(findings: Findings, words: Words, summary: pl.DataFrame
             contrast = words.contrast(row["numerator"], row["denominator"])
             parts.append(f"{percent(row['unidentified_weight'])} for {contrast}{where}")
         shares = f"these shares of the weight: {joined(parts)}"
-    return [f"Bands that were not identified stayed in the pooled values, where they held {shares}."]
+    return [f"Bands that were not identified were pooled with the others, and held {shares}."]
 
 
 def _diagnostics(findings: Findings) -> str:

@@ -79,7 +79,6 @@ def over_time(time: Time, interval: str | None, words: Words, adjusts: bool) -> 
             style.line_at("y", 1),
             _lines(time, y, anchored, adjusts),
             {
-                "transform": [{"filter": "isValid(datum.KCOR)"}],
                 "mark": {"type": "rule", "strokeWidth": 6, "opacity": 0},
                 "encoding": {"x": time.x(), "tooltip": values},
             },

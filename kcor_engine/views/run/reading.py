@@ -8,11 +8,11 @@ import polars as pl
 from kcor_engine.base.weeks import parse_week, week_name
 from kcor_engine.model.counts import POOLED
 from kcor_engine.model.findings import Findings
-from kcor_engine.model.flags import OK
+from kcor_engine.model.flags import NOT_IDENTIFIED, OK
 from kcor_engine.views import headline
 from kcor_engine.views.blocks import NOTHING, number, percent, whole
 from kcor_engine.views.explorer import SIDES, contrast_keys
-from kcor_engine.views.wording import interval_name, shown_estimate, status_with_flags, week_of
+from kcor_engine.views.wording import flags_in_words, interval_name, shown_estimate, status_with_flags, week_of
 from kcor_engine.views.words import Row, Words, capitalized, joined
 
 
@@ -130,9 +130,11 @@ class Reading:
         return f"{text}. It allows for chance only, not for bias."
 
     def _other_settings(self, row: Row) -> str:
-        return "\n".join(
-            f"{capitalized(other['alternative'])}: {shown_estimate(other)}" for other in self.alternatives(row)
-        )
+        lines = []
+        for other in self.alternatives(row):
+            why = f" ({flags_in_words(other['flags'])})" if other["status"] == NOT_IDENTIFIED else ""
+            lines.append(f"{capitalized(other['alternative'])}: {shown_estimate(other)}{why}")
+        return "\n".join(lines)
 
     def facts(self, row: Row) -> dict[str, str]:
         """What stands under the page's banner."""

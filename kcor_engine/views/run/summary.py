@@ -30,7 +30,7 @@ def _key_to_the_table(findings: Findings, words: Words) -> str:
     adjusted = "adjusted " if findings.method.adjusts else ""
     sentences = [
         f"A ratio is the first cohort's {adjusted}cumulative hazard over the second's: under 1, the first has the "
-        f"lower {words.measure}."
+        f"lower {words.measure}, which may only reflect who joined it."
     ]
     if findings.study.anchor is None:
         sentences.append("This run has no anchor, so KCOR is that ratio at the report week.")
