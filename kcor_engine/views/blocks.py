@@ -128,7 +128,8 @@ def _grid_lines(grid: Grid, room: int) -> list[str]:
     widths = _column_widths(columns, room)
     if sum(widths) + len(_GAP) * (len(widths) - 1) > room and len(widths) > 2:
         return _in_two_parts(grid, room)
-    numeric, lines = grid.numeric, []
+    numeric = grid.numeric
+    lines: list[str] = []
 
     def side_by_side(row: list[str]) -> Iterator[str]:
         cells = [wrapped(cell, max(width, 1)) for cell, width in zip(row, widths, strict=True)]

@@ -49,9 +49,11 @@ def _subtitle(view: View, name: str, explanation: list[str]) -> list[str]:
 
 def standalone(explorer: Explorer, view: View, name: str, anchored: bool = True) -> Spec:
     """A chart with its data and a title that says what it shows."""
-    chart, banner = explorer.charts[name], [view.figure, view.sentence]
+    chart = explorer.charts[name]
+    banner = [view.figure, view.sentence]
     if not anchored and chart.unanchored:
-        chart, banner = chart.unanchored, [view.unanchored_figure, view.unanchored_sentence]
+        chart = chart.unanchored
+        banner = [view.unanchored_figure, view.unanchored_sentence]
     is_first = name == next(iter(explorer.charts))  # which is the chart of the banner's figure
     title = {
         "text": chart.title,

@@ -38,7 +38,8 @@ def _direction(lower: float | None, upper: float | None) -> int | None:
 def _level(words: Words, row: Row) -> str:
     first, second = words.the_cohort(row["numerator"]), words.the_cohort(row["denominator"])
     measure = words.measure if words.study.normalize == "none" else f"adjusted {words.measure}"
-    ratio, week = number(ratio_at_report(row)), week_of(row)
+    ratio = number(ratio_at_report(row))
+    week = week_of(row)
     direction = _direction(row.get("unanchored_lower"), row.get("unanchored_upper"))
     if direction is not None and not row["unanchored_lower"] <= ratio_at_report(row) <= row["unanchored_upper"]:
         direction = None  # that interval covers every band, and says little of a pool that lacks weighty ones

@@ -16,6 +16,8 @@ def _column_class(name: str, is_numeric: bool) -> str:
 
 
 def _cell(text: str, name: str, kind: str) -> str:
+    if not text:
+        return "<td></td>"
     lines = text.split("\n")
     if any(len(line) > _LONGEST_UNBROKEN and line[-1] not in "]*" for line in lines):  # an interval stays whole
         kind += " long"

@@ -88,7 +88,8 @@ def more_rows(rows: int, shown: int, file: str) -> list[Block]:
 
 
 def setting_in_words(findings: Findings) -> str:
-    counted, preset = Words.of(findings).outcome_in_full, findings.study.preset
+    counted = Words.of(findings).outcome_in_full
+    preset = findings.study.preset
     return f"{source_of(findings)}, counting {counted}; preset {preset}, {findings.method.setting}."
 
 

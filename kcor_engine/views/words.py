@@ -18,7 +18,8 @@ _DEATHS = {DEATH: "deaths", COVID: "COVID-19 deaths", NON_COVID: "non-COVID deat
 
 def label(text: str) -> str:
     """A user's label, safe to show and short enough for a line."""
-    text, half = printable(text), _LONGEST_LABEL // 2
+    text = printable(text)
+    half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
 
 
@@ -34,7 +35,8 @@ def joined(items: list[str], conjunction: str = "and") -> str:
 def _in_doses(numbers: tuple[str, ...]) -> str | None:
     if not all(map(str.isdecimal, numbers)):
         return None
-    return {("0",): "no dose", ("1",): "1 dose"}.get(numbers, f"{joined(list(numbers), 'or')} doses")
+    listed = joined(list(numbers), "or")
+    return {"0": "no dose", "1": "1 dose"}.get(listed, f"{listed} doses")
 
 
 @dataclass(frozen=True)

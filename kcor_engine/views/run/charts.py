@@ -90,10 +90,8 @@ def cumulative(time: Time, shaded: str, is_fitted: bool) -> Chart:
 
 
 def residuals(time: Time, has_counts: bool, words: Words) -> Chart:
-    weekly, summed = (
-        "datum.pearson_residual",
-        "isValid(datum.fitted_cum_hazard) ? datum.cum_hazard - datum.fitted_cum_hazard : null",
-    )
+    weekly = "datum.pearson_residual"
+    summed = "isValid(datum.fitted_cum_hazard) ? datum.cum_hazard - datum.fitted_cum_hazard : null"
     residual = [{"filter": "datum.in_quiet_window"}, *calculate(residual=weekly if has_counts else summed)]
     title = "Pearson residual" if has_counts else "Observed less fitted H"
     points = by_cohort(time, {"type": "point", "filled": True, "size": 22}, "residual", title, residual)

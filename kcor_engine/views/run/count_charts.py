@@ -69,7 +69,8 @@ def cumulative_events(time: Time, words: Words) -> Chart:
 
 def _early(time: Time, words: Words, title: str, caption: str, axis: str, value: str, number_format: str) -> Chart:
     """Each cohort's `value`, a formula in `{events}` and `{at_risk}`, and that of all of them together."""
-    weeks, study = Time(False, "Weeks" if time.calendar else "Intervals"), words.study
+    weeks = Time(False, "Weeks" if time.calendar else "Intervals")
+    study = words.study
     sums = [{"op": "sum", "field": field, "as": f"all_{field}"} for field in ("events", "at_risk")]
     with_total = [
         {"joinaggregate": sums, "groupby": ["t"]},

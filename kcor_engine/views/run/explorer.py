@@ -28,7 +28,9 @@ _WORDS_OF_A_VIEW = 330
 
 
 def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
-    study, method, has_counts = findings.study, findings.method, findings.facts.has_counts
+    study = findings.study
+    method = findings.method
+    has_counts = findings.facts.has_counts
     time = Time(not findings.tables["fits"]["enrollment"].has_nulls())
     interval = interval_name(findings) if has_counts else None
     shaded = f" {method.shading}".rstrip()
@@ -55,7 +57,8 @@ def section_of(row: Row, keys: list[str]) -> str:
 
 
 def _within_budget(findings: Findings, contrasts: pl.DataFrame, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
-    keys, contrasts = explorer.contrast_keys(findings), explorer.with_headline_marks(contrasts, findings)
+    keys = explorer.contrast_keys(findings)
+    contrasts = explorer.with_headline_marks(contrasts, findings)
     # A series serves many contrasts, so it is counted at its first use.
     new_series = sum(pl.struct(*keys[:-2], side).is_first_distinct() for side in SIDES)
     per_week = pl.when(pl.col("birth_band") == POOLED).then(_POOLED_A_WEEK).otherwise(_SERIES_A_WEEK * new_series)
@@ -65,7 +68,8 @@ def _within_budget(findings: Findings, contrasts: pl.DataFrame, wanted: Mapping[
 
 def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
     """The summary lists the contrasts in the long table's order, which spares reading that table's keys."""
-    keys, places = [*explorer.contrast_keys(findings), "status"], spans(findings, "kcor")
+    keys = [*explorer.contrast_keys(findings), "status"]
+    places = spans(findings, "kcor")
     if len(summary := findings.tables["summary"]) == len(places):
         shown, subset = _within_budget(findings, summary.select(keys).hstack(places), wanted)
         if findings.tables.rows("kcor", shown["_start"].to_numpy(), keys).equals(shown.select(keys)):
@@ -76,7 +80,8 @@ def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.
 
 def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[tuple[str, ...], Slice]]:
     """The bands at the report week, and those of each pair of cohorts in a family."""
-    pair, pool_over = [*family_keys(findings), *SIDES], findings.facts.pool_over
+    pair = [*family_keys(findings), *SIDES]
+    pool_over = findings.facts.pool_over
     rows = rows.sort(pair, maintain_order=True).filter(pl.int_range(pl.len()).reverse().over(pair) < _FOREST_ROWS)
     labels = [words.group(row, pool_over) for row in rows.select("birth_band", *pool_over).iter_rows(named=True)]
     runs = explorer.runs_of(rows.select(pair), pair).select(*pair, "_start", "_length")
@@ -98,7 +103,8 @@ def _add_banner(view: View, reading: Reading, row: Row) -> None:
 
 
 def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: Mapping[str, Chart]) -> None:
-    when, compared = explorer.enrolled_at(row), [row[side] for side in SIDES]
+    when = explorer.enrolled_at(row)
+    compared = [row[side] for side in SIDES]
 
     def of_cohort(part: Slice, cohort: str, side: int, **more: Any) -> Slice:
         constants = when | {"cohort": cohort, "name": words.cohort(cohort), "side": side} | more
@@ -132,14 +138,19 @@ def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: M
 
 
 def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) -> Explorer:
-    keys, family, reading = explorer.contrast_keys(findings), family_keys(findings), Reading(findings)
-    words, pair = reading.words, [*family, *SIDES]
+    keys = explorer.contrast_keys(findings)
+    family = family_keys(findings)
+    reading = Reading(findings)
+    words = reading.words
+    pair = [*family, *SIDES]
     contrasts, subset = _contrasts_shown(findings, wanted or {})
     summary = full_summary(findings).join(contrasts, on=pair, how="semi", nulls_equal=True, maintain_order="left")
     forest, forests = _forest(findings, words, summary)
     rows = contrasts.join(summary.drop("status"), on=keys, how="left", nulls_equal=True, maintain_order="left")
-    found, series = _charts(findings, words), PageSeries(findings, contrasts)
-    views, filled = [], 0
+    found = _charts(findings, words)
+    series = PageSeries(findings, contrasts)
+    views = []
+    filled = 0
     for row in rows.iter_rows(named=True):
         ratios = Slice("kcor", filled, row["_length"], explorer.enrolled_at(row) | {"status": row["status"]})
         filled += ratios.length

@@ -57,7 +57,9 @@ def _cohorts(findings: Findings, words: Words) -> list[str]:
 
 
 def _population(findings: Findings) -> list[str]:
-    study, facts, sentences = findings.study, findings.facts, []
+    study = findings.study
+    facts = findings.facts
+    sentences = []
     if facts.synthetic:
         sentences.append("The data were simulated.")
     if (findings.tables["fits"]["birth_band"] == ALL).all():
@@ -89,7 +91,8 @@ def _with_reasons(left_out: dict[str, int], everyone: int) -> str:
 
 
 def _left_out(findings: Findings) -> list[str]:
-    ledger, sentences = findings.tables["ledger"], []
+    ledger = findings.tables["ledger"]
+    sentences = []
     rows = {reason: count for reason, count in entries(ledger, None).items() if of_input(reason) and count}
     dropped = {reason: count for reason, count in rows.items() if not reason.startswith(("kept", *_NOT_PEOPLE))}
     if dropped:
@@ -174,7 +177,8 @@ def _unidentified_shares(findings: Findings, words: Words, summary: pl.DataFrame
 
 
 def _diagnostics(findings: Findings) -> str:
-    thresholds, fits = findings.study.diagnostics, findings.tables["fits"]
+    thresholds = findings.study.diagnostics
+    fits = findings.tables["fits"]
     defaults = type(thresholds).model_fields
     changed = ", ".join(f"{name} = {value:g}" for name, value in thresholds if value != defaults[name].default)
     failed = (fits["status"] == NOT_IDENTIFIED).sum()
@@ -185,7 +189,8 @@ def _diagnostics(findings: Findings) -> str:
 
 
 def methods_paragraph(findings: Findings) -> str:
-    words, summary = Words.of(findings), full_summary(findings)
+    words = Words.of(findings)
+    summary = full_summary(findings)
     sentences = [
         f"We estimated KCOR with {PRODUCER} {findings.facts.versions[PRODUCER]}, starting from its preset "
         f"{findings.study.preset}.",

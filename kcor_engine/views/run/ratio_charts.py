@@ -93,7 +93,8 @@ def over_time(time: Time, interval: str | None, words: Words, adjusts: bool) -> 
 
 def by_band(interval: str | None, words: Words) -> Chart:
     def draw(anchored: bool) -> Chart:
-        name, columns = _name(anchored), _ANCHORED if anchored else _UNANCHORED
+        name = _name(anchored)
+        columns = _ANCHORED if anchored else _UNANCHORED
         shown = f"{name}, with its {interval}" if interval else name
         caption = f"{shown}. Blue circles are ok; orange diamonds carry a caution."
         if words.birth_ranges:

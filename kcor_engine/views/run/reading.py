@@ -26,7 +26,8 @@ def anchor_weeks(findings: Findings, enrollment: str | None = None) -> str:
 
 def age_remark(row: Row) -> str:
     """Said where the plain totals would lead a reader to the opposite of the comparison within bands."""
-    rates, within_bands = [row[f"{side}_crude_rate"] for side in SIDES], row["unanchored_unadjusted"]
+    rates = [row[f"{side}_crude_rate"] for side in SIDES]
+    within_bands = row["unanchored_unadjusted"]
     if row["birth_band"] != POOLED or not headline.has_figure(row) or not all([*rates, within_bands]):
         return ""
     is_above = [ratio > 1 for ratio in (rates[0] / rates[1], within_bands, row["kcor_unanchored"])]

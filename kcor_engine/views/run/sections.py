@@ -95,7 +95,8 @@ def _baseline_table(table: pl.DataFrame, findings: Findings, words: Words) -> li
 
 
 def _flow(rows: dict[str, int], people: dict[str, int]) -> list[Step]:
-    read, everyone = sum(rows.values()), sum(people.values())
+    read = sum(rows.values())
+    everyone = sum(people.values())
     dropped = {reason: count for reason, count in rows.items() if not reason.startswith("kept")}
     kept = read - sum(dropped.values())
     rows_are_people = everyone == kept
@@ -133,7 +134,8 @@ def _other_tables(findings: Findings) -> Grid:
 
 
 def run_details(findings: Findings, explorer: Explorer) -> dict[str, Any]:
-    words, baselines = Words.of(findings), _shown(findings.tables["baseline"], ["enrollment"], explorer)
+    words = Words.of(findings)
+    baselines = _shown(findings.tables["baseline"], ["enrollment"], explorer)
     return {
         "fits": fit_tables(findings, words, explorer),
         "parameters": findings.method.parameters,

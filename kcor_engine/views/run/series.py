@@ -55,7 +55,8 @@ class PageSeries:
 
     def __init__(self, findings: Findings, contrasts: pl.DataFrame) -> None:
         self._findings = findings
-        self._family, self._band = family_keys(findings), ["birth_band", *findings.facts.pool_over]
+        self._family = family_keys(findings)
+        self._band = ["birth_band", *findings.facts.pool_over]
         keys = [*self._family, *self._band, "cohort"]
         series = findings.tables["fits"].select(*keys, "status", "weight").hstack(spans(findings, "curves"))
         series = series.join(contrasts, on=self._family, how="semi", nulls_equal=True, maintain_order="left")
@@ -63,7 +64,8 @@ class PageSeries:
         self._families: dict[Key, dict[Key, dict[str, Row]]] = defaultdict(lambda: defaultdict(dict))
         for row in series.hstack(people).iter_rows(named=True):
             self._groups(row)[tuple(row[key] for key in self._band)][row["cohort"]] = row
-        self._curves, self._totals = _Gathering("curves"), _Gathering("totals")
+        self._curves = _Gathering("curves")
+        self._totals = _Gathering("totals")
 
     def _groups(self, row: Row) -> dict[Key, dict[str, Row]]:
         return self._families[tuple(row[key] for key in self._family)]

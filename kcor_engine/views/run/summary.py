@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, STATUSES
 from kcor_engine.views import headline
-from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, number, whole
+from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, number, whole, with_interval
 from kcor_engine.views.explorer import SIDES
 from kcor_engine.views.run.reading import Reading, age_remark, anchor_weeks, diagnostics
 from kcor_engine.views.run.stored import full_summary
@@ -54,7 +54,8 @@ def _key_to_the_table(findings: Findings, words: Words) -> str:
 
 def _cells(reading: Reading, row: Row) -> dict[str, object]:
     """A headline's cells, by their headers."""
-    findings, words = reading.findings, reading.words
+    findings = reading.findings
+    words = reading.words
     key = f" ({contrast_name(row)})" if len(contrast_name(row)) <= _SHORT_KEY else ""
     cells: dict[str, object] = {
         "cohorts": (words.cohort(row["numerator"]) + key, words.against(row["numerator"], row["denominator"]))
@@ -94,12 +95,14 @@ def _headline_table(reading: Reading, rows: Sequence[Row], in_full: bool) -> lis
 
 
 def _against_the_truth(reading: Reading, row: Row, truth: float) -> list[Block]:
-    grid = Grid(["analysis", "KCOR"])
-    grid.add(["the truth", number(truth)])
-    grid.add([f"this run, preset {reading.findings.study.preset}", shown_estimate(row)])
-    for other in reading.alternatives(row):
-        grid.add([other["alternative"], shown_estimate(other)])
-    grid.add(["no adjustment", number(row["kcor_unadjusted"])])
+    grid = Grid(["analysis", "KCOR", "status"])
+    grid.add(["the truth", number(truth), ""])
+    # The truth is known here, so even a figure that is not identified can be shown: it teaches why it is withheld.
+    for result in (row, *reading.alternatives(row)):
+        name = result.get("alternative", f"this run, preset {reading.findings.study.preset}")
+        estimate = with_interval(result["kcor"], result["lower"], result["upper"])
+        grid.add([name, estimate, spoken(result["status"])], result["status"])
+    grid.add(["no adjustment", number(row["kcor_unadjusted"]), ""])
     story = (
         "In this simulated registry people age, winters and two waves raise everyone's risk, the frail take fewer "
         f"doses, and the doses do nothing, so the true KCOR is {truth:g}."
@@ -114,7 +117,8 @@ def _unused_names(findings: Findings) -> list[Block]:
 
 
 def run_summary(findings: Findings) -> list[Block]:
-    reading, fits = Reading(findings), findings.tables["fits"]
+    reading = Reading(findings)
+    fits = findings.tables["fits"]
     rows = headline_rows(findings, full_summary(findings))
     blocks: list[Block] = [f"KCOR from {setting_in_words(findings)}"]
     blocks.append(_key_to_the_table(findings, reading.words) if len(rows) else "There is no contrast to show.")

@@ -16,7 +16,8 @@ def _weighted_sums(findings: Findings, members: pl.DataFrame) -> pl.DataFrame:
     member = np.repeat(np.arange(len(members)), members["_length"].to_numpy())
     weeks = rows_of_runs(findings, "curves", members, ["t", "at_risk", "events"])
     weeks = weeks.hstack(members.select("_curve", "_share")[member]).with_columns(_member=member)
-    at_risk, events = pl.col("at_risk"), pl.col("events")
+    at_risk = pl.col("at_risk")
+    events = pl.col("events")
     survival = pl.when(at_risk > 0).then(1 - events / at_risk).otherwise(1).cum_prod().over("_member")
     greenwood = pl.when(at_risk > events).then(events / (at_risk * (at_risk - events))).otherwise(0)
     return weeks.with_columns(survival=pl.col("_share") * survival).select(
@@ -41,7 +42,8 @@ def totals(findings: Findings, members: pl.DataFrame) -> pl.DataFrame:
     is_known = (pl.col("at_risk") > 0) & (pl.col("survival").first().over("_curve") > 0)
     sums = sums.with_columns(survival=pl.when(is_known).then(pl.col("survival").clip(0, 1)))
     # The band is symmetric in ln(−ln S), which keeps it between 0 and 1. It has no width before the first event.
-    survival, z = pl.col("survival"), NormalDist().inv_cdf((1 + findings.study.level) / 2)
+    survival = pl.col("survival")
+    z = NormalDist().inv_cdf((1 + findings.study.level) / 2)
     spread = (z * pl.col("variance").sqrt() / (survival * survival.log().abs())).exp()
     power = pl.when(pl.col("variance") > 0).then(spread).otherwise(1)
     return sums.with_columns(

@@ -69,7 +69,8 @@ def by_dose(findings: Findings, weeks: pl.DataFrame) -> pl.DataFrame:
 
 def _with_both_sides(findings: Findings, weeks: pl.DataFrame, **columns: str) -> pl.DataFrame:
     """The table of contrasts, with these columns of its two series as `NAME_num` and `NAME_den`."""
-    keys, pairs = [*_group_keys(findings), "t"], findings.tables["kcor"]
+    keys = [*_group_keys(findings), "t"]
+    pairs = findings.tables["kcor"]
     for side, short in zip(SIDES, ("num", "den"), strict=True):
         renamed = {side: "cohort"} | {f"{name}_{short}": column for name, column in columns.items()}
         values = weeks.select(*keys, **renamed)
@@ -91,7 +92,7 @@ def dose_pair_deaths(findings: Findings, weeks: pl.DataFrame) -> pl.DataFrame:
     pairs = _with_both_sides(findings, weeks, Cum_adj_deaths="Cum_adj_deaths", _weight="weight")
     level = (pl.col("Cum_adj_deaths_num") / pl.col("Cum_adj_deaths_den")).log()
     level = pl.when(level.is_finite()).then(level)
-    change = level
+    change: pl.Expr = level
     if findings.study.anchor is not None:
         at_anchor = pl.when(pl.col("t") == findings.study.anchor).then(level).max()
         change = level - at_anchor.over(*_group_keys(findings), *SIDES)

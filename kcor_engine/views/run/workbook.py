@@ -80,7 +80,9 @@ def _about(findings: Findings) -> pl.DataFrame:
 
 
 def sheets(findings: Findings) -> Iterator[tuple[str, pl.DataFrame]]:
-    reading, summary, weeks = Reading(findings), full_summary(findings), weekly_sheets.series_weeks(findings)
+    reading = Reading(findings)
+    summary = full_summary(findings)
+    weeks = weekly_sheets.series_weeks(findings)
     sentences = [headline.sentence(reading.words, row) for row in summary.iter_rows(named=True)]
     summary = summary.with_columns(kcor_in_words=pl.Series(sentences, dtype=pl.String))
     yield "summary", summary
