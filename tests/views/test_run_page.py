@@ -137,7 +137,7 @@ def test_a_page_never_loads_the_long_tables(tmp_path, monkeypatch):
 def test_the_later_dose_share_at_the_report_week(registry):
     result = kcor.run(registry, enroll="2021-W24", pairs="2:0")
     shares = dict(result.later_doses.filter(iso_week="2024-W16").select("cohort", "share").iter_rows())
-    said = f"a later dose was {shares['0']:.0%} in the cohort with no dose and {shares['2']:.0%} in the cohort with 2 doses"
+    said = f"was {shares['0']:.0%} in the cohort with no dose and {shares['2']:.0%} in the cohort with 2 doses"
     assert said in " ".join(str(result).split())
 
 

@@ -4,7 +4,7 @@ from kcor_engine.views import chart_style as style
 from kcor_engine.views.chart_style import BLUE, ORANGE, Chart, Spec, Time, calculate, tooltip
 from kcor_engine.views.words import Words
 
-COHORT = {
+COHORT: Spec = {
     "field": "series",
     "type": "nominal",
     "sort": {"field": "side"},

@@ -10,7 +10,8 @@ _COLOURS = [BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", GREY, "#8c6d31"]
 MOST_COHORTS = len(_COLOURS)
 _ANCHOR_SHADE = "#fdf1d3"
 _LINE = {"type": "line", "strokeWidth": 1.8}
-_TABLE_STEPS = 4
+_TABLE_STEPS = 3
+_ABOVE_THE_WORDS = COHORT["legend"] | {"offset": 26}
 
 
 def _numbers_at_risk(time: Time, words: Words) -> list[Spec]:
@@ -84,7 +85,7 @@ def _early(time: Time, words: Words, title: str, caption: str, axis: str, value:
             series="datum.key == 'alone' ? datum.name : datum.all_name", side="datum.key == 'alone' ? datum.side : -1"
         ),
     ]
-    colour = COHORT | {"scale": {"range": [INK, *_COLOURS]}}
+    colour = COHORT | {"scale": {"range": [INK, *_COLOURS]}, "legend": _ABOVE_THE_WORDS}
     lines = by_cohort(weeks, _LINE, "value", axis, with_total, number_format, color=colour)
     marked = calculate(
         skipped=f"datum.t < {study.skip_weeks}",
