@@ -57,7 +57,7 @@ class People:
         if not self.kept:
             raise InputError(f"{name} has no record that can be used.", "See what kcor validate says of it.")
         if (end := self.stated_end() or self.last_week) is None:
-            raise InputError(f"{name} has no dose or event, so its follow-up has no end.", "Give one with --end.")
+            raise InputError(f"{name} has no dose or event, so its follow-up has no end.", "Give its week with --end.")
         return end
 
 

@@ -1,5 +1,6 @@
 """A table beside the input: load it, and account for every one of its rows."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from kcor_engine.base.errors import InputError, listed, quoted
 from kcor_engine.cohorts.steps import Steps
 from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import FaultLog
+from kcor_engine.formats.cells.text import tidy
 from kcor_engine.formats.record_tables import Wanted
 from kcor_engine.formats.records import RecordReader
 from kcor_engine.model.counts import LedgerEntry, of_table
@@ -47,8 +49,26 @@ def _nothing_kept(side: SideRows, reader: RecordReader) -> InputError:
     first = next(vocabulary for vocabulary in side.decoders[0].vocabularies if vocabulary.field.selects)
     return InputError(
         f"{side.file}: the layout's `where` keeps none of its {side.filtered_out:,} rows. It asks that {asked}.",
-        f"Correct the values under `where`. {first.column.name} has, for example: {listed(sorted(first.texts())[:5])}.",
+        f"Correct the values under `where`. Those of {first.column.name} are: {listed(sorted(first.readings()), 5)}.",
     )
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"[\W_]", "", re.sub(r"[.,]0*$", "", tidy(text))).casefold().lstrip("0")
+
+
+def _warn_of_near_misses(side: SideRows, reader: RecordReader) -> None:
+    """A slip in a code, in the layout or in the table, would otherwise lose its rows without a word."""
+    vocabularies = [vocabulary for decoder in side.decoders for vocabulary in decoder.vocabularies]
+    for place, (column, codes) in enumerate(reader.layout.side_tables[side.name].where.items()):
+        filters = [vocabulary for vocabulary in vocabularies if vocabulary.field.name == f"where_{place}"]
+        is_kept = {text: value for vocabulary in filters for text, value in vocabulary.readings().items()}
+        seen, asked = set(map(_bare, is_kept)), set(map(_bare, codes))
+        if unseen := [code for code in codes if code and _bare(code) not in seen]:
+            reader.job.warn(f"{side.file}: no row has {listed(unseen)} in {column}, though `where` lists it.")
+        if near := sorted(text for text, kept in is_kept.items() if not kept and _bare(text) in asked):
+            message = f"{side.file}: `where` leaves out values of {column} that are nearly those that it lists."
+            reader.job.warn(message, cells=f"Such are {listed(near, 3)}.")
 
 
 def load_side(
@@ -60,6 +80,7 @@ def load_side(
     log.bad_rows = bad_before  # that counts rows of the input
     if not side.loaded:
         raise _nothing_kept(side, reader)
+    _warn_of_near_misses(side, reader)
     if side.bad and log.mode == "drop":
         reader.job.warn(f"{side.bad:,} bad rows of {side.file} were dropped. Their people count as if they had none.")
     return side

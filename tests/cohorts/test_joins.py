@@ -50,6 +50,13 @@ def test_a_whole_number_joins_however_it_is_written(aggregate, spelt):
     assert sizes(written) == {0: (1, 0), 1: (2, 1)}
 
 
+def test_a_filter_warns_of_near_misses_and_of_codes_that_no_row_has(aggregate):
+    doses = "id,given,what\n1,2021-02-01,bnt\n2,2021-02-01,BNT.\n3,2021-02-01,MOD\n"
+    unseen, near = aggregate(DOSES % ", where: {what: [BNT, MDO]}", PEOPLE, doses=doses).warnings
+    assert "no row has MDO" in unseen and "BNT." in near
+    assert aggregate(DOSES % ", where: {what: [MOD]}", PEOPLE).warnings == []
+
+
 def test_a_code_for_a_blank_is_still_an_id(aggregate):
     assert sizes(aggregate(DOSES % "" + "missing: [3]", PEOPLE, doses="id,given\n3,2021-05-03\n"))[1] == (1, 0)
 
