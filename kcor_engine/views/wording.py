@@ -6,7 +6,7 @@ import polars as pl
 
 from kcor_engine.model.findings import Findings, headline
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
-from kcor_engine.views.blocks import NOTHING, Block, Grid, printable, whole, with_interval
+from kcor_engine.views.blocks import Block, Grid, printable, whole, with_interval
 from kcor_engine.views.ledger import entries, reason_in_words
 from kcor_engine.views.words import Row, Words
 
@@ -64,19 +64,6 @@ def ledger_grid(ledger: pl.DataFrame) -> Grid:
     for reason in sorted(reasons, key=lambda reason: reason in ("enrolled", "analysed")):
         grid.add([reason_in_words(reason), *(whole(column[reason]) if reason in column else "" for column in columns)])
     return grid
-
-
-def key_header(findings: Findings) -> list[str]:
-    return ["enrollment", "band", *findings.strata, "contrast"]
-
-
-def key_cells(findings: Findings, row: Row) -> list[str]:
-    return [
-        row["enrollment"] or NOTHING,
-        row["birth_band"],
-        *(row[name] for name in findings.strata),
-        contrast_name(row),
-    ]
 
 
 def headline_rows(findings: Findings, table: pl.DataFrame) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from kcor_engine.views.blocks import printable
 
 Row = Mapping[str, Any]
 _LONGEST_LABEL = 60
+_TABLES_WITH_RANGES = ("fits", "sensitivity_main", "crosscheck")
 _DEATHS = {DEATH: "deaths", COVID: "COVID-19 deaths", NON_COVID: "non-COVID deaths"}
 
 
@@ -50,8 +51,9 @@ class Words:
     @classmethod
     def of(cls, findings: Findings) -> "Words":
         ranges = {}
-        if "fits" in findings.tables and "birth_range" in findings.tables["fits"].columns:
-            ranges = dict(findings.tables["fits"].select("birth_band", "birth_range").unique().drop_nulls().iter_rows())
+        for name in _TABLES_WITH_RANGES:
+            if name in findings.tables and "birth_range" in findings.tables.columns(name):
+                ranges = dict(findings.tables[name].select("birth_band", "birth_range").unique().drop_nulls().rows())
         facts = findings.facts
         return cls(findings.study, facts.cohorts_are_doses, facts.outcome, findings.strata, ranges)
 
