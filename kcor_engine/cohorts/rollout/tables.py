@@ -59,7 +59,7 @@ def _ends(people: People, job: Job) -> dict[int, int]:
     enrollments = enrollments_of(people.reader.source, job)
     if job.study.enroll:
         return follow_up_ends(people, enrollments)
-    ends = {}
+    ends: dict[int, int] = {}
     for week in enrollments:
         try:
             ends |= follow_up_ends(people, [week])

@@ -114,7 +114,7 @@ def uptake(names: Names) -> Chart:
 def crossover(names: Names) -> Chart:
     place = {"x": _TIME.x(), "y": _share_axis("Survivors with a later dose"), "color": _colour(names)}
     curves = place | {"detail": {"field": "enrollment"}, "tooltip": _share_tooltip("enrollment", "name", "week")}
-    layers = [
+    layers: list[Spec] = [
         {"mark": {"type": "line", "strokeWidth": 1.75}, "encoding": curves},
         {
             "transform": [{"filter": "datum.t == 0"}],
