@@ -6,11 +6,13 @@ SELECT
 {% for name in carried %}
     {{ name }},
 {% endfor %}
+{% if doses and cuts and design == "fixed" %}
+    -- A dose counts from arm_N_week. Only a few weeks are ever compared with it, so it is moved back to the latest.
+{% endif %}
 {% for n in doses %}
 {% if not cuts %}
     dose_{{ n }}_week,
 {% elif design == "fixed" %}
-    -- Only a few weeks are ever compared with a dose, so the week from which it counts is moved back to the latest of them.
     CASE
         WHEN dose_{{ n }}_day = {{ never_day }} THEN {{ never_week }}
 {% for week in cuts | reverse %}

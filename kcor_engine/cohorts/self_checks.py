@@ -68,7 +68,9 @@ def impossible_checks(reader: RecordReader, columns: list[str]) -> list[Check]:
         checks.append(Check("unnumbered_dose", "dose_number", doses.number))
     if "exit_day" in named:
         checks.append(Check("undated_death", "exit_day", named["exit_day"]))
-    if named.keys() & {"birth_year", "birth_day", "age_years"}:
+    # People who were made from counts have invented doses, which may well precede an infant's birth.
+    are_from_counts = reader.source.sidecar.synthetic and not reader.source.sidecar.truth
+    if named.keys() & {"birth_year", "birth_day", "age_years"} and not are_from_counts:
         dated = [name for name in columns if name.startswith(_DATED) and name.endswith("_day")]
         checks += [Check("before_birth", name, named.get(name) or _dose_column(reader)) for name in dated]
     return checks

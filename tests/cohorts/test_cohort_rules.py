@@ -55,8 +55,8 @@ def test_agrees_with_the_slow_engine(tmp_path, monkeypatch, design, brands, by_b
 )
 def test_one_person(write, tmp_path, row, dose, alive, dead, censored):
     table, _ = table_of(write("p.csv", f"{HEADER}{BYSTANDER}{row}\n"), tmp_path, enroll="2021-W24", end="2021-W26")
-    own = table.filter(YearOfBirth=1950).to_dict(as_series=False)
-    assert (set(own["Dose"]), own["Alive"], own["Dead"], own["Censored"]) == ({dose}, alive, dead, censored)
+    person = table.filter(YearOfBirth=1950).to_dict(as_series=False)
+    assert (set(person["Dose"]), person["Alive"], person["Dead"], person["Censored"]) == ({dose}, alive, dead, censored)
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,12 @@ def test_what_only_seems_to_come_before_birth(aggregate):
         aggregate("a,d,v\n0,,2020-12-01\n", ages)
 
 
+def test_infants_made_from_counts_read_back(write, tmp_path):
+    counts = write("t.csv", "ISOweekDied,YearOfBirth,Dose,Alive,Dead\n2021-02,2021,2,5,1\n2021-03,2021,2,4,0\n")
+    people = kcor.convert(counts, tmp_path / "p.csv", to="records", enroll="2021-W02")
+    assert pl.read_parquet(kcor.aggregate(people, tmp_path / "t.parquet").path)["Alive"].to_list() == [5, 4]
+
+
 def test_nobody_is_enrolled_before_the_day_of_their_birth(aggregate):
     text = "b,d,v\n2021-01-05,,2021-06-01\n2021-06-14,,\n2021-06-15,,\n2021-11-20,,\n"
     table, _ = aggregate(text, "birth_date: b\ndeath: d\ndoses: [v]", enroll="2021-W24,2021-W25")
