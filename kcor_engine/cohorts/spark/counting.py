@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import polars as pl
@@ -15,7 +16,6 @@ from kcor_engine.formats.cells.zones import ANY_OTHER_TIME, QUARTER_HOUR
 from kcor_engine.formats.tables.base import Table
 from kcor_engine.kernels.clock import LOCAL_ZONE, NO_ZONE
 
-_SQL_TYPES = {"text": "STRING", "whole": "BIGINT", "real": "DOUBLE", "day": "DATE"}
 _PADDING = r'[ \t"\xc2\xa0]*'  # text is held as Latin-1, in which UTF-8's no-break space is two letters
 _TIMESTAMP = rf"r'\A{_PADDING}{TIMESTAMP}{_PADDING}\z'"
 _SERIAL = rf"r'\A{_PADDING}{SERIAL_WITH_TIME}{_PADDING}\z'"
@@ -26,12 +26,12 @@ _CLOCK = f"""named_struct(
     'offset', CASE
         WHEN groups[5] != '' THEN int(groups[5] || '1') * (3600 * int(groups[6]) + 60 * int('0' || groups[7]))
         WHEN groups[4] != '' THEN 0 WHEN groups[8] != '' THEN {LOCAL_ZONE} ELSE {NO_ZONE} END)"""
-_ROWS = -1  # the entry that counts the rows themselves
+_CUT = "\ue000"  # marks a text that lost a time of day; a letter for private use, which no date ends in
 
 
 @dataclass(frozen=True)
 class Read:
-    """A column as one field reads it. The properties are SQL, which holds nothing of the user's."""
+    """A column as one field reads it. It gives SQL, which holds nothing of the user's."""
 
     column: int
     stored: str
@@ -45,15 +45,14 @@ class Read:
     def written(self) -> str:
         return f"c{self.column}.date" if self.stored == "stamp" else f"c{self.column}"
 
-    @property
-    def key(self) -> str:
-        """The cell that the driver parses."""
+    def key(self, suffix: str = "") -> str:
+        """The cell that the driver parses. A text gets `suffix` in place of its time of day."""
         cell = self.written
         if self.with_times and self.stored == "text":
             return (
-                f"CASE WHEN contains({cell}, ':') THEN regexp_replace({cell}, {_TIMESTAMP}, '$1') "
-                f"WHEN contains({cell}, '.') OR contains({cell}, ',') THEN regexp_replace({cell}, {_SERIAL}, '$1') "
-                f"ELSE {cell} END"
+                f"CASE WHEN contains({cell}, ':') THEN regexp_replace({cell}, {_TIMESTAMP}, '$1{suffix}') "
+                f"WHEN contains({cell}, '.') OR contains({cell}, ',') "
+                f"THEN regexp_replace({cell}, {_SERIAL}, '$1{suffix}') ELSE {cell} END"
             )
         if self.with_times and self.stored == "real":
             return f"if({cell} BETWEEN 10000 AND 99999, double(floor({cell})), {cell})"
@@ -77,7 +76,7 @@ class Counted:
     keys: pa.Array  # the distinct cells as Spark has them, without the blank
     cells: list[Any]  # and as a vocabulary takes them
     tally: Tally
-    is_cut: bool  # whether any cell differs from its key
+    is_cut: bool  # whether a cell may have lost a time of day
 
 
 @dataclass
@@ -86,60 +85,58 @@ class Census:
     marks: Counter[int] = field(default_factory=Counter)  # the rows, by the number that the caller marked them with
 
 
-def entry(number: int, kind: str, value: str, kinds: list[str], **more: str) -> str:
-    """A struct that has a place for a value of each of `kinds`, so that different columns fit in one array."""
-    places = {name: value if name == kind else f"CAST(NULL AS {_SQL_TYPES[name]})" for name in kinds}
-    return f"struct({number} AS number, {', '.join(f'{sql} AS {name}' for name, sql in (more | places).items())})"
-
-
 def as_cells(values: pl.Series) -> list[Any]:
     return (values.cast(pl.String) if values.dtype == pl.Date else values).to_list()
 
 
-def _counts(rows: Any, entries: list[str], present: str, most: int) -> pl.DataFrame:
-    listed = rows.selectExpr(f"inline(array({', '.join(entries)}))").where(present)
-    return pl.DataFrame(listed.groupBy(*listed.columns).count().limit(most).toArrow())
+def _counts(rows: Any, columns: dict[str, dict[int, str]], most: int) -> pl.DataFrame:
+    """The rows that have each value of some numbered expressions, which are given by type. Blanks are left out."""
+    counts = []
+    for kind, numbered in columns.items():
+        wide = rows.selectExpr(*(f"{sql} AS `{number}`" for number, sql in numbered.items()))
+        long = wide.unpivot([], [f"`{number}`" for number in numbered], "number", kind)
+        counts.append(long.where(f"{kind} IS NOT NULL").groupBy("number", kind).count())
+    united = reduce(lambda first, second: first.unionByName(second, allowMissingColumns=True), counts)
+    return pl.DataFrame(united.limit(most).toArrow()).with_columns(pl.col("number").cast(pl.Int32))
 
 
 def _count_clocks(rows: Any, reads: dict[int, Read], census: Census) -> None:
     clocks = rows.selectExpr(*(f"{read.clock} AS t{number}" for number, read in reads.items()))
-    entries = []
+    times = {}
     for number in reads:
         second, offset = f"t{number}.second", f"t{number}.offset"
         time = f"if({second} % {QUARTER_HOUR} = 0 AND {second} < {DAY_SECONDS}, {second}, {ANY_OTHER_TIME})"
-        time = f"if({offset} != {LOCAL_ZONE}, {time}, NULL)"
-        entries.append(f"struct({number} AS number, {offset} = {NO_ZONE} AS is_bare, {time} AS time)")
-    for number, is_bare, time, count in _counts(clocks, entries, "time IS NOT NULL", limits.LABELS).iter_rows():
-        clock = census.columns[number].tally.clock
-        (clock.bare if is_bare else clock.zoned)[time] = count
+        times[number] = f"if({offset} != {LOCAL_ZONE}, struct({time} AS time, {offset} = {NO_ZONE} AS is_bare), NULL)"
+    for found in _counts(clocks, {"clock": times}, limits.LABELS).unnest("clock").iter_rows(named=True):
+        clock = census.columns[found["number"]].tally.clock
+        (clock.bare if found["is_bare"] else clock.zoned)[found["time"]] = found["count"]
+
+
+def _counted(found: pl.DataFrame, read: Read, rows: int) -> Counted:
+    keys, is_cut = found[read.kind], read.with_times and read.stored in ("real", "stamp")
+    if read.with_times and read.stored == "text":
+        keys, is_cut = keys.str.strip_suffix(_CUT), keys.str.ends_with(_CUT).any()
+    values = found.with_columns(key=keys).group_by("key").agg(pl.sum("count")).sort("key")
+    cells = as_cells(values["key"])
+    counts = Counter(dict(zip(cells, values["count"], strict=True)))
+    return Counted(values["key"].to_arrow(), cells, Tally(counts + Counter({None: rows - counts.total()})), is_cut)
 
 
 def count_values(rows: Any, reads: list[Read], table: Table, mark: str = "0") -> Census:
-    """`mark` is SQL for a small number, by which the rows are counted in the same pass."""
-    kinds = sorted({"whole", *(read.kind for read in reads)})
-    keyed = rows.selectExpr("*", *(f"{read.key} AS k{number}" for number, read in enumerate(reads)))
-    entries = [entry(_ROWS, "whole", f"bigint({mark})", kinds, is_cut="false")]
+    """`mark` is SQL for a small number, by which the rows are counted in the same query."""
+    by_kind: dict[str, dict[int, str]] = {"whole": {len(reads): f"bigint({mark})"}}
     for number, read in enumerate(reads):
-        entries.append(entry(number, read.kind, f"k{number}", kinds, is_cut=f"k{number} != {read.written}"))
-    most = (len(reads) + 1) * limits.LABELS
-    found = _counts(keyed, entries, "is_cut IS NOT NULL", 2 * most)
-    census = Census(marks=Counter(dict(found.filter(number=_ROWS).select("whole", "count").iter_rows())))
+        by_kind.setdefault(read.kind, {})[number] = read.key(_CUT)
+    # A result that is cut short here has a column past the limit.
+    found = _counts(rows, by_kind, 2 * (len(reads) + 1) * limits.LABELS)
+    census = Census(marks=Counter(dict(found.filter(number=len(reads)).select("whole", "count").iter_rows())))
     for number, read in enumerate(reads):
-        values = found.filter(number=number).group_by(read.kind).agg(pl.sum("count"), pl.any("is_cut")).sort(read.kind)
-        if len(values) > limits.LABELS:
+        census.columns.append(_counted(found.filter(number=number), read, census.marks.total()))
+        if len(census.columns[-1].cells) > limits.LABELS:
             raise InputError(
                 f"{table.name}, column {table.header[read.column]} has more than {limits.LABELS:,} different values.",
                 "Check that the layout names the right column.",
             )
-        cells = as_cells(values[read.kind])
-        tally = Tally(Counter(dict(zip(cells, values["count"], strict=True))))
-        tally.cells += Counter({None: census.marks.total() - tally.cells.total()})
-        census.columns.append(Counted(values[read.kind].to_arrow(), cells, tally, values["is_cut"].any()))
-    timed = {
-        number: read
-        for number, read in enumerate(reads)
-        if read.clock and (read.stored == "stamp" or census.columns[number].is_cut)
-    }
-    if timed:
+    if timed := {number: read for number, read in enumerate(reads) if read.clock and census.columns[number].is_cut}:
         _count_clocks(rows, timed, census)
     return census

@@ -112,7 +112,7 @@ class Decoding:
             vocabulary.clocks.append(counted.tally.clock)
         if counted.cells:
             small = self.rows.sparkSession.createDataFrame(pa.table(lookup)).hint("broadcast")
-            key = read.key if counted.is_cut else read.written
+            key = read.key() if counted.is_cut else read.written
             self.rows = self.rows.join(small, f.expr(f"{key} = _key"), "left").drop("_key")
         if "_day" in lookup:
             self._in_zone(name, read, vocabulary.column.clock())

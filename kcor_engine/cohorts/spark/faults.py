@@ -9,11 +9,12 @@ import polars as pl
 from pyspark.sql import functions as f
 
 from kcor_engine.cohorts.spark.base import SparkTable
-from kcor_engine.cohorts.spark.counting import Read, as_cells, entry
+from kcor_engine.cohorts.spark.counting import Read, as_cells
 from kcor_engine.formats.cells.decoder import Decoder
 from kcor_engine.formats.cells.faults import BadValue, Fault, FaultLog, are_few
 from kcor_engine.formats.cells.vocabulary import BAD, Vocabulary
 
+_SQL_TYPES = {"text": "STRING", "whole": "BIGINT", "real": "DOUBLE", "day": "DATE"}
 _SHAPE = -1  # in place of a check's number, for a row of the wrong width
 
 
@@ -36,13 +37,19 @@ class Check:
         return self._codes[key]
 
 
+def _entry(number: int, kind: str, cell: str, kinds: list[str], code: str) -> str:
+    """A struct with a place for a cell of each of `kinds`, so that different columns fit in one array."""
+    places = [f"{cell if name == kind else f'CAST(NULL AS {_SQL_TYPES[name]})'} AS {name}" for name in kinds]
+    return f"struct({number} AS number, {code} AS code, {', '.join(places)})"
+
+
 def _first_rows(bad: Any, checks: list[Check], shape: str | None) -> pl.DataFrame:
     """For each problem of each check: its number of rows, and the first with its cell."""
     kinds = sorted({"whole", *(check.read.kind for check in checks)})
-    entries = [entry(_SHAPE, "whole", "bigint(0)", kinds, code=f"int({shape})")] if shape else []
+    entries = [_entry(_SHAPE, "whole", "bigint(0)", kinds, code=f"int({shape})")] if shape else []
     for number, check in enumerate(checks):
         code = f"if({check.value} <= {BAD} AND {shape or 'NULL'} IS NULL, {check.value}, NULL)"
-        entries.append(entry(number, check.read.kind, check.read.written, kinds, code=code))
+        entries.append(_entry(number, check.read.kind, check.read.written, kinds, code=code))
     found = bad.selectExpr("_line", f"inline(array({', '.join(entries)}))").where("code IS NOT NULL")
     firsts = [f.min("_line").alias("_line"), *(f.min_by(kind, "_line").alias(kind) for kind in kinds)]
     counted = found.groupBy("number", "code").agg(f.count("*").alias("rows"), *firsts)
