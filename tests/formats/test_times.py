@@ -97,7 +97,7 @@ def test_distinct_timestamps_do_not_go_through_python(write, tmp_path, monkeypat
     moments = instants(30_000)
     found = deaths(as_text(write, [f'"{moment:%m/%d/%Y %I:%M:%S %p}"' for moment in moments]), tmp_path)
     assert found == [moment.date() for moment in moments]
-    assert len(cells) < 500
+    assert {len(cell) for cell in cells if cell} == {len("1950"), len("06/14/2021")}
 
 
 @pytest.mark.parametrize("typed", [False, True])

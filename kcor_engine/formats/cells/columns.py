@@ -223,6 +223,3 @@ def check_columns(decoders: list[Decoder], job: Job) -> None:
         _check_periods(parts, job)
     for vocabularies in labels.values():
         _check_labels(vocabularies, job)
-
-
-check_dates = check_columns

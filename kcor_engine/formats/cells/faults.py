@@ -25,9 +25,8 @@ class BadValue(Exception):
     def __init__(
         self, kind: str, cause: str, remedy: str = "Correct the value", is_slip: bool = True, is_code: bool = False
     ) -> None:
-        self.kind, self.cause = kind, cause
-        self.remedy = f"{remedy}. {OR_MISSING}" if is_code else remedy
-        self.is_slip = is_slip and not is_code
+        self.kind, self.cause, self.remedy = kind, cause, remedy
+        self.is_slip, self.is_code = is_slip and not is_code, is_code
 
 
 def are_few(bad: int, cells: int) -> bool:

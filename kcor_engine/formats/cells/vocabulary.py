@@ -12,7 +12,7 @@ import pyarrow as pa
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.weeks import WEEK_PATTERN
-from kcor_engine.formats.cells.faults import BadValue, are_few
+from kcor_engine.formats.cells.faults import OR_MISSING, BadValue, are_few
 from kcor_engine.formats.cells.parsers import Parser
 from kcor_engine.formats.cells.spelling import Column, Spelling
 from kcor_engine.formats.cells.survey import survey
@@ -44,7 +44,7 @@ class Field:
     parse: Parser
     kind: Kind
     blank: Any = None  # None where a value is required
-    missing: Collection[str] = ()  # further texts that stand for a blank
+    missing: Collection[str] | None = None  # further texts that stand for a blank; None where no layout can list any
     # Reads a batch's cells together, for a column in which nearly every cell is new. A null is a fault.
     at_once: Callable[[pa.Array, "Vocabulary"], pa.Array] | None = None
     # A batch's values if every cell is plain, for a column of many distinct numbers; None sends it the careful way.
@@ -59,7 +59,7 @@ class Vocabulary(dict[Any, Any]):
         self.field, self.table = field, spelling.table
         self.column = Column(spelling, field.column or 0)
         self.clocks: list[Clock] = []  # one for each batch that had times of day
-        self._missing = {self._text(text).lower() for text in field.missing}
+        self._missing = {self._text(text).lower() for text in field.missing or ()}
 
     def _text(self, text: str) -> str:
         if self.field.kind in VERBATIM:
@@ -118,9 +118,11 @@ class Vocabulary(dict[Any, Any]):
         try:
             self.read(cell)
         except BadValue as problem:
-            if problem.is_slip and problem is not _REQUIRED and _CODE.fullmatch(self.text(cell)):
-                return BadValue(problem.kind, problem.cause, problem.remedy, is_code=self.field.kind not in VERBATIM)
-            return problem
+            looks_like_code = self.field.kind not in VERBATIM and _CODE.fullmatch(self.text(cell))
+            is_code = problem.is_code or (problem.is_slip and problem is not _REQUIRED and looks_like_code)
+            if not is_code or self.field.missing is None:
+                return problem
+            return BadValue(problem.kind, problem.cause, f"{problem.remedy}. {OR_MISSING}", is_code=True)
         raise AssertionError("the cell was read without a problem")
 
     def has_few_faults(self, rows_read: int) -> bool:
