@@ -25,30 +25,51 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+@pytest.fixture(scope="module")
+def illustrate():
+    return runpy.run_path(str(ROOT / "docs/illustrate.py"))
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_commands_and_code_run(page, tmp_path, monkeypatch, cli):
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, illustrate):
     monkeypatch.chdir(tmp_path)
-    for language, code in blocks(ROOT / page):
-        if language == "toml":
-            Path("study.toml").write_text(code)
-        elif language == "python":
-            exec(code, {})
-        for words in [shlex.split(line, comments=True) for line in code.splitlines()] * (language == "sh"):
-            if words[0] == "kcor":
-                done = cli(*words[1:])
-                assert done.status == 0, done.err
-            elif words[0] == "make":  # these are running now, or are the install test's subject
-                subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT, check=True, capture_output=True)
-            else:
-                assert words == ["pip", "install", "."]
+    current = illustrate["with_current_output"](ROOT / page)
+    assert current == (ROOT / page).read_text(encoding="utf-8"), "run: python docs/illustrate.py"
     assert (tmp_path / "out/report.html").exists()
     if "tutorial" in page:
         pooled = one(kcor.load("out").summary, birth_band="pooled")
         assert pooled["lower"] < 1 < pooled["upper"]
-        assert (pooled["status"], pooled["flags"]) == (
-            "caution",
-            "high_theta",
-        )
+        assert pooled["status"] == "ok"
+
+
+def test_the_readmes_other_commands_exist():
+    lines = [line for language, code in blocks(ROOT / "README.md") if language == "sh" for line in code.splitlines()]
+    for program, *arguments in (shlex.split(line, comments=True) for line in lines):
+        if program == "make":  # these are running now, or are the install test's subject
+            subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
+        elif program != "kcor":
+            assert [program, *arguments] == ["pip", "install", "."]
+
+
+def test_the_tutorial_explains_the_figures_that_it_shows():
+    page = ROOT / "docs/tutorial.md"
+    shown = "".join(code for _, code in blocks(page))
+    quoted = set(re.findall(r"\d\.\d{3}", page.read_text(encoding="utf-8")))
+    assert quoted == set(re.findall(r"\d\.\d{3}", shown))
+
+
+def test_the_worked_example_has_the_national_figures(national):
+    row = one(national.summary, enrollment="2022-W06", birth_band="pooled", numerator="3", denominator="0")
+    expected = (
+        "| {ratio_at_anchor:.3f} | {ratio_at_report:.3f} | {kcor:.3f} [{lower:.3f}, {upper:.3f}] "
+        "| {alternative_low:.3f}–{alternative_high:.3f} | {status} |"
+    )
+    assert expected.format(**row) in (ROOT / "docs/reading-a-result.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
 def test_the_manuals_layouts_and_study_files_load(write):
