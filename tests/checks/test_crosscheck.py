@@ -27,8 +27,8 @@ def people():
 def counts(people):
     return pd.DataFrame(
         {"birth_year": band, "cohort_id": dose, "t": t, "outcome": "Dead"}
-        | {"n_at_risk": (own.time > t).sum(), "n_events": (own.died & (own.time == t + 1)).sum()}
-        for (band, dose), own in people.groupby(["band", "dose"])
+        | {"n_at_risk": (group.time > t).sum(), "n_events": (group.died & (group.time == t + 1)).sum()}
+        for (band, dose), group in people.groupby(["band", "dose"])
         for t in range(WEEKS)
     )
 
@@ -44,8 +44,8 @@ def until(people, last_t):
 
 def test_kaplan_meier(people, table):
     curves = {}
-    for band, own in [("all", people), *people.groupby("band")]:
-        expected = SurvfuncRight(own.time[own.dose == 1], own.died[own.dose == 1])
+    for band, group in [("all", people), *people.groupby("band")]:
+        expected = SurvfuncRight(group.time[group.dose == 1], group.died[group.dose == 1])
         ours = table.filter(birth_band=str(band), numerator="1", measure="survival")[expected.surv_times - 1]
         np.testing.assert_allclose(ours["estimate"], expected.surv_prob, rtol=1e-10)
         np.testing.assert_allclose((ours["upper"] - ours["estimate"]) / Z, expected.surv_prob_se, rtol=1e-8)
@@ -57,13 +57,13 @@ def test_kaplan_meier(people, table):
 
 @pytest.mark.parametrize("band", ["all", "pooled"])
 def test_log_rank_and_cox(people, table, band):
-    own = until(people, REPORT)
-    strata = own.band.to_numpy() if band == "pooled" else None
+    group = until(people, REPORT)
+    strata = group.band.to_numpy() if band == "pooled" else None
     ours = one(table, birth_band=band, measure="log_rank")
     assert (ours["estimate"], ours["p_value"]) == pytest.approx(
-        survdiff(own.time, own.died, own.dose, strata=strata), rel=1e-9, abs=1e-15
+        survdiff(group.time, group.died, group.dose, strata=strata), rel=1e-9, abs=1e-15
     )
-    fit = sm.PHReg(own.time, own[["dose"]], own.died, strata=strata, ties="efron").fit()
+    fit = sm.PHReg(group.time, group[["dose"]], group.died, strata=strata, ties="efron").fit()
     ours = one(table, birth_band=band, measure="hazard_ratio")
     assert [ours[name] for name in ("estimate", "lower", "upper")] == pytest.approx(
         np.exp([fit.params[0], *fit.conf_int()[0]]), rel=1e-6
@@ -71,8 +71,8 @@ def test_log_rank_and_cox(people, table, band):
 
 
 def test_cox_by_period(people, table):
-    own = until(people[people.time > 10], 19)
-    fit = sm.PHReg(own.time, own[["dose"]], own.died, strata=own.band, ties="efron").fit()
+    group = until(people[people.time > 10], 19)
+    fit = sm.PHReg(group.time, group[["dose"]], group.died, strata=group.band, ties="efron").fit()
     assert one(table, birth_band="pooled", first_t=10, t=19)["estimate"] == pytest.approx(
         np.exp(fit.params[0]), rel=1e-6
     )
@@ -88,7 +88,7 @@ def test_rmst_without_censoring_is_a_mean():
     difference = one(table, measure="difference")
     assert difference["estimate"] == pytest.approx(lived[0].mean() - lived[1].mean())
     assert (difference["upper"] - difference["estimate"]) / Z == pytest.approx(
-        np.sqrt(sum(own.var() / 500 for own in lived))
+        np.sqrt(sum(group.var() / 500 for group in lived))
     )
     assert one(table, measure="ratio")["estimate"] == pytest.approx(lived[0].mean() / lived[1].mean())
 
@@ -110,7 +110,7 @@ def test_glm(counts, table):
 
 def test_each_printed_row_says_what_it_measures(counts):
     result = kcor.crosscheck(counts, quiet_window=f"t5:{REPORT}", replicates=2)
-    assert "average ratio of hazards" in str(result) and "descriptive" in str(result)
+    assert "ratio of cumulative risks" in str(result) and "descriptive" in str(result)
     ours = result.table.filter(method="kcor")["estimate"]
     assert ours.equals(kcor.run(counts, quiet_window=f"t5:{REPORT}").kcor["kcor"])
 

@@ -20,7 +20,7 @@ from kcor_engine.views.words import Row, Words, capitalized
 _CONTRASTS_CROSSCHECKED = 10
 _RATIOS = (
     AT_ANCHOR, AT_REPORT, KCOR, ("ds_cmrr", "ratio"),
-    ("cox", "hazard_ratio"), ("kaplan_meier", "log_rank"),
+    ("cox", "hazard_ratio"), ("kaplan_meier", "risk_ratio"), ("kaplan_meier", "log_rank"),
 )  # fmt: skip
 _ESTIMANDS = (
     SURVIVAL, ("kaplan_meier", "risk_difference"), ("kaplan_meier", "risk_ratio"),
