@@ -15,7 +15,8 @@ from support.tables import one
 import kcor_engine as kcor
 from kcor_engine.base import limits
 from kcor_engine.formats.layout import load_layout
-from kcor_engine.study.files import resolve
+from kcor_engine.study.files import flag, resolve
+from kcor_engine.study.settings import Study
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,6 +68,21 @@ def test_the_worked_example_has_the_national_figures(national):
     assert expected.format(**row) in (ROOT / "docs/reading-a-result.md").read_text(encoding="utf-8")
 
 
+def test_the_worked_example_has_the_likelihood_figures(data):
+    result = kcor.run(data / "czech/national.cmr.csv.gz", preset="likelihood", enroll="2022-W06")
+    keys = {"birth_band": "pooled", "numerator": "3", "denominator": "0"}
+    main, skipping = one(result.summary, **keys), one(result.alternatives, alternative_options="--skip-weeks 8", **keys)
+    text = (ROOT / "docs/reading-a-result.md").read_text(encoding="utf-8")
+    assert f"KCOR is {main['kcor']:.3f}" in text
+    assert f"down to {skipping['kcor']:.3f}" in text
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "performance"], ids=lambda page: page.name)
+def test_every_option_that_is_named_exists(page):
+    named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", page.read_text(encoding="utf-8")))
+    assert named - {"--help", "--study", "--output", *map(flag, Study.model_fields)} == set()
+
+
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Manual")[2]
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
@@ -74,7 +90,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_manuals_layouts_and_study_files_load(write):
     layouts = [code for language, code in blocks(ROOT / "docs/own-registry.md") if language == "yaml"]
-    assert all(load_layout(str(write("layout.yaml", code))).death for code in layouts)
+    assert all(load_layout(str(write("layout.yaml", code))).has_deaths for code in layouts)
     assert yaml.safe_load(layouts[0]) == yaml.safe_load((ROOT / "docs/examples/makinohara.yaml").read_text("utf-8"))
     assert resolve("run", write("s.toml", blocks(ROOT / "docs/commands.md")[0][1]), {}).diagnostics.high_theta == 10
 
