@@ -96,7 +96,7 @@ def test_a_column_that_changes_with_time_is_no_stratifier(extra, gaps):
     sparse = table.filter(pl.col("n_events") > 0) if gaps else table
     with pytest.raises(kcor.InputError, match=f"values of {next(iter(extra))}.* change with t"):
         kcor.run(sparse.with_columns(**extra), gaps=gaps, quiet_window=WINDOW)
-    assert_same_estimates(*(kcor.run(own, gaps=gaps, quiet_window=WINDOW) for own in (sparse, table)))
+    assert_same_estimates(*(kcor.run(rows, gaps=gaps, quiet_window=WINDOW) for rows in (sparse, table)))
 
 
 def test_totals_in_a_cohort_table(tmp_path):

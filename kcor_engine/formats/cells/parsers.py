@@ -54,10 +54,6 @@ def event_day(text: str, column: Column, latest: int) -> int:
     return day
 
 
-def event_week(text: str, column: Column, latest: int) -> int:
-    return event_day(text, column, latest) // 7
-
-
 def last_day(text: str, column: Column) -> int:
     """The end of observation. Far-off dates such as 9999-12-31 commonly stand for no end."""
     return _real_days(text, column)[1]
