@@ -18,7 +18,7 @@ def unpack_runs(data: Array, at: int, stop: int, bits: int, numbers: Array) -> b
         while more:
             if at >= stop or shift > 28:
                 return False
-            header |= np.int64(data[at] & 0x7F) << shift
+            header |= (data[at] & 0x7F) << shift
             more = data[at] >= 0x80
             at += 1
             shift += 7
