@@ -6,6 +6,7 @@ import re
 import sqlite3
 import tarfile
 import uuid
+import warnings
 from contextlib import closing
 from datetime import date, datetime
 
@@ -15,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
+from pyarrow import feather
 from support import slow_engine
 from support.containers import WRITERS, as_csv, write_duckdb, write_sqlite, write_zip
 from support.records import cohorts
@@ -192,6 +194,21 @@ def test_arrow_s_other_forms_of_values():
         assert (table.text(cells.values[cells.codes[0] - 1]), cells.codes[1]) == (text, 0)
 
 
+def test_the_first_version_of_feather_and_duckdb_s_own_types(people, check, tmp_path):
+    with warnings.catch_warnings(action="ignore"):
+        feather.write_feather(people.to_pandas(date_as_object=False), tmp_path / "p.feather", version=1)
+    check(tmp_path / "p.feather")
+    path = write_duckdb(tmp_path / "p.duckdb", {"people": people})
+    with duckdb.connect(str(path)) as database:
+        database.execute(
+            """CREATE VIEW typed AS SELECT * REPLACE (
+                md5(ID::TEXT)::UUID AS ID, YearOfBirth::DECIMAL(18, 3) AS YearOfBirth, Sex::ENUM('M', 'F', 'O') AS Sex,
+                (DeathDate::TEXT || ' 09:00:00+00')::TIMESTAMPTZ AS DeathDate
+            ) FROM people"""
+        )
+    check(path, table="typed")
+
+
 def test_int96_with_an_open_end(tmp_path):
     moments = pa.array([datetime(9999, 12, 31), datetime(2021, 6, 30)], pa.timestamp("us"))
     table = pa.table({"YearOfBirth": [1950, 1950], "V1Date": ["2021-03-01"] * 2, "CensorDate": moments})
@@ -238,8 +255,19 @@ def test_a_rule_under_the_header_is_no_person(people, check, write, rule):
 
 @pytest.mark.parametrize("record", ["Jana,1950,F", "Jana,03Mar2021,F", "Jana,P000123,F", "Jana,2021年3月4日,F"])
 def test_a_first_record_is_never_shown_as_the_header(write, record):
-    (table,) = open_tables(write("p.csv", f"{record}\n{record}\n"), lambda _: False, job())
+    (table,) = open_tables(write("p.csv", f"Jana,,F\n{record}\n{record}\n"), lambda _: False, job())
     assert "Jana" not in table.shown_header
+
+
+def test_no_side_file_without_a_header_is_quoted(flat, write):
+    bare = write("bare.csv", "Jana,2021-03-04\nEva,2021-03-05\n")
+    layout = write(
+        "l.yaml", "id: ID\nbirth_year: YearOfBirth\ndose_table: {file: bare.csv, id: ID, date: given}\ndeath: DeathDate"
+    )
+    for source, options in ((bare, {}), (flat, {"layout": layout}), (flat, {"weights": bare})):
+        with pytest.raises(kcor.InputError, match=r"bare\.csv") as raised:
+            cohorts(source, **options)
+        assert "Jana" not in str(raised.value)
 
 
 def test_a_header_that_leaves_the_row_names_unnamed_is_found(write):

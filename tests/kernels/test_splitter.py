@@ -38,7 +38,7 @@ def split(body, columns, chunk_bytes, width=4):
         for batch in [part() for part in table.parts(columns)]:
             texts = [["", *map(table.text, cells.values)] for cells in batch.columns]
             for row in range(batch.size):
-                cells = [own[cells.codes[row]].strip(" ") for own, cells in zip(texts, batch.columns, strict=True)]
+                cells = [text[cells.codes[row]].strip(" ") for text, cells in zip(texts, batch.columns, strict=True)]
                 rows.append((batch.line_of(row), batch.widths[row], cells))
         return rows
 

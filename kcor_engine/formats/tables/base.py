@@ -177,7 +177,8 @@ def pick_header(candidates: Sequence[list[str]], recognise: Recogniser) -> int:
     filled = [sum(bool(cell.strip()) for cell in cells) for cells in candidates]
     fullest = filled.index(max(filled))
     if looks_like_record(candidates[fullest]):  # R and pandas leave the first column, of row names, without a name
-        for place in range(fullest):
-            if filled[place] == filled[fullest] - 1 > 1 and not looks_like_record(candidates[place]):
+        for place, cells in enumerate(candidates[:fullest]):
+            lacks_first = len(cells) == len(candidates[fullest]) - 1 or not "".join(cells[:1]).strip()
+            if lacks_first and filled[place] >= filled[fullest] - 1 > 1 and not looks_like_record(cells):
                 return place
     return fullest

@@ -91,6 +91,6 @@ def _opened(item: Any, recognise: Recogniser, job: Job) -> list[Table]:
     if job.study.table is not None and not container.lister and not tables[0].metadata:
         raise InputError(
             f"{tables[0].name} is a single table, so the table {quoted(job.study.table)} cannot be chosen in it.",
-            "Leave out --table, or in a layout give that table's own file: in place of table:.",
+            "Leave out --table, or in a layout name that table's file with file:.",
         )
     return tables
