@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 WIDTH, MOST_VIEWS_AS_FILES = 620, 60
 _SUBTITLE_LETTERS = 108
+# The selectors of which a chart shows every value, whichever is chosen.
+_SPANS: dict[str, tuple[str, ...]] = {"forest": ("birth_band",)}
+_SPANS |= dict.fromkeys(("age-shift", "by-sex", "injection", "biases", "coverage"), ("control", "curve", "settings"))
 _REMINDER = "KCOR is descriptive, not causal."
 
 
@@ -36,13 +39,13 @@ def _drawable(part: Any) -> Any:
 
 
 def _subtitle(view: View, name: str, explanation: list[str]) -> list[str]:
-    # The forest shows every band, whichever is chosen.
-    keys = {key: value for key, value in view.keys.items() if (name, key) != ("forest", "birth_band")}
+    spans = _SPANS.get(name, ())
+    keys = {key: value for key, value in view.keys.items() if key not in spans}
     chosen = [
         view.labels[key] if key in ("contrast", "birth_band") and key in view.labels else f"{spoken(key)} {value}"
         for key, value in keys.items()
     ]
-    status = f"Status of KCOR: {status_with_flags(vars(view))}." if view.status else ""
+    status = f"Status of KCOR: {status_with_flags(vars(view))}." if view.status and "control" not in spans else ""
     lines = [capitalized("; ".join(chosen)), view.notes.get(name), *explanation, status, _REMINDER]
     return [part for line in lines if line for part in wrapped(printable(line), _SUBTITLE_LETTERS)]
 
