@@ -4,15 +4,12 @@ SELECT
     CAST(sum(people) AS BIGINT) AS people,
     CAST(sum(CASE WHEN last_week = followed_to_week THEN events ELSE 0 END) AS BIGINT) AS events
 FROM (
-{% for dose in [0] + doses %}
-    SELECT
+    SELECT {{ small_table_hint("numbers") }}
         *,
-        {{ dose }} AS dose,
-        greatest(followed_from_week, {{ "dose_%d_week + 1" % dose if dose else 0 }}) AS first_week,
-        least(followed_to_week, {{ earliest(doses | select("gt", dose) | each("dose_%d_week"), never_week) }}) AS last_week
+        greatest(followed_from_week, CASE dose{% for n in doses %} WHEN {{ n }} THEN dose_{{ n }}_week + 1{% endfor %} ELSE 0 END) AS first_week,
+        least(followed_to_week{% for n in doses %}, CASE WHEN dose < {{ n }} THEN dose_{{ n }}_week END{% endfor %}) AS last_week
     FROM analysed
-    {{ "UNION ALL" if not loop.last }}
-{% endfor %}
+    CROSS JOIN (VALUES (0), {{ doses | each("(%d)") | join(", ") }}) AS numbers (dose)
 ) AS spells
 WHERE first_week <= last_week
 GROUP BY ALL

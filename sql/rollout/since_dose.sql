@@ -6,9 +6,10 @@ SELECT
     CAST(sum(people) AS BIGINT) AS people,
     CAST(sum(events) AS BIGINT) AS events
 FROM (
-{% for dose in doses %}
-    SELECT *, {{ dose }} AS dose, dose_{{ dose }}_week AS dose_week FROM analysed {{ "UNION ALL" if not loop.last }}
-{% endfor %}
+    SELECT {{ small_table_hint("numbers") }}
+        *, CASE dose{% for n in doses %} WHEN {{ n }} THEN dose_{{ n }}_week{% endfor %} END AS dose_week
+    FROM analysed
+    CROSS JOIN (VALUES {{ doses | each("(%d)") | join(", ") }}) AS numbers (dose)
 ) AS spells
 WHERE dose_week <= followed_to_week
 GROUP BY ALL

@@ -201,3 +201,9 @@ def test_a_run_has_the_same_share_at_its_report_week(registry, options):
 def test_a_run_gives_no_share_that_would_describe_other_people(registry):
     for options in ({"design": "censored"}, {"where": {"brand": "Pfizer"}}):
         assert kcor.run(registry, enroll="2021-W30", no_alternatives=True, **options).later_doses is None
+
+
+def test_a_campaign_does_not_seem_to_go_on_as_the_undosed_die(write):
+    rows = "1950,,2021-03-01\n" + "".join(f"1950,2021-{month:02d}-15,\n" for month in range(4, 13))
+    printed = str(kcor.rollout(write("p.csv", f"YearOfBirth,DeathDate,V1Date\n{rows}")))
+    assert printed.count("2021-W10") == 3

@@ -35,14 +35,14 @@ def _since_dose(findings: Findings, words: Words) -> list[Block]:
 
 
 def _campaigns(findings: Findings) -> list[Block]:
+    """By numbers of people, since a share of the living goes on rising as the others die."""
     uptake = findings.tables["uptake"]
-    grid = Grid(["dose", "highest share of the living", *(f"{percent(part)} of that by" for part in _MILESTONES)])
+    grid = Grid(["dose", "people at the peak", *(f"{percent(part)} of them by" for part in _MILESTONES)])
     for dose in uptake.filter(pl.col("dose") > 0)["dose"].unique().sort():
-        reached = pl.col("alive").filter(pl.col("dose") >= dose).sum() / pl.sum("alive")
-        weeks = uptake.group_by("iso_week").agg(share=reached)
-        highest = weeks.select(pl.max("share")).item()
-        firsts = (weeks.filter(pl.col("share") >= part * highest)["iso_week"].min() for part in _MILESTONES)
-        grid.add([dose, f"{highest:.1%}", *firsts])
+        weeks = uptake.filter(pl.col("dose") >= dose).group_by("iso_week").agg(pl.sum("alive"))
+        peak = weeks.select(pl.max("alive")).item()
+        firsts = (weeks.filter(pl.col("alive") >= part * peak)["iso_week"].min() for part in _MILESTONES)
+        grid.add([dose, whole(peak), *firsts])
     return [
         Heading("When each dose was given"),
         "Each row counts the living who have that dose or a higher one. Cohorts that are enrolled after a campaign has "
