@@ -12,7 +12,7 @@ from kcor_engine.views.chart_style import Time
 from kcor_engine.views.crosscheck import charts
 from kcor_engine.views.crosscheck.rows import GLM, GLM_RELATIVE, KCOR, SURVIVAL, Lookup, glm_names
 from kcor_engine.views.explorer import Explorer, Slice, View
-from kcor_engine.views.headline import sentence
+from kcor_engine.views.headline import has_figure, sentence
 from kcor_engine.views.wording import shown_estimate, week_of
 from kcor_engine.views.words import Row, Words
 
@@ -59,7 +59,7 @@ def _contrast_view(found: Lookup, row: Row, findings: Findings, words: Words) ->
     if row["t"] is not None:
         kcor = found.headline(row)
         view.figure = f"KCOR {shown_estimate(kcor)} at {week_of(row)}"
-        view.sentence = sentence(words, kcor) if kcor["kcor_unanchored"] else ""
+        view.sentence = sentence(words, kcor) if has_figure(kcor) and kcor["ratio_at_report"] else ""
     return view
 
 

@@ -5,7 +5,7 @@ from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.model.measures import AT_ANCHOR, AT_REPORT, MEASURES, Key
 from kcor_engine.views.blocks import Block, Grid, Heading, number, printable
 from kcor_engine.views.crosscheck.rows import GLM, GLM_RELATIVE, KCOR, MEAN, SURVIVAL, Lookup, glm_names
-from kcor_engine.views.headline import sentence
+from kcor_engine.views.headline import has_figure, sentence
 from kcor_engine.views.wording import (
     flags_in_words,
     headline_rows,
@@ -98,7 +98,7 @@ def crosscheck_summary(findings: Findings) -> list[Block]:
         "keeps its first mix of frailty and has no events in the skipped weeks.",
     ]
     for kcor in map(found.headline, shown.iter_rows(named=True)):
-        meaning = f"{sentence(words, kcor)} " if kcor["kcor_unanchored"] else ""
+        meaning = f"{sentence(words, kcor)} " if has_figure(kcor) and kcor["ratio_at_report"] else ""
         flags = f" ({flags_in_words(kcor['flags'])})" if kcor["flags"] else ""
         blocks += [
             _heading(words.contrast(kcor["numerator"], kcor["denominator"]), kcor, words),
