@@ -17,6 +17,8 @@ from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
 from kcor_engine.runtime.context import Context
 
+_SHARE_STEP, _DISPERSION_STEP = 0.05, 0.1
+
 
 def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
     study, windows = context.study, []
@@ -63,6 +65,7 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
     pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, context)
     judged = (pools if pools.any() else ~pools) & (panel.at_risk[:, 0] > 0)
     series = panel.plan.series.with_columns(_events=panel.events.sum(axis=1)).filter(judged)
+    shares = series["_events"].to_numpy() / max(series["_events"].to_numpy().sum(), 1)
     hazards: Hazards | None = None
     rows = []
     for number, (window, length) in enumerate(candidates):
@@ -85,7 +88,12 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
             | {"dispersion": squares[np.isfinite(squares)].mean() if np.isfinite(squares).any() else None}
             | {"commonest_flag": commonest if flagged[commonest] else None}
             | {"passes": _passes(series, status, context)}
+            | {f"{name}_share": shares[status == STATUSES.index(name)].sum() for name in (NOT_IDENTIFIED, CAUTION)}
         )
     table = pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String})
-    ranked = table.sort(NOT_IDENTIFIED, CAUTION, "dispersion", -pl.col("weeks"), nulls_last=True, maintain_order=True)
+    # Rounding lets trifles tie, so that the longer window wins. A dispersion under 1 is luck, and no better fit.
+    doubt = ((pl.col("not_identified_share") + pl.col("caution_share") / 2) / _SHARE_STEP).round()
+    scatter = (pl.col("dispersion").clip(lower_bound=1) / _DISPERSION_STEP).round()
+    order = [~pl.col("passes"), doubt, scatter, -pl.col("weeks"), NOT_IDENTIFIED, CAUTION, "dispersion"]
+    ranked = table.sort(order, nulls_last=True, maintain_order=True)
     return ranked.with_row_index("rank", offset=1).cast({"rank": pl.Int32})

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK
-from kcor_engine.views.blocks import NOTHING, Block, Grid, number, whole
+from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED
+from kcor_engine.views.blocks import NOTHING, Block, Grid, number
 from kcor_engine.views.wording import flags_in_words
 
 _WINDOWS_SHOWN = 15
@@ -24,10 +24,10 @@ def _none_passes(table: pl.DataFrame) -> str:
 
 def windows_summary(table: pl.DataFrame) -> list[Block]:
     grid = Grid(
-        ["rank", "quiet window", "weeks", "not identified", "caution", "ok", "dispersion", "commonest flag", "passes"]
+        ["rank", "quiet window", "weeks", "not identified", "caution", "dispersion", "commonest flag", "passes"]
     )
     for row in table.head(_WINDOWS_SHOWN).iter_rows(named=True):
-        counts = (whole(row[status]) for status in (NOT_IDENTIFIED, CAUTION, OK))
+        counts = (f"{row[status]:,} ({row[f'{status}_share']:.0%})" for status in (NOT_IDENTIFIED, CAUTION))
         grid.add(
             [
                 row["rank"],
@@ -42,10 +42,10 @@ def windows_summary(table: pl.DataFrame) -> list[Block]:
     return [
         *([] if table["passes"].any() else [_none_passes(table)]),
         f"The best {len(grid.rows)} of {len(table):,} candidate windows, by the statuses of {table[0, 'series']:,} "
-        "series.",
+        "series. Beside each count of series is their share of the events, on which the ranking rests.",
         grid,
         "A window passes if every enrollment has two cohorts with most of their events in series that are identified. "
         "Dispersion is the mean squared weekly residual; pure counting noise gives 1. A short window has less power "
-        "to show a misfit, so among windows that rank alike prefer the longer.",
+        "to show a misfit, so of windows that are alike the longer ranks first.",
         FIX_THE_WINDOW,
     ]

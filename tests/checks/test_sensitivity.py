@@ -140,3 +140,16 @@ def test_windows_says_so_when_none_passes():
     table = pl.concat(series(cohort, frailty_hazard(0.5) * waves, 100_000, random) for cohort in "01")
     result = kcor.windows(table)
     assert not result.table["passes"].any() and str(result).startswith("No window passes")
+
+
+def test_tiny_series_do_not_rank_a_window_with_a_wave_above_a_quiet_one():
+    wave, random = np.where(np.abs(np.arange(174) - 40) < 8, 2, 1), np.random.default_rng(1)
+    large = [series(cohort, frailty_hazard(0.5) * wave, 100_000, random, birth_year=1930) for cohort in "01"]
+    # These have enough events only in the early weeks, which hold the wave.
+    early = np.where(np.arange(174) < 80, 0.001, 0)
+    tiny = [series(cohort, early, 1000, birth_year=year) for cohort in "01" for year in (1950, 1960, 1970)]
+    table = kcor.windows(pl.concat([*large, *tiny]), window_weeks=78, window_step=88, fit="likelihood").table
+    assert table.select("quiet_window", "not_identified", "passes").rows() == [
+        ("t90:167", 6, True),
+        ("t2:79", 2, False),
+    ]
