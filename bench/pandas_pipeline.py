@@ -52,10 +52,10 @@ def main(path: str, output: str) -> None:
         window = slice(max(week_number(WINDOW[0]) - start, SKIP), week_number(WINDOW[1]) - start + 1)
         for band, members in cohort.groupby("band"):
             curves = {
-                own: adjusted(
+                label: adjusted(
                     len(t), np.bincount(t.dropna().astype(int), minlength=week_number(END) - start + 1), window
                 )
-                for own, t in members.groupby("dose").t
+                for label, t in members.groupby("dose").t
             }
             for low, high in combinations(sorted(curves), 2):
                 ratio = curves[high] / curves[low]

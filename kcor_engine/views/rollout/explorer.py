@@ -103,7 +103,7 @@ def _dose_views(group: Row, labels: dict[str, str], observed: dict[str, list[Row
         if drawn:
             together.slices[chart] = _curves(chart, drawn)
         if sparse := [str(run["dose"]) for run in runs if run not in drawn]:
-            together.notes[chart] = f"Choose dose {joined(sparse, 'or')} to see it alone"
+            together.notes[chart] = f"Dose {joined(sparse, 'or')} has too few events to draw among the others"
         for run in runs:
             view = View({**group, "dose": str(run["dose"])}, {}, is_headline, labels=labels)
             alone.setdefault(run["dose"], view).slices[chart] = _curves(chart, [run])
