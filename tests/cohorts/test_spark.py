@@ -251,3 +251,13 @@ def test_says_what_to_install(registry, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyspark.sql", None)
     with pytest.raises(kcor.OptionError, match=r"pip install .*\[spark\]"):
         kcor.run(registry, engine="spark")
+
+
+def test_rollout_and_later_doses_are_those_of_duckdb(spark, tmp_path):
+    path = slow_engine.write_krf(slow_engine.random_people("rollout", 500), tmp_path / "people.csv")
+    options = {"birth_years": "1940:2030", "where": {"sex": ["F", "M"]}, **slow_engine.OPTIONS}
+    ours, theirs = (kcor.rollout(path, by="sex", engine=engine, **options) for engine in ("duckdb", "spark"))
+    for name in ("uptake", "crossover", "since_dose", "ledger"):
+        assert_frame_equal(getattr(theirs, name), getattr(ours, name), check_exact=True)
+    run = kcor.run(path, engine="spark", normalize="none", report_week="t10", no_alternatives=True, **options)
+    assert_frame_equal(run.later_doses.filter(t=10), ours.crossover.filter(t=10))
