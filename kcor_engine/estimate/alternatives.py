@@ -9,6 +9,7 @@ import polars as pl
 
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import KcorError
+from kcor_engine.base.parallel import in_order
 from kcor_engine.estimate import analysis, tables
 from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.fitted import Fitted
@@ -68,26 +69,29 @@ def alternatives_table(
     weekly: Panel, main: Fitted, report: Array, context: Context, given_weights: Weights | None
 ) -> pl.DataFrame:
     """Every contrast at the main result's report week, under each alternative. `_contrast` is its place in the plan."""
-    frames = []
-    for alternative in alternatives_to(context.study):
-        study = context.study.with_(**alternative.changes, interval="delta")  # a bootstrap of each would be slow
-        if study.fit == "likelihood" and not weekly.origin.has_sizes:
-            continue
-        other = context.under(study).unheard()
+
+    def rows_of(alternative: Alternative) -> pl.DataFrame | None:
+        # A bootstrap of each would be slow.
+        other = context.under(context.study.with_(**alternative.changes, interval="delta", threads=1)).unheard()
         try:
             fitted = _refitted(weekly, main, other, given_weights)
         except KcorError:  # the slope method may have been chosen for data in which no quiet window can be placed
-            continue
+            return None
         frame = tables.values_at(fitted, analysis.contrast(fitted, other), report, ("kcor", "lower", "upper"))
-        frames.append(
-            frame.with_columns(
-                status_names(fitted.verdicts.status),
-                flag_names(fitted.verdicts.flags),
-                alternative=pl.lit(alternative.name),
-                alternative_options=pl.lit(alternative.options(context.study)),
-                _contrast=np.arange(len(frame)),
-            )
+        return frame.with_columns(
+            status_names(fitted.verdicts.status),
+            flag_names(fitted.verdicts.flags),
+            alternative=pl.lit(alternative.name),
+            alternative_options=pl.lit(alternative.options(context.study)),
+            _contrast=np.arange(len(frame)),
         )
+
+    possible = [
+        alternative
+        for alternative in alternatives_to(context.study)
+        if weekly.origin.has_sizes or alternative.changes.get("fit") != "likelihood"
+    ]
+    frames = [frame for frame in in_order(rows_of, possible, context.threads) if frame is not None]
     return pl.concat(frames).filter(pl.col("t") >= 0).sort("_contrast", maintain_order=True)
 
 

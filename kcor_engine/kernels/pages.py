@@ -19,7 +19,7 @@ def unpack_runs(data: Array, at: int, stop: int, bits: int, numbers: Array) -> b
             if at >= stop or shift > 28:
                 return False
             header |= (data[at] & 0x7F) << shift
-            more = data[at] >= 0x80
+            more = bool(data[at] >= 0x80)
             at += 1
             shift += 7
         is_packed, length = header & 1, header >> 1

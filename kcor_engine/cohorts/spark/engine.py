@@ -79,7 +79,10 @@ class Spark(Engine):
         self._steps[name] = sql
 
     def table(self, name: str, sql: str) -> None:
-        self._offer(name, self._hold(self._query(sql)))
+        # A cache would keep the plan behind the table. Spark describes nested cached plans again at every stage, which
+        # for a dozen look-ups takes longer than the work and can fill the driver's memory. A checkpoint drops the plan.
+        with failures_reported(self._source):
+            self._offer(name, self._query(sql).localCheckpoint())
 
     def fetch(self, sql: str) -> pl.DataFrame:
         with failures_reported(self._source):

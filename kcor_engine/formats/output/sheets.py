@@ -63,7 +63,7 @@ def _writer(column: pl.Series) -> Callable[..., object]:
     if column.dtype == pl.String:
         return _write_text
     if column.dtype == pl.Date:
-        return Worksheet.write_datetime  # type: ignore[no-any-return]
+        return Worksheet.write_datetime
     return Worksheet.write_boolean if column.dtype == pl.Boolean else _write_float
 
 
