@@ -7,6 +7,7 @@ paragraphs that start with PATTERN, from what the page's latest `kcor COMMAND` p
 
 import contextlib
 import io
+import os
 import re
 import shlex
 import tempfile
@@ -178,6 +179,7 @@ def pictures() -> dict[str, alt.TopLevelMixin]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", kcor.KcorWarning)
+    os.environ["COLUMNS"] = "120"  # printed text wraps to the terminal
     PICTURES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for page in (README, TUTORIAL):

@@ -14,6 +14,12 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def wide_terminal(monkeypatch):
+    """Printed text wraps to the terminal, so the tests must not depend on the one that they run in."""
+    monkeypatch.setenv("COLUMNS", "120")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The real Czech and Japanese files, which may not be redistributed."""

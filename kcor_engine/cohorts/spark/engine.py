@@ -42,7 +42,8 @@ class Spark(Engine):
         with failures_reported(self._source):
             if not isinstance(decoder.table, SparkTable):
                 table = pa.Table.from_batches(arrow_batches(reader, [decoder], log), arrow_schema(decoder))
-                return self._spark.createDataFrame(table)
+                # Left as a local table, every rule would be interpreted row by row on the driver, while planning.
+                return self._spark.createDataFrame(table).localCheckpoint()
             frame = decoded(decoder, decoder.table, log, self._hold)
             self._spark = frame.sparkSession  # a caller's frame may belong to another session than the active one
             return frame
