@@ -34,6 +34,7 @@ def spark(tmp_path_factory):
     os.environ.update(LOOPBACK)
     settings = {
         "spark.ui.enabled": "false",
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",  # on tiny inputs, optimising only costs time
         "spark.sql.shuffle.partitions": 2,
         "spark.sql.files.maxPartitionBytes": 400_000,  # so that the larger files are read in several parts
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
