@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
-from kcor_engine.base.arrays import Array, at
+from kcor_engine.base.arrays import Array, at, finite
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.contrasts import Columns
@@ -26,10 +25,7 @@ _LEDGER_ORDER = (
 def numbers(name: str, values: Array | None, rows: int) -> pl.Series:
     if values is None:
         return pl.repeat(None, rows, dtype=pl.Float64, eager=True).alias(name)
-    # Through Arrow the values are neither copied nor scanned again.
-    values = np.ascontiguousarray(values, np.float64)
-    defined = pa.py_buffer(np.packbits(np.isfinite(values), bitorder="little"))
-    return pl.Series(name, pa.Array.from_buffers(pa.float64(), len(values), [defined, pa.py_buffer(values)]))
+    return pl.Series(name, finite(values), nan_to_null=True)
 
 
 def named(keys: pl.DataFrame) -> pl.DataFrame:
