@@ -96,9 +96,14 @@ def test_the_manuals_layouts_and_study_files_load(write):
 
 
 def test_generated_files_are_current():
-    generated = runpy.run_path(str(ROOT / "docs/generate.py"))["generated"]()
-    stale = [path.name for path, text in generated.items() if path.read_text(encoding="utf-8") != text]
-    assert stale == [], "run: make generated"
+    # In a process of its own: `typing` remembers the order in which it first saw a union's members.
+    script = (
+        "import runpy\n"
+        "files = runpy.run_path('docs/generate.py')['generated']()\n"
+        "print(*(path.name for path, text in files.items() if path.read_text(encoding='utf-8') != text))"
+    )
+    stale = subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True, text=True)
+    assert stale.stdout.split() == [], "run: make generated"
 
 
 def test_the_stated_limits_are_those_in_force():
