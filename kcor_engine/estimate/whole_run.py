@@ -14,7 +14,7 @@ from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.model.counts import Counts
 from kcor_engine.runtime.context import Context
 
-BLOCK_BYTES = 200 << 20  # measured: smaller blocks pay for their many calls, larger ones miss the cache
+BLOCK_BYTES = 200 << 20  # smaller blocks pay for their many calls, and each thread holds one
 # Up to this many series, the tables are put in the plan's order. Beyond it they stay in the order of their families.
 MOST_SERIES_SORTED = 5000
 Frames = dict[str, pl.DataFrame]
