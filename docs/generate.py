@@ -14,16 +14,15 @@ from types import NoneType
 from pydantic import BaseModel
 
 import kcor_engine as kcor
-from kcor_engine.cli.help import summary
-from kcor_engine.cli.options import placeholder
-from kcor_engine.formats.layout import Layout
-from kcor_engine.formats.sidecar import Sidecar
+from kcor_engine.cli.options import placeholder, summary
 from kcor_engine.model.flags import FLAGS
+from kcor_engine.read.layouts.layout import Layout
+from kcor_engine.read.sidecar import Sidecar
 from kcor_engine.study.commands import COMMANDS, settings_of
 from kcor_engine.study.files import flag, json_schema
 from kcor_engine.study.section import accepted_type, is_table, meaning, shown_default, union_members
+from kcor_engine.study.sections.analysis import Thresholds
 from kcor_engine.study.settings import Study
-from kcor_engine.study.thresholds import Thresholds
 
 ROOT = Path(__file__).parents[1]
 START, END = "<!-- generated: {} -->\n", "<!-- end -->\n"

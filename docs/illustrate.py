@@ -20,8 +20,7 @@ import polars as pl
 
 import kcor_engine as kcor
 from kcor_engine.cli.main import run_command
-from kcor_engine.synthetic import worlds
-from kcor_engine.synthetic.cohorts import Arm
+from kcor_engine.synthetic.cohorts import REPORT_WEEK, WEEKS, WORLDS, Arm
 from kcor_engine.views.chart_style import BLUE, GREEN, GREY, INK, ORANGE, SHADE
 
 ROOT = Path(__file__).parents[1]
@@ -115,15 +114,15 @@ def y_axis(title: str, low: float | None = None, high: float | None = None) -> a
 
 def expected_events(arm: Arm, cohort: str) -> pl.DataFrame:
     """A cohort so large that chance plays no part."""
-    alive = np.rint(1e8 * np.cumprod([1, *(1 - arm.weekly_risk(worlds.WEEKS))])).astype(int)
-    counts = {"t": range(worlds.WEEKS), "n_at_risk": alive[:-1], "n_events": -np.diff(alive)}
+    alive = np.rint(1e8 * np.cumprod([1, *(1 - arm.weekly_risk(WEEKS))])).astype(int)
+    counts = {"t": range(WEEKS), "n_at_risk": alive[:-1], "n_events": -np.diff(alive)}
     return pl.DataFrame(counts).with_columns(cohort_id=pl.lit(cohort), outcome=pl.lit("Dead"))
 
 
 def method_picture() -> alt.ConcatChart:
-    first, second = worlds.WORLDS["wave"].bands[0]
+    first, second = WORLDS["wave"].bands[0]
     events = pl.concat([expected_events(first, "1"), expected_events(second, "0")])
-    result = kcor.run(events, preset="likelihood", quiet_window=f"t52:{worlds.REPORT_WEEK}", no_alternatives=True)
+    result = kcor.run(events, preset="likelihood", quiet_window=f"t52:{REPORT_WEEK}", no_alternatives=True)
     rows = result.kcor.join(result.curves.filter(cohort="0").select("t", "in_quiet_window"), "t")
     rows = rows.filter(pl.col("t") >= result.settings["skip_weeks"])
     hazards, totals = {}, {}

@@ -11,16 +11,16 @@ from kcor_engine.base.errors import KcorError as KcorError
 from kcor_engine.base.errors import KcorWarning as KcorWarning
 from kcor_engine.base.errors import OptionError as OptionError
 from kcor_engine.base.errors import OutputError as OutputError
-from kcor_engine.base.version import __version__ as __version__
+from kcor_engine.base.package import __version__ as __version__
 
 if TYPE_CHECKING:
     from kcor_engine.api.functions import *  # noqa: F403
     from kcor_engine.estimate.methods.solver import fit_frailty as fit_frailty
-    from kcor_engine.results.run import Result as Result
+    from kcor_engine.store.run_result import Result as Result
 else:
     # All else loads on first use, so that the command line is in control before any library is imported.
     _LOADED = ["InputError", "KcorError", "KcorWarning", "OptionError", "OutputError", "__version__"]
-    _HOMES = {"fit_frailty": "estimate.methods.solver", "Result": "results.run"}
+    _HOMES = {"fit_frailty": "estimate.methods.solver", "Result": "store.run_result"}
 
     def __getattr__(name: str) -> object:
         if name == "__all__":

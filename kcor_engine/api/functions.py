@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from kcor_engine.api import signatures
-from kcor_engine.runtime.calls import public_call
-from kcor_engine.runtime.job import Job
-from kcor_engine.runtime.libraries import is_spark_frame, limit_libraries
-from kcor_engine.runtime.reporter import Reporter
+from kcor_engine.base.calls import is_spark_frame, public_call
+from kcor_engine.base.reporter import Reporter
+from kcor_engine.study.context import Job, limit_libraries
 from kcor_engine.study.files import StudyFile, resolve
 
 if TYPE_CHECKING:
@@ -26,9 +25,9 @@ if TYPE_CHECKING:
     from kcor_engine.commands.sensitivity import Sensitivity
     from kcor_engine.commands.validate import Validation
     from kcor_engine.commands.windows import Windows
-    from kcor_engine.results.printed import Written
-    from kcor_engine.results.run import Result
-    from kcor_engine.results.saved import SavedResult
+    from kcor_engine.store.printed import Written
+    from kcor_engine.store.run_result import Result
+    from kcor_engine.store.saved import SavedResult
 
 __all__ = [
     "aggregate", "controls", "convert", "crosscheck", "demo", "load", "report", "rollout", "run", "sensitivity",

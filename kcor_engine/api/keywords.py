@@ -266,7 +266,7 @@ class _Scan(TypedDict, total=False):
     """Weeks between their starts. Default: 8"""
 
 
-class _Grid(TypedDict, total=False):
+class _GridAxes(TypedDict, total=False):
     """The grid."""
 
     vary: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
@@ -347,7 +347,7 @@ class WindowsOptions(
 
 
 class SensitivityOptions(
-    _Grid,
+    _GridAxes,
     _Layouts,
     _Containers,
     _Reading,

@@ -1,1 +1,1 @@
-"""What every layer stands on: errors, limits, weeks, arrays and threads."""
+"""What every layer stands on: errors, limits, weeks, arrays, threads and the care of the process."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.base.version import FORMAT_VERSION, PRODUCER
+from kcor_engine.base.package import FORMAT_VERSION, PRODUCER
 
 _QUOTED_OR_NO_BREAK = re.compile(r"""((?<!\\)"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')|\u00a0""")
 # Letters that occur together in one language. A wrong code page gives a mixture that fits none.

@@ -10,7 +10,7 @@ import jinja2
 import platformdirs
 from jinja2.bccache import Bucket
 
-from kcor_engine.base.version import PRODUCER, __version__
+from kcor_engine.base.package import PRODUCER, __version__
 
 
 def _path(name: str) -> Path:

@@ -10,7 +10,7 @@ from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.methods.method import Shifts
-from kcor_engine.model.columns.checks import CROSSED
+from kcor_engine.model.columns import CROSSED
 from kcor_engine.study.files import check_together, checked
 from kcor_engine.study.settings import Study
 

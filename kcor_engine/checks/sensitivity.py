@@ -10,16 +10,16 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.checks.grid import Cell, Grid
 from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.pooling import Weights
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.model.columns.checks import CROSSED
+from kcor_engine.estimate.status import flag_names, status_names
+from kcor_engine.model.columns import CROSSED
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import headline, is_headline
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 
 CURVE_ROWS = 10_000_000  # over all cells
 

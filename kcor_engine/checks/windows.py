@@ -8,14 +8,14 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate import analysis
-from kcor_engine.estimate.diagnostics.status import has_flag
 from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.status import has_flag
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 
 _SHARE_STEP, _DISPERSION_STEP = 0.05, 0.1
 

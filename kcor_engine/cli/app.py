@@ -1,7 +1,8 @@
-"""The commands as a Typer application, and their errors as messages."""
+"""The commands as a Typer application, with their progress, results and errors as text."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from inspect import Signature
 from typing import Any
 
@@ -9,17 +10,42 @@ import typer
 
 from kcor_engine.api import functions
 from kcor_engine.base import interrupts
+from kcor_engine.base.calls import raises_warnings
 from kcor_engine.base.errors import KcorError
-from kcor_engine.base.version import PRODUCER, __version__
-from kcor_engine.cli.help import PlainCommand, PlainGroup, summary
-from kcor_engine.cli.options import keywords, parameters
-from kcor_engine.cli.progress import progress_shown
-from kcor_engine.model.notices import DESCRIPTIVE
-from kcor_engine.runtime.calls import raises_warnings
+from kcor_engine.base.package import PRODUCER, __version__
+from kcor_engine.base.reporter import progress_listener
+from kcor_engine.cli.options import PlainCommand, PlainGroup, keywords, parameters, summary
+from kcor_engine.model.findings import DESCRIPTIVE
 from kcor_engine.study.commands import COMMANDS
-from kcor_engine.views.blocks import printable
+from kcor_engine.views.text import printable
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
+
+
+@contextmanager
+def progress_shown() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        tasks = {"starting": bar.add_task("starting", total=None)}
+
+        def show(stage: str, share: float | None) -> None:
+            if stage not in tasks:
+                bar.remove_task(tasks.popitem()[1])
+                tasks[stage] = bar.add_task(stage, total=None)
+            if share is not None:
+                bar.update(tasks[stage], total=1.0, completed=min(share, 0.999))
+
+        token = progress_listener.set(show)
+        try:
+            yield
+        finally:
+            progress_listener.reset(token)
 
 
 def _handler(name: str) -> Callable[..., int]:

@@ -1,11 +1,13 @@
 """Typer parameters, made from the declared settings. Values pass through as text, for the settings to check."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from inspect import Parameter
 from typing import Any, Literal, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from kcor_engine.base.errors import OptionError
 from kcor_engine.study.commands import Command, settings_of
@@ -87,3 +89,29 @@ def keywords(given: dict[str, Any]) -> dict[str, Any]:
         name: _joined(name, value) if name != "source" and isinstance(value, list | tuple) else value
         for name, value in present.items()
     }
+
+
+def _placeholder(parameter: Any, ctx: Any) -> str | None:
+    return parameter.metavar if isinstance(parameter, TyperOption) else None
+
+
+def _hide_types(command: TyperCommand | TyperGroup, ctx: Any) -> None:
+    for parameter in command.get_params(ctx):
+        vars(parameter)["display_type_rich"] = partial(_placeholder, parameter)
+
+
+class PlainCommand(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _hide_types(self, ctx)
+        super().format_help(ctx, formatter)
+
+
+class PlainGroup(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _hide_types(self, ctx)
+        super().format_help(ctx, formatter)
+
+
+def summary(function: Any) -> str:
+    """The first paragraph of a public function's docstring, which says what its command does."""
+    return (function.__doc__ or "").partition("\n\n")[0]

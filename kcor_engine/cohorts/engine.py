@@ -1,19 +1,40 @@
-"""What the aggregation needs of a SQL engine."""
+"""The named SQL steps, and what they need of an engine. Only integers and fixed names go into the steps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum, IntFlag
+from functools import cache
 from typing import Any
 
+import jinja2
 import polars as pl
 import pyarrow as pa
 
-from kcor_engine.formats.arrow import as_arrow
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.ids import as_text
-from kcor_engine.formats.records import RecordReader
-from kcor_engine.formats.tables.base import Recogniser, Table
-from kcor_engine.runtime.job import Job
+from kcor_engine.base.package import SQL
+from kcor_engine.base.user_cache import CompiledTemplates
+from kcor_engine.base.weeks import monday, week_name
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.ids import as_text
+from kcor_engine.read.containers.table import Recogniser, Table, as_arrow
+from kcor_engine.read.records.reader import NEVER, RecordReader
+from kcor_engine.study.context import Job
+
+# The members' names are the ledger's reasons.
+Fate = IntEnum("Fate", "kept kept_short_row repeat_row first_dose_after_death other_brand bad_row")
+Standing = IntEnum("Standing", "enrolled died_before outcome_before not_observed not_yet_born")
+Exit = IntEnum("Exit", "none outcome death censored")
+Doubt = IntFlag("Doubt", "dose_after_death doses_out_of_order doses_too_close dose_number_repeated")
+BLANK = -2  # a blank, where it must be told from every value
+KEPT = (Fate.kept, Fate.kept_short_row)
+
+CONVENTIONS = f"""\
+-- The engine reads and checks each cell itself, and gives the steps the tables named ..._rows.
+-- A column named ..._day counts days from Monday 0001-01-01, and one named ..._week counts weeks from then.
+-- The day {NEVER} and the week {NEVER // 7} stand for "never". Labels are integer codes.
+-- `place` says where a row stands in its file, for messages.
+-- Steps that use `id` may run on a share of the IDs at a time."""
 
 
 def arrow_schema(decoder: Decoder) -> pa.Schema:
@@ -65,3 +86,59 @@ class Engine(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+def _with_meaning(value: Any) -> Any:
+    return f"{value.value} /* {value.name} */" if isinstance(value, IntEnum | IntFlag) else value
+
+
+def _earliest(values: Iterable[str], otherwise: int = NEVER) -> str:
+    first, *others = list(values) or [str(otherwise)]
+    return f"least({', '.join([first, *others])})" if others else first
+
+
+@cache
+def _templates(dialect: str) -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(SQL),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+        bytecode_cache=CompiledTemplates(),
+        finalize=_with_meaning,
+    )
+    templates.filters["starting"] = lambda names, start: [name for name in names if name.startswith(start)]
+    templates.filters["each"] = lambda values, pattern: [pattern % value for value in values]
+    templates.globals |= {"never_day": NEVER, "never_week": NEVER // 7, "fate": Fate, "standing": Standing}
+    templates.globals |= {"exit": Exit, "doubt": Doubt, "blank": BLANK, "earliest": _earliest, "week_name": week_name}
+    templates.globals["year_of_week"] = lambda week: monday(week).year
+    macros = vars(templates.get_template(f"dialects/{dialect}.sql").module)
+    templates.globals |= {name: macro for name, macro in macros.items() if not name.startswith("_")}
+    return templates
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Runs the files of sql/ on an engine, and keeps the text of all that it ran."""
+
+    engine: Engine
+    values: Mapping[str, Any] = field(default_factory=dict)
+    script: list[str] = field(default_factory=list)
+
+    def given(self, **values: Any) -> "Steps":
+        """The same run, with further values for the templates."""
+        return replace(self, values={**self.values, **values})
+
+    def _sql(self, step: str, opening: str = "") -> str:
+        sql = _templates(self.engine.dialect).get_template(f"{step}.sql").render(self.values).strip()
+        self.script.append(f"-- sql/{step}.sql\n{opening}{sql};")
+        return sql
+
+    def view(self, name: str, step: str) -> None:
+        self.engine.view(name, self._sql(step, f"CREATE VIEW {name} AS\n"))
+
+    def table(self, name: str, step: str) -> None:
+        self.engine.table(name, self._sql(step, f"CREATE TABLE {name} AS\n"))
+
+    def fetch(self, step: str) -> pl.DataFrame:
+        return self.engine.fetch(self._sql(step))

@@ -6,17 +6,17 @@ from functools import partial
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.cohorts.engine import BLANK, Steps
 from kcor_engine.cohorts.repeats import find_repeats, remedy_for_people
 from kcor_engine.cohorts.self_checks import impossible_checks
 from kcor_engine.cohorts.side_rows import SideRows, account_for, load_side
-from kcor_engine.cohorts.steps import BLANK, Steps
-from kcor_engine.formats.cells import parsers
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.layout import DOSES
-from kcor_engine.formats.record_tables import Wanted
-from kcor_engine.formats.records import NEVER, RecordReader
 from kcor_engine.model.counts import LedgerEntry
+from kcor_engine.read.cells import parsers
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.layouts.layout import DOSES
+from kcor_engine.read.records.reader import NEVER, RecordReader
+from kcor_engine.read.records.tables import Wanted
 
 LONGEST_LIST = 12  # rows of one person up to which a list of their days is quicker than ranking them
 _OPEN_ENDED = ("entry_day", "censor_1_day", "exit_day")  # a blank in these is the earliest or the latest date

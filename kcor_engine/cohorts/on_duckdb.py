@@ -12,16 +12,15 @@ import polars as pl
 import pyarrow as pa
 
 from kcor_engine.base.errors import KcorError
+from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.cohorts.engine import Engine, arrow_schema
 from kcor_engine.cohorts.shares import Buckets, shares_of
-from kcor_engine.cohorts.spill import SpillFolder
-from kcor_engine.formats.arrow import as_arrow
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.records import RecordReader
-from kcor_engine.formats.tables.base import Recogniser, Table
-from kcor_engine.formats.tables.sources import open_tables
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.containers.opening import open_tables
+from kcor_engine.read.containers.table import Recogniser, Table, as_arrow
+from kcor_engine.read.records.reader import RecordReader
+from kcor_engine.study.context import Job
 from kcor_engine.study.values import SMALLEST_MEMORY, size_in_bytes
 
 Outcome = TypeVar("Outcome")

@@ -8,17 +8,16 @@ import polars as pl
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.base.weeks import parse_week
 from kcor_engine.cohorts import self_checks
-from kcor_engine.cohorts.engine import Engine
+from kcor_engine.cohorts.engine import KEPT, Engine, Fate, Steps
 from kcor_engine.cohorts.joins import Join
 from kcor_engine.cohorts.repeats import check_flat_ids
-from kcor_engine.cohorts.steps import KEPT, Fate, Steps
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.cells.parsers import UNKNOWN_LABEL
-from kcor_engine.formats.detect import Source
-from kcor_engine.formats.record_tables import open_side_tables
-from kcor_engine.formats.records import MRNA, RecordReader
 from kcor_engine.model.counts import NO_BRAND, LedgerEntry
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.parsers import UNKNOWN_LABEL
+from kcor_engine.read.records.reader import MRNA, RecordReader
+from kcor_engine.read.records.tables import open_side_tables
+from kcor_engine.read.source import Source
+from kcor_engine.study.context import Job
 
 # Each rule adds its columns to the view before it.
 _RULES = {

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.cohorts.steps import Steps
-from kcor_engine.formats.cells.faults import EXAMPLES, FaultLog
-from kcor_engine.formats.record_tables import decoder_of, wanted_id
-from kcor_engine.formats.records import RecordReader
-from kcor_engine.formats.tables.base import Table
+from kcor_engine.cohorts.engine import Steps
+from kcor_engine.read.cells.faults import EXAMPLES, FaultLog
+from kcor_engine.read.containers.table import Table
+from kcor_engine.read.records.reader import RecordReader
+from kcor_engine.read.records.tables import decoder_of, wanted_id
 
 REUSED_ID = "id_in_several_files"
 
@@ -51,7 +51,7 @@ def remedy_for_people(reader: RecordReader) -> str:
         return "Keep one row a person. If the input itself has one row a dose, give the dose_table no file or table"
     if layout.cohort or not reader.source.has_given_layout:
         return "Keep one row a person"
-    from kcor_engine.formats.proposal import as_row_a_dose
+    from kcor_engine.read.layouts.proposal import as_row_a_dose
 
     return f"Keep one row a person. If the file has one row a dose, use this layout:\n{as_row_a_dose(layout)}"
 

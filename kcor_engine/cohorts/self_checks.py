@@ -6,11 +6,11 @@ from datetime import date
 import polars as pl
 
 from kcor_engine.base.errors import InputError, listed
+from kcor_engine.cohorts.engine import Doubt, Fate
 from kcor_engine.cohorts.repeats import REUSED_ID
-from kcor_engine.cohorts.steps import Doubt, Fate
-from kcor_engine.formats.cells.faults import EXAMPLES, OR_MISSING, FaultLog, are_few
-from kcor_engine.formats.record_tables import named_places
-from kcor_engine.formats.records import RecordReader
+from kcor_engine.read.cells.faults import EXAMPLES, OR_MISSING, FaultLog, are_few
+from kcor_engine.read.records.reader import RecordReader
+from kcor_engine.read.records.tables import named_places
 
 _DATED = ("entry_", "death_", "outcome_", "censor_", "exit_", "dose_")
 # For each kind of impossible record: what is wrong with its column, and the remedy.

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.formats.arrow import as_arrow
-from kcor_engine.formats.ids import as_text, keys_of
+from kcor_engine.read.cells.ids import as_text, keys_of
+from kcor_engine.read.containers.table import as_arrow
 
 BUCKETS = 256
 SHARE_ROWS = 400_000

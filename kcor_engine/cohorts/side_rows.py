@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from kcor_engine.base.errors import InputError, listed, quoted
-from kcor_engine.cohorts.steps import Steps
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.cells.text import tidy
-from kcor_engine.formats.record_tables import Wanted
-from kcor_engine.formats.records import RecordReader
+from kcor_engine.cohorts.engine import Steps
 from kcor_engine.model.counts import LedgerEntry, of_table
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.text import tidy
+from kcor_engine.read.records.reader import RecordReader
+from kcor_engine.read.records.tables import Wanted
 
 _SPELL_ALIKE = "Check the layout's ID columns, and that both tables spell IDs alike, in case and leading zeros too."
 

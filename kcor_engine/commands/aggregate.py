@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcor_engine.base.errors import InputError, OptionError
-from kcor_engine.commands.shared import inputs
+from kcor_engine.commands import inputs
 from kcor_engine.estimate.tables import ledger_table, named
-from kcor_engine.formats.output.exports import Export
-from kcor_engine.formats.summaries.frames import cmr_frames, sidecar_for
-from kcor_engine.model import notices
-from kcor_engine.results.printed import PrintedResult, Written
-from kcor_engine.results.saved import PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.model.findings import NOT_PROTECTED
+from kcor_engine.store.exports import Export
+from kcor_engine.store.printed import PrintedResult, Written
+from kcor_engine.store.saved import PathLike
+from kcor_engine.store.summaries import cmr_frames, sidecar_for
+from kcor_engine.study.context import Job
 
 
 @dataclass(repr=False, eq=False)
@@ -33,7 +33,7 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Written | ShownSt
         raise InputError(f"{opened.name} holds counts or hazards, not records.", "Use kcor convert --to cmr.")
     if job.study.show_sql:
         from kcor_engine.cohorts.aggregation import steps_run
-        from kcor_engine.cohorts.steps import CONVENTIONS
+        from kcor_engine.cohorts.engine import CONVENTIONS
 
         return ShownSteps([CONVENTIONS, *steps_run(opened, inputs.start_engine(job), job)], job.reporter.warnings)
     assert output is not None
@@ -46,4 +46,4 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Written | ShownSt
     sizes = counts.series.select("enrollment", people=counts.at_risk[counts.first_rows]).group_by("enrollment").sum()
     enrolled = [(week, "enrolled", count) for week, count in named(sizes).iter_rows()]
     ledger = ledger_table(counts.origin.ledger + enrolled)
-    return Written(export.path, rows, job.reporter.warnings, [notices.NOT_PROTECTED], ledger)
+    return Written(export.path, rows, job.reporter.warnings, [NOT_PROTECTED], ledger)

@@ -5,17 +5,17 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.base.errors import OptionError
-from kcor_engine.checks.controls import synthetic_controls
-from kcor_engine.checks.coverage import coverage_study
-from kcor_engine.checks.injection import injection
-from kcor_engine.checks.negative import age_shift, by_sex
-from kcor_engine.commands.shared import inputs
-from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.checks.controls.coverage import coverage_study
+from kcor_engine.checks.controls.injection import injection
+from kcor_engine.checks.controls.negative import age_shift, by_sex
+from kcor_engine.checks.controls.synthetic import synthetic_controls
+from kcor_engine.commands import inputs
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate import analysis
-from kcor_engine.model.verdicts import FAIL
-from kcor_engine.results.saved import CheckResult, PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.model.flags import FAIL
+from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import CONTROLS, INPUT
+from kcor_engine.study.context import Job
 from kcor_engine.study.files import flag
 from kcor_engine.study.sections.analysis import Method, Series
 from kcor_engine.views.controls import PRESENTER

@@ -7,22 +7,21 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.base.errors import InputError, OptionError
-from kcor_engine.commands.shared import inputs
+from kcor_engine.commands import inputs
 from kcor_engine.estimate.series.spreading import by_week
-from kcor_engine.formats.krf import records_as_krf
-from kcor_engine.formats.output.exports import Export
-from kcor_engine.formats.sidecar import Sidecar
-from kcor_engine.formats.summaries.frames import cmr_frames, interval_frames, sidecar_for
 from kcor_engine.model.counts import BRAND, Counts
+from kcor_engine.model.findings import SEVERAL_ENROLLMENTS
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.model.notices import SEVERAL_ENROLLMENTS
+from kcor_engine.read.sidecar import Sidecar
 from kcor_engine.release import strata
-from kcor_engine.release.movement import movement
 from kcor_engine.release.people import synthetic_people
-from kcor_engine.release.protection import protect
-from kcor_engine.results.printed import Written
-from kcor_engine.results.saved import PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.release.protection import movement, protect
+from kcor_engine.store.exports import Export
+from kcor_engine.store.krf import records_as_krf
+from kcor_engine.store.printed import Written
+from kcor_engine.store.saved import PathLike
+from kcor_engine.store.summaries import cmr_frames, interval_frames, sidecar_for
+from kcor_engine.study.context import Job
 
 _ONE_ENROLLMENT = (
     "The guarantee holds for one enrollment's release. Releases of other enrollments or strata, or any "

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from kcor_engine.checks.crosscheck import crosscheck_table, require_counts
-from kcor_engine.commands.shared import inputs
-from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.checks.crosscheck.table import crosscheck_table, require_counts
+from kcor_engine.commands import inputs
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate import analysis
-from kcor_engine.results.saved import CheckResult, PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import CROSSCHECK
+from kcor_engine.study.context import Job
 from kcor_engine.views.crosscheck import PRESENTER
 
 

@@ -4,12 +4,12 @@ import tempfile
 from pathlib import Path
 
 from kcor_engine.commands import run, simulate
-from kcor_engine.commands.shared.finishing import check_folder, saved_if_asked
-from kcor_engine.results.run import COHORTS, Result
-from kcor_engine.results.saved import PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.commands.finishing import check_folder, saved_if_asked
+from kcor_engine.store.run_result import COHORTS, Result
+from kcor_engine.store.saved import PathLike
 from kcor_engine.study.commands import RUN
-from kcor_engine.study.presets import PRESETS
+from kcor_engine.study.context import Job
+from kcor_engine.study.sections.analysis import PRESETS
 
 # Old people with varied frailty, of whom the frailer take fewer doses. All age, and meet the same winters and
 # waves. The doses do nothing.

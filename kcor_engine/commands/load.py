@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 
 from kcor_engine.base.errors import InputError, OptionError
-from kcor_engine.formats.output.folder import Folder
-from kcor_engine.formats.output.locks import locked
-from kcor_engine.results.saved import PathLike, SavedResult, folder_path
+from kcor_engine.store.folder import Folder
+from kcor_engine.store.saved import PathLike, SavedResult, folder_path
+from kcor_engine.store.staging import locked
 from kcor_engine.study.commands import COMMANDS
 
 _KINDS = [name for name, command in COMMANDS.items() if command.page]

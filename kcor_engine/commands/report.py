@@ -3,13 +3,12 @@
 from pathlib import Path
 
 from kcor_engine.commands import load
-from kcor_engine.formats.output.folder import FIGURES, WORKBOOK, Folder
-from kcor_engine.formats.output.locks import locked
-from kcor_engine.results.links import link_pages
-from kcor_engine.results.run import Result, is_open_in_excel, workbook_is_open
-from kcor_engine.results.saved import PathLike, blamed_on, folder_path
-from kcor_engine.runtime.job import Job
-from kcor_engine.views.figures import write_figures
+from kcor_engine.store.figure_files import write_figures
+from kcor_engine.store.folder import FIGURES, WORKBOOK, Folder
+from kcor_engine.store.run_result import Result, is_open_in_excel, workbook_is_open
+from kcor_engine.store.saved import PathLike, blamed_on, folder_path, link_pages
+from kcor_engine.store.staging import locked
+from kcor_engine.study.context import Job
 
 
 def _write_again(folder: Folder, with_workbook: bool, job: Job) -> list[Path]:

@@ -4,19 +4,19 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.cohorts.rollout.tables import count_doses
-from kcor_engine.commands.shared import inputs
-from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.cohorts.rollout import count_doses
+from kcor_engine.commands import inputs
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate.hazards import hazard_of
 from kcor_engine.estimate.series.selection import warn_of_late_strata
-from kcor_engine.formats.detect import Source
-from kcor_engine.model import notices
-from kcor_engine.model.columns.rollout import SINCE_DOSE
+from kcor_engine.model.columns import SINCE_DOSE
 from kcor_engine.model.counts import LEDGER_SCHEMA, Origin
-from kcor_engine.model.observed import with_ratio
-from kcor_engine.results.saved import CheckResult, PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.model.estimators import with_ratio
+from kcor_engine.model.findings import NOT_PROTECTED
+from kcor_engine.read.source import Source
+from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import ROLLOUT
+from kcor_engine.study.context import Job
 from kcor_engine.views.rollout import PRESENTER
 
 _TABLES = ("since_dose", "uptake", "crossover", "rollout_ledger")
@@ -84,5 +84,5 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Rollout:
     facts = facts_of(job, opened)
     facts.outcome, facts.strata = counts.outcome, counts.strata
     facts.synthetic = opened.sidecar.synthetic
-    facts.notices = [_DESCRIPTIVE, notices.NOT_PROTECTED]
+    facts.notices = [_DESCRIPTIVE, NOT_PROTECTED]
     return saved_if_asked(result_of(Rollout, dict(zip(_TABLES, tables, strict=True)), facts, job), output)

@@ -5,17 +5,17 @@ from typing import Any
 
 import polars as pl
 
-from kcor_engine.commands.shared import inputs
-from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.commands import inputs
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.baseline import baseline_table
+from kcor_engine.estimate.tables import baseline_table
 from kcor_engine.estimate.whole_run import Frames, run_tables
-from kcor_engine.formats.output.blocks import BlockWriter
 from kcor_engine.model.tables import Table
-from kcor_engine.results.run import COHORTS, Result
-from kcor_engine.results.saved import PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.store.long_tables import BlockWriter
+from kcor_engine.store.run_result import COHORTS, Result
+from kcor_engine.store.saved import PathLike
 from kcor_engine.study.commands import RUN
+from kcor_engine.study.context import Job
 
 RESULT = Result
 _WEEKLY = ("kcor", "curves")

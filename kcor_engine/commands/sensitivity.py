@@ -7,12 +7,12 @@ import polars as pl
 
 from kcor_engine.checks.grid import grid_of
 from kcor_engine.checks.sensitivity import sensitivity_tables
-from kcor_engine.commands.shared import inputs
-from kcor_engine.commands.shared.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.commands import inputs
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
 from kcor_engine.estimate import analysis
-from kcor_engine.results.saved import CheckResult, PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import SENSITIVITY
+from kcor_engine.study.context import Job
 from kcor_engine.views.sensitivity import PRESENTER
 
 

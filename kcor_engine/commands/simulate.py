@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from kcor_engine.base.weeks import monday
-from kcor_engine.formats.output.exports import Export
-from kcor_engine.formats.sidecar import Sidecar
-from kcor_engine.results.printed import Written
-from kcor_engine.results.saved import PathLike
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.sidecar import Sidecar
+from kcor_engine.store.exports import Export
+from kcor_engine.store.printed import Written
+from kcor_engine.store.saved import PathLike
+from kcor_engine.study.context import Job
 from kcor_engine.synthetic import people, registry
 
 

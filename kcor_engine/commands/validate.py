@@ -1,24 +1,31 @@
-"""Every fault in a file, where the other commands stop at the first."""
+"""Every fault in a file, where the other commands stop at the first; or a layout for a file that has none."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError
+from kcor_engine.base.errors import InputError, OptionError, OutputError, listed
 from kcor_engine.cohorts.aggregation import row_ledger
 from kcor_engine.cohorts.self_checks import DOUBTS
-from kcor_engine.commands.shared import inputs, layouts
+from kcor_engine.commands import inputs
 from kcor_engine.estimate.tables import ledger_table
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.guesses import OPEN
-from kcor_engine.formats.summaries.risk_sets import warn_of_oddities
 from kcor_engine.model.counts import LedgerEntry, of_input
-from kcor_engine.results.printed import PrintedResult
-from kcor_engine.runtime.job import Job
-from kcor_engine.views.blocks import as_terminal_text
-from kcor_engine.views.validation import validation_summary
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.containers.opening import Entry, for_file, list_tables, open_tables
+from kcor_engine.read.containers.table import looks_like_record
+from kcor_engine.read.layouts.guesses import OPEN, looks_like_counts, samples_of
+from kcor_engine.read.layouts.proposal import Proposal, for_table, for_tables
+from kcor_engine.read.source import Formats
+from kcor_engine.read.summaries.risk_sets import warn_of_oddities
+from kcor_engine.store import staging
+from kcor_engine.store.printed import PrintedResult
+from kcor_engine.study.context import Job
+from kcor_engine.views.plain_results import validation_summary
+from kcor_engine.views.text import as_terminal_text
 
 _FAULTS: dict[str, Any] = {
     "kind": pl.String,
@@ -28,6 +35,64 @@ _FAULTS: dict[str, Any] = {
     "remedy": pl.String,
     "stops_a_run": pl.Boolean,
 }
+
+
+def _for_several(entries: list[Entry], folder: Path, job: Job) -> Proposal | None:
+    """None where the user has chosen a table or a layout, and where one of the tables is in a known format."""
+    if len(entries) < 2 or job.study.layout or job.study.table or job.study.sheet:
+        return None
+    formats, sampled = Formats(None), {}
+    for entry in entries:
+        with suppress(InputError):  # a folder may also hold tables that are of no use here
+            table = open_tables(entry.file, formats.recognises, for_file(job.unheard(), entry.table))[0]
+            if formats.recognises(table.header):
+                return None
+            if not looks_like_record(table.header):
+                sampled[entry] = samples_of(table)
+    return for_tables(sampled, folder)
+
+
+@contextmanager
+def proposing_for_tables(source: Any, job: Job) -> Iterator[None]:
+    """If a folder or database of tables cannot be opened as one input, say how a layout would join them."""
+    try:
+        yield
+    except InputError:
+        entries = list_tables(source, job)
+        if not (proposal := _for_several(entries, Path(), job)):
+            raise
+        names = listed((entry.name for entry in entries), 40)
+        raise InputError(
+            f"The input holds several tables, which a layout must join: {names}.", proposal.remedy
+        ) from None
+
+
+def _for_one(source: Any, job: Job) -> Proposal:
+    formats = Formats(None)
+    table = open_tables(source, formats.recognises, job)[0]
+    name, share = formats.nearest(table.header)
+    if share == 1:
+        raise OptionError(f"{table.name} is in the {name} format, and needs no layout.", "Leave out --write-layout.")
+    columns = samples_of(table)
+    if looks_like_record(table.header) or looks_like_counts(columns):
+        formats.of(table)  # raises, with what such a table needs
+    return for_table(columns)
+
+
+def write_proposal(source: Any, path: Path, job: Job) -> Proposal:
+    if job.study.layout:
+        raise OptionError("--write-layout is for an input that has no layout yet.", "Leave it out, or --layout.")
+    proposal = _for_several(list_tables(source, job), path.parent, job) or _for_one(source, job)
+    text = f"{proposal.as_yaml()}\n".encode()
+    with staging.failure_reported(path):
+        if path.exists() and not (path.is_file() and path.stat().st_size == len(text) and path.read_bytes() == text):
+            raise OutputError(
+                f"{path} is already there, and may hold your corrections.", "Name a new file, or delete it."
+            )
+        with staging.staging(path.parent) as stage:
+            (stage / path.name).write_bytes(text)
+            (stage / path.name).replace(path)
+    return proposal
 
 
 @dataclass(repr=False, eq=False)
@@ -59,7 +124,7 @@ def _result(description: str, log: FaultLog, ledger: list[LedgerEntry], job: Job
 
 def _with_new_layout(source: Any, path: Path, job: Job) -> Validation:
     """Write the proposal, and unless it leaves a choice open, check the input with it."""
-    proposal = layouts.write_proposal(source, path, job)
+    proposal = write_proposal(source, path, job)
     written = f"Wrote {path}. Check each guess in it:\n\n{proposal.as_yaml('    ')}"
     if proposal.has_open_choices:
         log = FaultLog("report")
@@ -72,7 +137,7 @@ def _with_new_layout(source: Any, path: Path, job: Job) -> Validation:
 def execute(source: Any, job: Job) -> Validation:
     if job.study.write_layout:
         return _with_new_layout(source, Path(job.study.write_layout).expanduser(), job)
-    with layouts.proposing_for_tables(source, job):
+    with proposing_for_tables(source, job):
         opened = inputs.open_source(source, job)
     log = FaultLog("report")
     ledger: list[LedgerEntry] = []

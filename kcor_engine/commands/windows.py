@@ -6,11 +6,11 @@ from typing import Any
 import polars as pl
 
 from kcor_engine.checks.windows import rank_windows
-from kcor_engine.commands.shared import inputs
-from kcor_engine.results.printed import PrintedResult
-from kcor_engine.runtime.job import Job
-from kcor_engine.views.blocks import as_terminal_text
-from kcor_engine.views.windows import windows_summary
+from kcor_engine.commands import inputs
+from kcor_engine.store.printed import PrintedResult
+from kcor_engine.study.context import Job
+from kcor_engine.views.plain_results import windows_summary
+from kcor_engine.views.text import as_terminal_text
 
 
 @dataclass(repr=False, eq=False)

@@ -11,14 +11,14 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.parallel import in_order
 from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.pooling import Weights
 from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.estimate.status import flag_names, status_names
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.files import flag
-from kcor_engine.study.presets import PRESETS
+from kcor_engine.study.sections.analysis import PRESETS
 from kcor_engine.study.settings import Study
 
 MOST_SERIES = 2000

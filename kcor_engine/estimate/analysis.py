@@ -4,21 +4,20 @@ import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import OptionError, listed
+from kcor_engine.estimate import variance
 from kcor_engine.estimate.contrasts import Columns, compare
-from kcor_engine.estimate.diagnostics.rules import data_flags
-from kcor_engine.estimate.diagnostics.status import judge
 from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.hazards import Hazards, hazards_of
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.methods.method import Shifts
 from kcor_engine.estimate.pooling import Weights, band_weights, fragile_weights
 from kcor_engine.estimate.series import timeline
-from kcor_engine.estimate.series.late_reporting import warn_of_thin_tail
+from kcor_engine.estimate.series.follow_up import warn_of_thin_tail
 from kcor_engine.estimate.series.panel import Panel, anchor_cuts, build_panel
 from kcor_engine.estimate.series.plan import Plan, make_plan
-from kcor_engine.estimate.uncertainty import variance
+from kcor_engine.estimate.status import data_flags, judge
 from kcor_engine.model.counts import Counts
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
 
 # Measured: the peak of a run, for each week of each series and contrast.

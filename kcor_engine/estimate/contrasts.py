@@ -5,12 +5,12 @@ from statistics import NormalDist
 import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats, at, finite
+from kcor_engine.estimate import variance
 from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.pooling import log_ratios, log_variances
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.uncertainty import variance
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
 
 REFERENCE_Z = 1.96
@@ -78,7 +78,7 @@ def _log_bounds(fitted: Fitted, logs: Columns, context: Context, weeks: Array | 
         context.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
         return _reference_bounds(fitted, logs["kcor"], study.anchor), None
     if study.interval == "bootstrap":
-        from kcor_engine.estimate.uncertainty.bootstrap import bootstrap
+        from kcor_engine.estimate.bootstrap import bootstrap
 
         found = bootstrap(panel, fitted.adjustment, fitted.weights, context, weeks)
         lower, upper, share = list(found.lower), list(found.upper), found.defined[0]

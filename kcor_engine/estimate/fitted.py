@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kcor_engine.base.arrays import Floats
-from kcor_engine.estimate.diagnostics.status import Verdicts
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods.adjustment import Adjustment
-from kcor_engine.estimate.methods.method import Method
+from kcor_engine.estimate.methods.method import Adjustment, Method
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.uncertainty.variance import Noise
+from kcor_engine.estimate.status import Verdicts
+from kcor_engine.estimate.variance import Noise
 
 
 @dataclass

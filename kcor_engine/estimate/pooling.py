@@ -11,7 +11,7 @@ from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Pairing
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
 
 WEIGHT_WEEKS = 4

@@ -9,11 +9,12 @@ from kcor_engine.base.arrays import Array, at, finite
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate.contrasts import Columns
-from kcor_engine.estimate.diagnostics.status import flag_names, status_names
 from kcor_engine.estimate.fitted import Fitted
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.model.columns.run import FIT_VALUES, KCOR_VALUES, SUMMARY_VALUES
-from kcor_engine.model.counts import LEDGER_SCHEMA, POOLED, LedgerEntry
+from kcor_engine.estimate.series.plan import Plan
+from kcor_engine.estimate.status import flag_names, status_names
+from kcor_engine.model.columns import FIT_VALUES, KCOR_VALUES, SUMMARY_VALUES
+from kcor_engine.model.counts import ALL, LEDGER_SCHEMA, POOLED, Counts, LedgerEntry, in_natural_order
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
 
 _LEDGER_ORDER = (
@@ -181,3 +182,29 @@ def ledger_table(entries: list[LedgerEntry]) -> pl.DataFrame:
     table = pl.DataFrame(entries, LEDGER_SCHEMA, orient="row")
     table = table.group_by("enrollment", "reason", maintain_order=True).sum()
     return table.sort("enrollment", rank, maintain_order=True)
+
+
+def baseline_table(counts: Counts, plan: Plan) -> pl.DataFrame:
+    """People by enrollment, characteristic, level and cohort. It is empty without counts."""
+    analysed = plan.cell_of_source >= 0 if counts.origin.has_sizes else plan.cell_of_source < -1
+    cells = plan.cells[plan.cell_of_source[analysed]].select("birth_band", "cohort")
+    people = pl.Series("people", counts.at_risk[counts.first_rows][analysed], pl.Float64)
+    sources = counts.series.filter(analysed).with_columns(*cells, people)
+    described = [name for name in ("sex", "dcci") if name in counts.strata]
+    levels = {"people": pl.lit(ALL), "birth_band": pl.col("birth_band")} | {name: pl.col(name) for name in described}
+    parts = [
+        in_natural_order(
+            sources.with_columns(_level=level)
+            .group_by("enrollment", "_level", "cohort")
+            .agg(pl.sum("people").round(6)),
+            ["enrollment", "_level", "cohort"],
+        ).select(
+            "enrollment",
+            pl.lit(name).alias("characteristic"),
+            pl.col("_level").alias("level"),
+            "cohort",
+            "people",
+        )
+        for name, level in levels.items()
+    ]
+    return named(pl.concat(parts).sort("enrollment", maintain_order=True))

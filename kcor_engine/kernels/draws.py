@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.jit import step
+from kcor_engine.kernels.jit import kernel, step
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -104,3 +104,14 @@ def redraw(intervals: Array, first: int, last: int, state: np.uint64, at_risk: A
                 events[week] += lost * with_event / max(alive - left, 1.0)
                 staying -= lost
         alive = left
+
+
+@kernel
+def redraw_rows(intervals: Array, index: Array, seed: int, replicates: Array, at_risk: Array, events: Array) -> None:
+    """Fill each row of `at_risk` and `events` with one replicate of one series.
+
+    The same row of `index` holds that series' stream number, and its first and last row of `intervals`.
+    """
+    for row in range(len(replicates)):
+        state = stream(seed, index[row, 0], replicates[row])
+        redraw(intervals, index[row, 1], index[row, 2], state, at_risk[row], events[row])

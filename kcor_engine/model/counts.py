@@ -11,7 +11,7 @@ import polars as pl
 
 from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.base.errors import OptionError, listed, quoted
-from kcor_engine.model import columns
+from kcor_engine.model.columns import is_taken
 
 UNKNOWN, ALL_BIRTHS = -1, -2  # birth years; the second only where hazards come already summed
 DEATH, COVID, NON_COVID = "Dead", "Dead_COVID", "Dead_nonCOVID"
@@ -19,6 +19,8 @@ ALL, POOLED = "all", "pooled"
 BRAND, NO_BRAND = "brand", "none"
 LEDGER_SCHEMA = pl.Schema({"enrollment": pl.String, "reason": pl.String, "rows": pl.Int64})
 LedgerEntry = tuple[str | None, str, int]
+
+_REPLICATES = re.compile(r"mc(id|run|iteration)|(replicate|replication|simulation|iteration|imputation|bootstrap)(id)?")
 
 
 def of_table(table: str, reason: str) -> str:
@@ -34,7 +36,7 @@ def of_input(reason: str) -> bool:
 def stratum_name(name: str) -> str:
     """A stratifier's name, changed only if it would be taken for another column or for a pattern."""
     name = re.sub(r"^[_^*=+@-]+", "", name) or "stratum"
-    return f"stratum_{name}" if columns.is_taken(name) else name
+    return f"stratum_{name}" if is_taken(name) else name
 
 
 @dataclass
@@ -186,3 +188,17 @@ def index_series(keys: Mapping[str, Any], labels: Mapping[str, list[str]]) -> tu
     coded = coded[series["_coded"]].with_row_index("_series")
     found = heads.join(coded, on=rows.columns, how="left", maintain_order="left", nulls_equal=True)["_series"]
     return series.drop("_coded"), found.to_numpy().astype(np.int64)[np.cumsum(starts.to_numpy()) - 1]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_.-]", "", name).casefold()
+
+
+def is_age_band(name: str) -> bool:
+    """Cohorts of different ages differ in risk for that reason alone, so such bands are fitted apart and pooled."""
+    return _letters(name) == "ageband"
+
+
+def is_replicate(name: str) -> bool:
+    """Each replicate is another draw of the same people."""
+    return bool(_REPLICATES.fullmatch(_letters(name)))

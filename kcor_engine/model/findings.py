@@ -1,15 +1,69 @@
 """What a command found: its tables, its settings and the facts of the run. Views are made from this alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from kcor_engine.model.counts import ALL, POOLED
-from kcor_engine.model.facts import Facts
-from kcor_engine.model.method_description import MethodDescription
 from kcor_engine.model.tables import Tables
 from kcor_engine.study.commands import Command
 from kcor_engine.study.settings import Study
+
+DESCRIPTIVE = (
+    "KCOR is descriptive, not causal: it compares cumulative hazards between fixed cohorts, "
+    "and has no interpretation where its diagnostics fail."
+)
+NOT_PROTECTED = (
+    "This output has no disclosure control: it holds small counts, or exact hazards that give them back. "
+    "For a release, use kcor convert with --min-count."
+)
+SEVERAL_ENROLLMENTS = (
+    "This release holds several enrollments of the same people, so it is not protected: subtraction between them can "
+    "give counts under the minimum. For a protected release, choose one enrollment with --enroll."
+)
+DESIGNS = {
+    "censored": "Design: censored. Follow-up ends after the week of the next dose, so this is a different "
+    "estimand from KCOR's fixed cohorts, and it takes no frailty fit.",
+    "as-treated": "Design: as-treated. People change cohort with each dose, so this is a different estimand "
+    "from KCOR's fixed cohorts, and it takes no frailty fit.",
+}
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    bytes: int | None  # None for what is not a file
+
+
+@dataclass
+class Facts:
+    versions: dict[str, str]
+    inputs: list[InputFile]
+    notices: list[str]
+    warnings: list[str]
+    seconds: dict[str, float]  # for each stage
+    # Of the input, where there is one.
+    representation: str = ""
+    outcome: str = ""
+    has_counts: bool = True
+    synthetic: bool = False
+    strata: list[str] = field(default_factory=list)  # the key columns between `birth_band` and the cohorts
+    pool_over: list[str] = field(default_factory=list)
+    after_enrollment: list[str] = field(default_factory=list)  # stratifiers that may have been measured after it
+    cohorts_are_doses: bool = False
+    stored_weights: bool = False  # whether the pooling weights came with the input
+    truth: float | None = None  # the true KCOR of the demonstration
+    axes: list[str] = field(default_factory=list)  # of a sensitivity analysis
+
+
+@dataclass(frozen=True)
+class MethodDescription:
+    setting: str  # a few words for a heading, such as "quiet window t52:148"
+    sentence: str  # for the methods paragraph
+    shading: str = ""  # what the shaded weeks of a chart are
+    parameters: tuple[str, ...] = ()  # the columns of the table of fits that it fills
+    adjusts: bool = True  # if not, adjusted hazards are the observed ones
+    has_model: bool = False  # whether there is a fitted curve, with residuals
 
 
 @dataclass

@@ -1,8 +1,18 @@
-"""The diagnostic flags: what each one means, what to do about it, and the status that it sets."""
+"""The diagnostic flags with the statuses that they set, and the verdicts of controls."""
 
 from dataclasses import dataclass
 
 OK, CAUTION, NOT_IDENTIFIED = STATUSES = ("ok", "caution", "not_identified")
+
+PASS, KNOWN_BIAS, FAIL = "pass", "known bias", "fail"
+
+HOLDS_ONE, EXCLUDES_ONE = "interval holds 1", "interval excludes 1"
+HOLDS_TRUTH, MISSES_TRUTH = "interval holds the truth", "interval misses the truth"
+UNIDENTIFIED, NO_INTERVAL = "not identified", "no interval"
+
+REAL_COHORT, EVERYONE = "real_cohort", "everyone"
+INJECTED, UNTOUCHED = "injected", "untouched"
+POWER = 0.8  # the chance with which an effect that counts as detectable shows
 
 
 @dataclass(frozen=True)

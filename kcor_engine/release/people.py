@@ -9,12 +9,12 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.base.weeks import week_name
-from kcor_engine.formats.krf import KrfColumns
-from kcor_engine.formats.records import NEVER
-from kcor_engine.formats.sidecar import Sidecar
-from kcor_engine.formats.summaries.frames import sidecar_for
 from kcor_engine.model.counts import Counts
-from kcor_engine.release.exits import split_exits
+from kcor_engine.read.records.reader import NEVER
+from kcor_engine.read.sidecar import Sidecar
+from kcor_engine.release.protection import split_exits
+from kcor_engine.store.krf import KrfColumns
+from kcor_engine.store.summaries import sidecar_for
 
 BLOCK_PEOPLE = 500_000
 _ANY_EXIT = "any_exit"

@@ -1,18 +1,62 @@
-"""Disclosure control: round cumulative counts, merge weeks, and note what is withheld."""
+"""Disclosure control: round cumulative counts, merge weeks, note what is withheld, and see how far KCOR moves."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Array, Floats
-from kcor_engine.base.errors import OptionError
+from kcor_engine.base.errors import OptionError, listed
+from kcor_engine.estimate import analysis, tables
+from kcor_engine.estimate.pooling import Weights
 from kcor_engine.estimate.series.panel import anchor_cuts
 from kcor_engine.estimate.tables import named
-from kcor_engine.model.counts import Counts
-from kcor_engine.release.exits import split_exits
+from kcor_engine.model.counts import COVID, DEATH, NON_COVID, Counts
+from kcor_engine.model.findings import headline
 from kcor_engine.release.merging import merged
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
+
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Exits:
+    separate: list[str]  # outcomes that each take people out of the risk set; the widest comes first
+    nested: list[str]  # outcomes that are kinds of the widest
+    censored: Array  # everyone else who leaves
+
+
+def all_exits(counts: Counts) -> Array:
+    """Everyone who leaves in each row. In a series' last row, that is only those whom the table shows."""
+    exits, last = counts.at_risk - np.roll(counts.at_risk, -1), counts.last_rows
+    shown = np.max([events[last] for events in counts.events.values()], axis=0)
+    exits[last] = shown + (0 if counts.censored is None else counts.censored[last])
+    return exits
+
+
+def split_exits(counts: Counts) -> Exits:
+    events, inner = counts.events, np.ones(len(counts.t), bool)
+    inner[counts.last_rows] = False
+    widest = max(events, key=lambda name: (events[name].sum(), name == counts.origin.outcome))
+    stated = np.zeros_like(counts.at_risk) if counts.censored is None else counts.censored
+    room = np.where(inner, all_exits(counts), counts.at_risk) - stated - events[widest]
+    separate, nested = [widest], []
+    for name in (name for name in events if name != widest):
+        inside = (events[name] <= events[widest] + _ROUNDING).all()
+        kind_of_death = widest == DEATH and name in (COVID, NON_COVID)
+        if (events[name] <= room + _ROUNDING).all() and not (
+            inside and (kind_of_death or not events[name][inner].any())
+        ):
+            separate.append(name)
+            room = room - events[name]
+        elif inside:
+            nested.append(name)
+        else:
+            raise OptionError(
+                f"The outcomes {listed([widest, name])} overlap in a way that the counts do not show.",
+                "Convert them one at a time with --outcomes.",
+            )
+    return Exits(separate, nested, stated + np.where(inner, room, 0))
 
 
 def midpoint6(counts: Array) -> Floats:
@@ -75,3 +119,28 @@ def protect(counts: Counts, context: Context) -> Counts:
     rounding = study.round or origin.rounded
     safe.origin = replace(origin, min_count=study.min_count, rounded=rounding, withheld=withheld, ledger=[])
     return safe
+
+
+def movement(
+    exact: Counts, protected: Counts, context: Context, given_weights: Weights | None
+) -> tuple[pl.DataFrame | None, list[str]]:
+    """The headline contrasts before and after, or a remark on why they cannot be compared."""
+    found = []
+    try:
+        for counts in (exact, protected):
+            panel = analysis.prepare(counts, context)
+            fitted = analysis.fit_as_asked(panel, context, given_weights)
+            summary = tables.summary_table(
+                fitted, analysis.contrast(fitted, context), analysis.report_weeks(panel, context)
+            )
+            found.append(headline(summary, panel.plan.keys[2:], panel.plan.pool_over))
+    except OptionError as error:
+        return None, [f"How far the protection moved KCOR is not known. {error}".replace("\n", " ")]
+    keys = [*panel.plan.keys, "numerator", "denominator"]
+    after = found[1].select(*keys, protected="kcor", protected_status="status")
+    table = (
+        found[0]
+        .select(*keys, "iso_week", "status", exact="kcor")
+        .join(after, on=keys, how="left", nulls_equal=True, maintain_order="left")
+    )
+    return table.with_columns(change=pl.col("protected") / pl.col("exact") - 1), []

@@ -14,7 +14,7 @@ from kcor_engine.estimate.series.plan import Plan, make_plan
 from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.estimate.tables import named
 from kcor_engine.model.counts import ALL, ALL_BIRTHS, UNKNOWN, Counts
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 
 
 def _from_matrices(

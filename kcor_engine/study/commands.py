@@ -8,12 +8,9 @@ from typing import Literal
 
 from kcor_engine.study.section import Section
 from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
-from kcor_engine.study.sections.cells import Reading
-from kcor_engine.study.sections.checks import Controls, Grid, Periods, Registry, Scan
-from kcor_engine.study.sections.cohorts import Audit, Cohorts, Proposal
-from kcor_engine.study.sections.machine import Engine, Machine, Seed
-from kcor_engine.study.sections.output import Figures, Page, Release, Workbook
-from kcor_engine.study.sections.sources import Containers, Layouts
+from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan
+from kcor_engine.study.sections.output import Engine, Figures, Machine, Page, Release, Seed, Workbook
+from kcor_engine.study.sections.reading import Audit, Cohorts, Containers, Layouts, Proposal, Reading
 
 
 @dataclass(frozen=True)
@@ -108,7 +105,7 @@ ROLLOUT = Command(
 SENSITIVITY = Command(
     "sensitivity",
     _CHECK,
-    (Grid, *_ANALYSIS, Page, Engine, Machine),
+    (GridAxes, *_ANALYSIS, Page, Engine, Machine),
     (
         "kcor sensitivity cohorts.parquet -o out",
         "kcor sensitivity cohorts.parquet --vary skip_weeks=0:8 --vary window_end=-12:12:4 -o out",

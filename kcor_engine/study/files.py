@@ -11,12 +11,11 @@ import tomli_w
 from pydantic import ValidationError
 
 from kcor_engine.base.errors import OptionError, quoted
+from kcor_engine.base.package import FORMAT_VERSION
 from kcor_engine.base.textfiles import check_format_version, read_text
-from kcor_engine.base.version import FORMAT_VERSION
 from kcor_engine.study.commands import settings_of
-from kcor_engine.study.presets import PRESET_SETTINGS, PRESETS
+from kcor_engine.study.sections.analysis import PRESET_SETTINGS, PRESETS, Thresholds
 from kcor_engine.study.settings import Study
-from kcor_engine.study.thresholds import Thresholds
 
 StudyFile = str | os.PathLike[str] | None
 _PATH_SETTINGS = ("layout", "weights")

@@ -4,16 +4,13 @@ from typing import Any
 
 from kcor_engine.study.section import Section
 from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
-from kcor_engine.study.sections.cells import Reading
-from kcor_engine.study.sections.checks import Controls, Grid, Periods, Registry, Scan
-from kcor_engine.study.sections.cohorts import Audit, Cohorts, Proposal
-from kcor_engine.study.sections.machine import Engine, Machine, Seed
-from kcor_engine.study.sections.output import Figures, Page, Release, Workbook
-from kcor_engine.study.sections.sources import Containers, Layouts
+from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan
+from kcor_engine.study.sections.output import Engine, Figures, Machine, Page, Release, Seed, Workbook
+from kcor_engine.study.sections.reading import Audit, Cohorts, Containers, Layouts, Proposal, Reading
 
 
 class Study(
-    Periods, Controls, Scan, Grid, Registry, Release, Figures, Workbook, Page, Engine, Machine, Seed,
+    Periods, Controls, Scan, GridAxes, Registry, Release, Figures, Workbook, Page, Engine, Machine, Seed,
     Alternatives, Intervals, Method, Series, Proposal, Audit, Cohorts, Reading, Containers, Layouts,
 ):  # fmt: skip
     """The settings of a kcor-engine study file."""

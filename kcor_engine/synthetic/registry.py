@@ -10,7 +10,7 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.parallel import in_order
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, week_name
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.sections.checks import Registry
 from kcor_engine.study.settings import Study
 from kcor_engine.synthetic import people as model

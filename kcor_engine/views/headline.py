@@ -4,7 +4,7 @@ from math import isclose
 
 from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.views.blocks import NOTHING, number
+from kcor_engine.views.text import NOTHING, number
 from kcor_engine.views.wording import week_of
 from kcor_engine.views.words import Row, Words
 

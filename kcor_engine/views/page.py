@@ -1,23 +1,77 @@
 """One self-contained HTML page for any result."""
 
 from functools import cache
+from html import escape
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from kcor_engine.base.user_cache import CompiledTemplates
-from kcor_engine.base.version import PRODUCER
+from kcor_engine.base.package import PRODUCER
+from kcor_engine.base.user_cache import CompiledTemplates, keep, recall
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.blocks import Grid, Heading
-from kcor_engine.views.bundle import chart_script
-from kcor_engine.views.markup import html_table
 from kcor_engine.views.payload import payload
 from kcor_engine.views.presenter import Presenter
+from kcor_engine.views.text import NOTHING, Heading, TextTable
 from kcor_engine.views.wording import spoken
 
+_LONGEST_UNBROKEN, _MOST_COLUMNS_ON_A_PHONE = 20, 3
+
 _ASSETS = Path(__file__).parent / "assets"
+
+
+def chart_script() -> str:
+    name = f"charts-{version('vl-convert-python')}.js"
+    if kept := recall(name):
+        return kept.decode()
+    import vl_convert
+
+    script = vl_convert.javascript_bundle()  # type: ignore[call-arg]
+    script = script.replace("</script", "<\\/script").replace("<!--", "<\\x21--")
+    keep(name, script.encode())
+    return script
+
+
+def _column_class(name: str, is_numeric: bool) -> str:
+    if is_numeric:
+        return "n"
+    return "mark" if name in ("status", "verdict") else ""
+
+
+def _cell(text: str, name: str, kind: str) -> str:
+    if not text:
+        return "<td></td>"
+    lines = text.split("\n")
+    if any(len(line) > _LONGEST_UNBROKEN and line[-1] not in "]*" for line in lines):  # an interval stays whole
+        kind += " long"
+    elif text == NOTHING:
+        kind += " blank"
+    return f'<td data-of="{name}" class="{kind}">{"<br>".join(map(escape, lines))}</td>'
+
+
+def html_table(grid: TextTable) -> Markup:
+    names = [escape(name) for name in grid.header]
+    kinds = list(map(_column_class, grid.header, grid.numeric))
+    rows = []
+    for row, mark, note in zip(grid.rows, map(escape, grid.marks), grid.notes, strict=True):
+        rows.append(f'<tr class="{mark}{" noted" if note else ""}">{"".join(map(_cell, row, names, kinds))}</tr>')
+        if note:
+            lines = "".join(f"<div>{escape(line)}</div>" for line in note.split("\n"))
+            rows.append(
+                f'<tr class="remark {mark}"><td colspan="{len(row)}" style="text-align: left">{lines}</td></tr>'
+            )
+    header = "".join(
+        f'<th class="n">{name}</th>' if kind == "n" else f"<th>{name}</th>"
+        for name, kind in zip(names, kinds, strict=True)
+    )
+    as_cards = not grid.is_matrix and (any(grid.marks) or len(names) > _MOST_COLUMNS_ON_A_PHONE)
+    body = "\n".join(rows)
+    return Markup(
+        f'<div class="scroll"><table class="{"cards" if as_cards else ""}">\n'
+        f"<thead><tr>{header}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table></div>\n"
+    )
 
 
 @cache
@@ -31,7 +85,7 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
     )
     templates.tests |= {
-        "grid": lambda block: isinstance(block, Grid),
+        "grid": lambda block: isinstance(block, TextTable),
         "heading": lambda block: isinstance(block, Heading),
     }
     templates.filters |= {"spoken": spoken, "html_table": html_table}

@@ -9,8 +9,8 @@ import polars as pl
 
 from kcor_engine.base.arrays import Floats, ramps
 from kcor_engine.model.flags import FLAGS
-from kcor_engine.views.blocks import printable
 from kcor_engine.views.explorer import Explorer, Slice
+from kcor_engine.views.text import printable
 
 # JavaScript's arrays, with NumPy's names for them and the largest whole number that each holds exactly.
 _ARRAYS = {

@@ -1,12 +1,13 @@
-"""All that the terminal, the notebook, the page and the figure files need to know of a command."""
+"""How a command's result is shown, and its text for the terminal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.blocks import Block
 from kcor_engine.views.explorer import Explorer
+from kcor_engine.views.text import Block, as_terminal_text
+from kcor_engine.views.wording import flag_legend, headline_rows, ledger_grid
 
 
 @dataclass(frozen=True)
@@ -18,3 +19,16 @@ class Presenter:
     # A page with more parts has a template that extends page.html, and a function that gives it its values.
     template: str = "page.html"
     details: Callable[[Findings, Explorer], dict[str, Any]] | None = None
+
+
+def _headline_flags(findings: Findings) -> list[str | None]:
+    """The flags behind the statuses that the summary shows."""
+    table = next(iter(findings.tables.values()))
+    return headline_rows(findings, table)["flags"].unique().to_list() if "flags" in table else []
+
+
+def as_text(findings: Findings, presenter: Presenter) -> str:
+    blocks: list[Block] = [*presenter.summary(findings), *flag_legend(_headline_flags(findings))]
+    if "ledger" in findings.tables:
+        blocks.append(ledger_grid(findings.tables["ledger"]))
+    return as_terminal_text([*blocks, *findings.facts.notices])

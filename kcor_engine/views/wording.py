@@ -6,13 +6,43 @@ import polars as pl
 
 from kcor_engine.model.findings import Findings, headline
 from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
-from kcor_engine.views.blocks import Block, Grid, printable, whole, with_interval
-from kcor_engine.views.ledger import entries, reason_in_words
+from kcor_engine.views.text import Block, TextTable, printable, whole, with_interval
 from kcor_engine.views.words import Row, Words
+
+_REASONS = {
+    "kept_short_row": "kept, though the row is short",
+    "repeat_row": "a repeat of a person's row",
+    "further_row": "a further row of a person",
+    "other_brand": "another brand",
+    "bad_row": "a faulty row",
+    "before_enrollment": "a week before enrollment",
+    "total_of_other_rows": "a total of other rows",
+    "padding": "nobody at risk",
+    "died_before": "died before enrollment",
+    "outcome_before": "had the outcome before enrollment",
+    "not_observed": "not under observation at enrollment",
+    "not_yet_born": "not yet born",
+    "unknown_birth_year": "no known birth year",
+    "outside_birth_years": "born outside the chosen years",
+    "outside_subgroup": "outside the chosen subgroup",
+    "cohort_too_small": "in too small a cohort",
+    "not_in_pairs": "in a cohort that is not compared",
+}
 
 _REPRESENTATIONS = {"records": "records", "cmr": "a cohort table", "events": "events", "hazard": "hazards"}
 _ENROLLMENTS_IN_LEDGER = 8
 MOST_ROWS = 60
+
+
+def reason_in_words(reason: str) -> str:
+    """The reasons of a table beside the input start with its name and a colon."""
+    table, colon, cause = reason.rpartition(": ")
+    return table + colon + _REASONS.get(cause, cause.replace("_", " "))
+
+
+def entries(ledger: pl.DataFrame, enrollment: str | None) -> dict[str, int]:
+    """An enrollment's people by reason; for None, the rows that were read."""
+    return dict(ledger.filter(pl.col("enrollment").eq_missing(enrollment)).select("reason", "rows").iter_rows())
 
 
 def spoken(name: str) -> str:
@@ -55,11 +85,11 @@ def flag_legend(flags: Iterable[str | None]) -> list[str]:
     return ["\n".join(["What the flags mean", *(f"  {line}" for line in lines)])] if lines else []
 
 
-def ledger_grid(ledger: pl.DataFrame) -> Grid:
+def ledger_grid(ledger: pl.DataFrame) -> TextTable:
     """Reasons down the side, and the file's rows and each enrollment's people across."""
     weeks = ledger["enrollment"].unique(maintain_order=True).head(1 + _ENROLLMENTS_IN_LEDGER).to_list()
     columns = [entries(ledger, week) for week in weeks]
-    grid = Grid(["ledger", *(week or "rows" for week in weeks)], is_matrix=True)
+    grid = TextTable(["ledger", *(week or "rows" for week in weeks)], is_matrix=True)
     reasons = ledger["reason"].unique(maintain_order=True)
     for reason in sorted(reasons, key=lambda reason: reason in ("enrolled", "analysed")):
         grid.add([reason_in_words(reason), *(whole(column[reason]) if reason in column else "" for column in columns)])

@@ -9,7 +9,7 @@ from kcor_engine.model.counts import ALL, COVID, DEATH, NON_COVID, POOLED
 from kcor_engine.model.findings import Findings
 from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
-from kcor_engine.views.blocks import printable
+from kcor_engine.views.text import printable
 
 Row = Mapping[str, Any]
 _LONGEST_LABEL = 60

@@ -4,12 +4,13 @@ import pytest
 from support.tables import one
 
 import kcor_engine as kcor
-from kcor_engine.checks import controls, coverage
-from kcor_engine.checks.scenarios import Scenario, gammas
+from kcor_engine.checks.controls import coverage
+from kcor_engine.checks.controls import synthetic as controls
+from kcor_engine.checks.controls.scenarios import Scenario, gammas
 from kcor_engine.estimate import analysis
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.files import resolve
-from kcor_engine.synthetic.worlds import REPORT_WEEK, WORLDS
+from kcor_engine.synthetic.cohorts import REPORT_WEEK, WORLDS
 
 
 @pytest.fixture(scope="module")

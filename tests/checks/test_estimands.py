@@ -7,14 +7,12 @@ from polars.testing import assert_frame_equal
 from support.tables import WINDOW, events_table, frailty_hazard, one, series
 
 import kcor_engine as kcor
-from kcor_engine.checks.controls import control_context
-from kcor_engine.checks.crosscheck_rows import Subjects
-from kcor_engine.checks.estimands import estimands
+from kcor_engine.checks.controls.synthetic import control_context
+from kcor_engine.checks.crosscheck.estimands import Subjects, estimands
 from kcor_engine.estimate import analysis
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.files import resolve
-from kcor_engine.synthetic.cohorts import Arm, gamma
-from kcor_engine.synthetic.worlds import REPORT_WEEK, World
+from kcor_engine.synthetic.cohorts import REPORT_WEEK, Arm, World, gamma
 
 Z = 1.959963984540054
 QUICK = {"quiet_window": WINDOW, "replicates": 2}

@@ -7,7 +7,7 @@ from support import slow_engine
 from support.tables import one
 
 import kcor_engine as kcor
-from kcor_engine.formats.tables import chunks
+from kcor_engine.read.containers import chunks
 
 HEADER = "YearOfBirth,DeathDate,EntryDate,CensorDate,V1Date,V2Date,V3Date\n"
 BYSTANDER = "1900,,,,2021-01-04,,\n"

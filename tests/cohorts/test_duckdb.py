@@ -12,10 +12,10 @@ import pytest
 from support.records import BODY, HEADER
 
 import kcor_engine as kcor
+from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.cohorts.on_duckdb import DuckDB
-from kcor_engine.cohorts.spill import SpillFolder
-from kcor_engine.formats import record_tables
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.records import tables as record_tables
+from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
 
 KILLED = """import os

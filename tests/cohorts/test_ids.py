@@ -7,12 +7,12 @@ import polars as pl
 import pytest
 
 from kcor_engine.base.errors import InputError
-from kcor_engine.formats import ids
-from kcor_engine.formats.cells.vocabulary import BAD
-from kcor_engine.formats.layout import built_in
-from kcor_engine.formats.record_tables import decoder_of, wanted_id
-from kcor_engine.formats.tables.sources import open_tables
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.cells import ids
+from kcor_engine.read.cells.fields import BAD
+from kcor_engine.read.containers.opening import open_tables
+from kcor_engine.read.layouts.layout import built_in
+from kcor_engine.read.records.tables import decoder_of, wanted_id
+from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
 
 PIECES = [*"0017eE+-.,_ #'aZ\"é", ".0", "e+05", "NA", "123456789", "#DIV/0!", "\t"]

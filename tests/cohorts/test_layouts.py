@@ -9,7 +9,7 @@ import yaml
 from support import shapes, slow_engine
 
 import kcor_engine as kcor
-from kcor_engine.formats.layout import Layout, built_in, load_layout
+from kcor_engine.read.layouts.layout import Layout, built_in, load_layout
 
 PLAIN = "death: died\ndoses: [v1]\n"
 

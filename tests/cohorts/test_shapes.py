@@ -14,7 +14,7 @@ from support.slow_engine import Person
 
 import kcor_engine as kcor
 from kcor_engine.cohorts import joins, on_duckdb, shares
-from kcor_engine.formats.tables import chunks
+from kcor_engine.read.containers import chunks
 
 CZECH_DOSES = [f"Datum_{name}_davka" for name in ("Prvni", "Druha", "Treti", "Ctvrta", "Pata", "Sesta", "Sedma")]
 

@@ -7,9 +7,8 @@ from scipy import stats
 from support.tables import WINDOW, events_table, frailty_hazard, series
 
 import kcor_engine as kcor
-from kcor_engine.estimate.uncertainty import bootstrap
-from kcor_engine.kernels.draws import binomial, stream
-from kcor_engine.kernels.replicates import redraw_rows
+from kcor_engine.estimate import bootstrap
+from kcor_engine.kernels.draws import binomial, redraw_rows, stream
 
 OPTIONS = {"quiet_window": WINDOW, "interval": "bootstrap", "replicates": 60}
 

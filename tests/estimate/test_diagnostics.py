@@ -8,7 +8,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from support.tables import WINDOW, frailty_hazard, one, series
 
 import kcor_engine as kcor
-from kcor_engine.estimate.diagnostics.chi_square import chi_square_tail
+from kcor_engine.estimate.misfit import chi_square_tail
 from kcor_engine.model.flags import FLAGS
 
 T = np.arange(174)

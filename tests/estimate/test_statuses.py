@@ -7,10 +7,9 @@ from support.tables import WINDOW, frailty_hazard, one, series
 
 import kcor_engine as kcor
 from kcor_engine.estimate import analysis
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.files import resolve
-from kcor_engine.synthetic.cohorts import gamma
-from kcor_engine.synthetic.worlds import NATIONAL, ONE_BAND, wave
+from kcor_engine.synthetic.cohorts import NATIONAL, ONE_BAND, gamma, wave
 
 OK, CAUTION, NOT_IDENTIFIED = range(3)
 UNEQUAL_FRAILTY = NATIONAL.with_numerator(law=gamma(0)).with_denominator(law=gamma(1))

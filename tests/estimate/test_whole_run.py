@@ -8,7 +8,7 @@ from support.tables import WINDOW, events_table, one, series
 
 import kcor_engine as kcor
 from kcor_engine.estimate import alternatives, whole_run
-from kcor_engine.formats.output import blocks
+from kcor_engine.store import long_tables as blocks
 
 TABLES = ("summary", "kcor", "fits", "curves", "alternatives")
 STRATA = pl.concat(

@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import kcor_engine as kcor
-from kcor_engine.formats.tables import columnar
-from kcor_engine.formats.tables.sources import open_tables
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.containers import parquet as columnar
+from kcor_engine.read.containers.opening import open_tables
+from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
 
 JOB = Job(resolve("run", None, {}))

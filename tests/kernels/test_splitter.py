@@ -16,10 +16,10 @@ from support import slow_engine
 from support.tables import events_table
 
 import kcor_engine as kcor
-from kcor_engine.formats.tables import chunks
-from kcor_engine.formats.tables.delimited import open_delimited
-from kcor_engine.formats.tables.streams import Stream
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers.delimited import open_delimited
+from kcor_engine.read.containers.streams import Stream
+from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
 
 CELLS = st.text('ab1 ,"\r\né', max_size=4) | st.sampled_from(

@@ -8,17 +8,18 @@ import kcor_engine
 LAYERS = [
     "base",
     "study kernels",
-    "runtime model",
-    "formats estimate synthetic",
-    "cohorts views checks release",
-    "results",
+    "model",
+    "read estimate synthetic",
+    "cohorts views checks",
+    "store",
+    "release",
     "commands",
     "api",
     "cli",
 ]
 LEVEL = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
 # Beyond the order: statistics touch no files, and views know nothing of how results were computed.
-APART = {"checks": {"formats"}, "views": {"estimate", "kernels", "synthetic"}, "cohorts": {"estimate"}}
+APART = {"checks": {"read"}, "views": {"read", "estimate", "kernels", "synthetic"}, "cohorts": {"estimate"}}
 PACKAGE = Path(kcor_engine.__file__).parent
 
 

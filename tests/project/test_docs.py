@@ -14,7 +14,7 @@ from support.tables import one
 
 import kcor_engine as kcor
 from kcor_engine.base import limits
-from kcor_engine.formats.layout import load_layout
+from kcor_engine.read.layouts.layout import load_layout
 from kcor_engine.study.files import flag, resolve
 from kcor_engine.study.settings import Study
 

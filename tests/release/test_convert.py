@@ -94,7 +94,7 @@ def test_records_to_krf_keeps_the_cohort_table(registry, tmp_path):
 
 
 def test_the_workbook_has_a_sheet_an_enrollment_and_reads_back(registry, tmp_path, monkeypatch):
-    monkeypatch.setattr("kcor_engine.formats.output.sheets.SHEET_ROWS", 4000)
+    monkeypatch.setattr("kcor_engine.store.sheets.SHEET_ROWS", 4000)
     written = kcor.convert(registry, tmp_path / "t.xlsx", to="cmr", enroll="2021-W24,2022-W06", band_years=10)
     book = openpyxl.load_workbook(written.path, read_only=True)
     assert book.sheetnames[:3] == ["2021_24", "2021_24 (2)", "2022_06"]

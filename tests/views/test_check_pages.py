@@ -6,7 +6,8 @@ from support.pages import drawn, tick_labels
 from support.tables import WINDOW, events_table, one
 
 import kcor_engine as kcor
-from kcor_engine.checks import controls, coverage
+from kcor_engine.checks.controls import coverage
+from kcor_engine.checks.controls import synthetic as controls
 
 
 def test_synthetic_controls_draw_each_curve_with_its_truth(visit, tmp_path, monkeypatch):

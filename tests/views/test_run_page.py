@@ -12,8 +12,8 @@ from support.pages import drawn, tick_labels
 from support.tables import WINDOW, events_table, one
 
 import kcor_engine as kcor
-from kcor_engine.formats.output import held
 from kcor_engine.model.tables import Tables
+from kcor_engine.store import long_tables as held
 from kcor_engine.views import chart_style as style
 from kcor_engine.views.run.explorer import run_explorer
 

@@ -12,8 +12,8 @@ from support.tables import WINDOW, events_table, one
 import kcor_engine as kcor
 from kcor_engine.study.files import resolve
 from kcor_engine.views import headline
-from kcor_engine.views.blocks import Grid, as_terminal_text, percent
 from kcor_engine.views.run.methods import methods_paragraph
+from kcor_engine.views.text import TextTable, as_terminal_text, percent
 from kcor_engine.views.words import Words
 
 ROW = {
@@ -97,7 +97,7 @@ cells = st.one_of(st.text("ab 語\x1b", max_size=150), st.just("1.208 [1.138, 1.
 @settings(max_examples=40)
 @given(st.integers(1, 14).flatmap(lambda n: st.lists(st.lists(cells, min_size=n, max_size=n), min_size=1, max_size=3)))
 def test_any_table_fits_100_columns_and_loses_nothing(rows):
-    grid = Grid([f"column {place}" for place in range(len(rows[0]))])
+    grid = TextTable([f"column {place}" for place in range(len(rows[0]))])
     for row in rows:
         grid.add(row, note="word " * 50)
     text, given_cells = as_terminal_text([grid]), [cell for row in rows for cell in row]

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
-from kcor_engine.formats.cells.survey import Tally
-from kcor_engine.formats.cells.times import DAY_SECONDS, SERIAL_WITH_TIME, TIMESTAMP
-from kcor_engine.formats.cells.zones import ANY_OTHER_TIME, QUARTER_HOUR
-from kcor_engine.formats.tables.base import Table
 from kcor_engine.kernels.clock import LOCAL_ZONE, NO_ZONE
+from kcor_engine.read.cells.spelling import Tally
+from kcor_engine.read.cells.times import DAY_SECONDS, SERIAL_WITH_TIME, TIMESTAMP
+from kcor_engine.read.cells.zones import ANY_OTHER_TIME, QUARTER_HOUR
+from kcor_engine.read.containers.table import Table
 
 _PADDING = r'[ \t"\xc2\xa0]*'  # text is held as Latin-1, in which UTF-8's no-break space is two letters
 _TIMESTAMP = rf"r'\A{_PADDING}{TIMESTAMP}{_PADDING}\z'"

@@ -8,21 +8,55 @@ import polars as pl
 import pyarrow as pa
 from pyspark.sql import functions as f
 
-from kcor_engine.cohorts.spark.base import SparkTable
 from kcor_engine.cohorts.spark.counting import Census, Counted, Read, count_values
 from kcor_engine.cohorts.spark.faults import Check, report_faults
-from kcor_engine.cohorts.spark.identifiers import identifier
-from kcor_engine.cohorts.spark.text import IRREGULAR, NOTE, TextTable
-from kcor_engine.cohorts.spark.typed import on_clock_of
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import BadValue, FaultLog
-from kcor_engine.formats.cells.text import PlainText
-from kcor_engine.formats.cells.times import DAY_SECONDS
-from kcor_engine.formats.cells.vocabulary import BAD, TIMELESS, Vocabulary
-from kcor_engine.formats.cells.zones import EPOCH, Clock
+from kcor_engine.cohorts.spark.table import SparkTable, on_clock_of
+from kcor_engine.cohorts.spark.text import IRREGULAR, NOTE, DelimitedOnSpark
 from kcor_engine.kernels.clock import NO_ZONE
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import BadValue, FaultLog
+from kcor_engine.read.cells.fields import BAD, MISSING, TIMELESS, Field, Vocabulary
+from kcor_engine.read.cells.text import PlainText
+from kcor_engine.read.cells.times import DAY_SECONDS
+from kcor_engine.read.cells.zones import EPOCH, Clock
+
+_PLAIN = r"\A[\w-]*\d\z"
+_WITH_EXPONENT = r"\A\d+(\.\d+[eE]\+?|[eE]\+)\d\d?\z"
 
 _FARTHEST_MOVE = 2  # days, between the clocks of any two zones
+
+
+def _stripped(text: Any) -> Any:
+    return f.regexp_replace(text, r"\A[\s\h]+|[\s\h]+\z", "")
+
+
+def _unquoted(cell: Any) -> Any:
+    """A cell of text is held as Latin-1, with its quotes."""
+    as_bytes = f.encode(cell, "ISO-8859-1")
+    text = f.trim(f.coalesce(f.try_validate_utf8(as_bytes.cast("string")), cell))
+    inner = f.replace(f.substring(text, 2, f.length(text) - 2), f.lit('""'), f.lit('"'))
+    return f.when(text.startswith('"'), inner).otherwise(text)
+
+
+def _whole(text: Any, otherwise: Any) -> Any:
+    number = text.try_cast("decimal(38,10)")
+    return f.when(number % 1 == 0, number.cast("decimal(38,0)").cast("string")).otherwise(otherwise)
+
+
+def identifier(read: Read, field: Field, is_raw: bool) -> Any:
+    cell = f.expr(read.written).cast("string")
+    if read.kind == "real":
+        spelled = f.when(~f.isnan(read.written), _whole(cell, cell))
+    elif read.kind == "text":
+        text = _stripped(_unquoted(cell) if is_raw else cell)
+        tidied = f.regexp_replace(f.regexp_replace(text, r"\A'(?='*[-=+@])", ""), r"\A(-?\d+)[.,]00?\z", "$1")
+        careful = f.when(text.rlike(_WITH_EXPONENT), _whole(text, text)).when(~f.lower(text).isin(*MISSING), tidied)
+        spelled = f.when(cell.rlike(_PLAIN), cell).otherwise(careful)
+    else:
+        spelled = cell
+    if field.missing:
+        spelled = f.when(~f.lower(spelled).isin(*(text.lower() for text in field.missing)), spelled)
+    return spelled if field.blank is None else f.coalesce(spelled, f.lit(field.blank))
 
 
 class Decoding:
@@ -33,20 +67,24 @@ class Decoding:
         self.values: dict[str, str] = {}  # as SQL
         self.checks: list[Check] = []
         self.rows = self._read()
-        self.width = f"if(_width = {NOTE}, 1, _width)" if isinstance(table, TextTable) else str(len(table.header))
+        self.width = (
+            f"if(_width = {NOTE}, 1, _width)" if isinstance(table, DelimitedOnSpark) else str(len(table.header))
+        )
         self.stored_width = len(table.header) - len(table.constants)
         self.full_width = self.stored_width if table.constants else table.width
 
     def _read(self) -> Any:
         rows = self.table.rows(self.decoder.columns)
-        return self._hold(rows) if isinstance(self.table, TextTable) else rows  # text is too costly to split twice
+        return (
+            self._hold(rows) if isinstance(self.table, DelimitedOnSpark) else rows
+        )  # text is too costly to split twice
 
     def reading(self, vocabulary: Vocabulary) -> Read:
         return self.table.reading(vocabulary.column.index, vocabulary.field.kind in TIMELESS)
 
     def census(self, vocabularies: list[Vocabulary]) -> Census:
         reads = [self.reading(vocabulary) for vocabulary in vocabularies]
-        if not isinstance(self.table, TextTable):
+        if not isinstance(self.table, DelimitedOnSpark):
             return count_values(self.rows, reads, self.table)
         census = count_values(self.rows, reads, self.table, "_width")
         if IRREGULAR in census.marks and self.table.joined is None:
@@ -57,7 +95,7 @@ class Decoding:
         return census
 
     def is_misshapen(self, width: int) -> bool:
-        if not isinstance(self.table, TextTable):
+        if not isinstance(self.table, DelimitedOnSpark):
             return False
         if width == NOTE and self.full_width > 1:
             return self.decoder.notes_pass_for_rows or not self.decoder.short_rows
@@ -126,7 +164,9 @@ class Decoding:
 
     def identify(self, vocabulary: Vocabulary) -> None:
         read, name = self.reading(vocabulary), f"v{len(self.values)}"
-        self.rows = self.rows.withColumn(name, identifier(read, vocabulary.field, isinstance(self.table, TextTable)))
+        self.rows = self.rows.withColumn(
+            name, identifier(read, vocabulary.field, isinstance(self.table, DelimitedOnSpark))
+        )
         check = Check(vocabulary, read)
         if vocabulary.field.blank is None:
             check.value = f"if({name} IS NULL, {check.code(None)}, 0)"
@@ -155,7 +195,7 @@ def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[
         decoder.filtered_out -= census.marks.total()
     else:
         table.tallied |= {work.reading(vocabulary): counts[id(vocabulary)].tally for vocabulary in coded}
-    if isinstance(table, TextTable) and min(census.marks, default=work.full_width) < work.full_width:
+    if isinstance(table, DelimitedOnSpark) and min(census.marks, default=work.full_width) < work.full_width:
         table.check_end(work.rows)
     fields = [vocabulary for vocabulary in decoder.vocabularies if not vocabulary.field.selects]
     for vocabulary in fields:

@@ -10,13 +10,12 @@ import polars as pl
 import pyarrow as pa
 
 from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema
-from kcor_engine.cohorts.spark.session import borrow, failures_reported, give_back
-from kcor_engine.cohorts.spark.tables import open_for_spark
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import FaultLog
-from kcor_engine.formats.records import RecordReader
-from kcor_engine.formats.tables.base import Recogniser, Table
-from kcor_engine.runtime.job import Job
+from kcor_engine.cohorts.spark.session import borrow, failures_reported, give_back, open_for_spark
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.containers.table import Recogniser, Table
+from kcor_engine.read.records.reader import RecordReader
+from kcor_engine.study.context import Job
 
 
 class Spark(Engine):
@@ -35,8 +34,8 @@ class Spark(Engine):
         return open_for_spark(source, recognise, job, lambda _: True)
 
     def _decoded(self, reader: RecordReader, decoder: Decoder, log: FaultLog) -> Any:
-        from kcor_engine.cohorts.spark.base import SparkTable
         from kcor_engine.cohorts.spark.decoding import decoded
+        from kcor_engine.cohorts.spark.table import SparkTable
 
         self._source = decoder.table.name
         with failures_reported(self._source):

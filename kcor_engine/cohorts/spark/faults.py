@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from pyspark.sql import functions as f
 
-from kcor_engine.cohorts.spark.base import SparkTable
 from kcor_engine.cohorts.spark.counting import Read, as_cells
-from kcor_engine.formats.cells.decoder import Decoder
-from kcor_engine.formats.cells.faults import BadValue, Fault, FaultLog, are_few
-from kcor_engine.formats.cells.vocabulary import BAD, Vocabulary
+from kcor_engine.cohorts.spark.table import SparkTable
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import BadValue, Fault, FaultLog, are_few
+from kcor_engine.read.cells.fields import BAD, Vocabulary
 
 _SQL_TYPES = {"text": "STRING", "whole": "BIGINT", "real": "DOUBLE", "day": "DATE"}
 _SHAPE = -1  # in place of a check's number, for a row of the wrong width

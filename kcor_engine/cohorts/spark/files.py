@@ -2,22 +2,108 @@
 
 import os
 import re
+from collections import defaultdict
 from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import unquote
 
+import pyarrow as pa
 import pyarrow.parquet as pq
+from pyspark.sql import types
 
 from kcor_engine.base import limits
-from kcor_engine.cohorts.spark.base import SparkTable
-from kcor_engine.cohorts.spark.parquet import parquet_table, remote_parquet
-from kcor_engine.cohorts.spark.text import TextTable, raw_lines
-from kcor_engine.formats.tables.base import Recogniser, Table, column_key
-from kcor_engine.formats.tables.delimited import DelimitedTable
-from kcor_engine.formats.tables.dialect import Dialect, find_dialect
-from kcor_engine.formats.tables.partitions import PartitionTable, partition_of
-from kcor_engine.formats.tables.streams import GZIP
-from kcor_engine.runtime.job import Job
+from kcor_engine.cohorts.spark.table import SparkTable, Stamp, typed_table
+from kcor_engine.cohorts.spark.text import DelimitedOnSpark, raw_lines
+from kcor_engine.read.cells.times import TICKS
+from kcor_engine.read.containers.arrow_table import unreadable
+from kcor_engine.read.containers.delimited import DelimitedTable
+from kcor_engine.read.containers.dialect import Dialect, find_dialect
+from kcor_engine.read.containers.opening import PartitionTable
+from kcor_engine.read.containers.paths import partition_of
+from kcor_engine.read.containers.streams import GZIP
+from kcor_engine.read.containers.table import Recogniser, Table, column_key
+from kcor_engine.study.context import Job
+
+_TAIL_BYTES = 8  # the footer's length, and PAR1
+
+
+def _spark_type(stored: pa.DataType) -> Any:
+    """None for a type that holds no cells that could be read."""
+    stored = stored.value_type if pa.types.is_dictionary(stored) else stored
+    if pa.types.is_decimal(stored):
+        return types.DecimalType(stored.precision, stored.scale) if stored.precision <= 38 else None
+    if pa.types.is_integer(stored):
+        if stored == pa.uint64():
+            return types.DecimalType(20, 0)
+        return types.LongType() if stored in (pa.int64(), pa.uint32()) else types.IntegerType()
+    if pa.types.is_timestamp(stored):
+        return types.LongType()
+    if str(stored).removeprefix("large_").removesuffix("_view") in ("string", "binary"):
+        return types.StringType()
+    plain = {
+        pa.bool_(): types.BooleanType(),
+        pa.float32(): types.FloatType(),
+        pa.float64(): types.DoubleType(),
+        pa.date32(): types.DateType(),
+        pa.date64(): types.DateType(),
+    }
+    return plain.get(stored)
+
+
+def parquet_table(
+    spark: Any, paths: list[str], footer: pq.FileMetaData, name: str, base: str | None = None
+) -> SparkTable:
+    """Files that share the schema in `footer`. Folders between `base` and the files may add columns."""
+    stored = footer.schema.to_arrow_schema()
+    old_stamps = {column.name for column in footer.schema if column.physical_type == "INT96"}
+    schema, stamps = types.StructType(), {}
+    for field in stored:
+        if field.name in old_stamps:
+            schema.add(field.name, types.TimestampType())
+            stamps[field.name] = Stamp(zone=None)
+        elif kind := _spark_type(field.type):
+            schema.add(field.name, kind)
+            if pa.types.is_timestamp(field.type):
+                stamps[field.name] = Stamp(field.type.tz, TICKS[field.type.unit])
+    reader = spark.read.schema(schema).option("ignoreCorruptFiles", "false")
+    frame = (reader.option("basePath", base) if base else reader).parquet(*paths)
+    blank = {field.name for field in stored if pa.types.is_null(field.type)}
+    header = [*stored.names, *(column for column in frame.columns if column not in stored.names)]
+    return typed_table(frame, name, header, stamps, blank)
+
+
+def _remote_footer(spark: Any, url: str) -> pq.FileMetaData:
+    path = spark._jvm.org.apache.hadoop.fs.Path(spark._jvm.java.net.URI(url))
+    files = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
+    size, stream = files.getFileStatus(path).getLen(), files.open(path)
+
+    def last(count: int) -> bytes:
+        stream.seek(max(0, size - count))
+        return bytes(stream.readNBytes(min(size, count)))
+
+    try:
+        with unreadable(url):
+            tail = last(_TAIL_BYTES)
+            length = int.from_bytes(tail[:4], "little") if tail.endswith(b"PAR1") else 0
+            return pq.read_metadata(pa.BufferReader(b"PAR1" + last(length + _TAIL_BYTES)))
+    finally:
+        stream.close()
+
+
+def remote_parquet(spark: Any, url: str, files: list[str], escaped: list[str]) -> list[SparkTable]:
+    """One table for each schema among the files. `escaped` has their names as Spark takes them."""
+    footers: dict[str, pq.FileMetaData] = {}
+    alike = defaultdict(list)
+    for file, path in zip(files, escaped, strict=True):
+        footer = _remote_footer(spark, file)
+        schema = str(footer.schema.to_arrow_schema().remove_metadata())
+        footers.setdefault(schema, footer)
+        alike[schema].append(path)
+    base = escaped[0].partition("=")[0].rpartition("/")[0] if "=" in escaped[0].rpartition("/")[0] else None
+    return [
+        parquet_table(spark, paths, footers[schema], url if len(alike) == 1 else paths[0], base)
+        for schema, paths in alike.items()
+    ]
 
 
 def _escaped(path: str) -> str:
@@ -25,9 +111,9 @@ def _escaped(path: str) -> str:
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
 
-def _text_table(lines: Any, name: str, dialect: Dialect, local: DelimitedTable | None = None) -> TextTable:
+def _text_table(lines: Any, name: str, dialect: Dialect, local: DelimitedTable | None = None) -> DelimitedOnSpark:
     kinds = dict.fromkeys(range(len(dialect.header)), "text")
-    return TextTable(name, dialect.header, unit="line", kinds=kinds, dialect=dialect, lines=lines, local=local)
+    return DelimitedOnSpark(name, dialect.header, unit="line", kinds=kinds, dialect=dialect, lines=lines, local=local)
 
 
 def _add_constants(table: SparkTable, constants: dict[str, str]) -> SparkTable:

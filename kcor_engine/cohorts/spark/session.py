@@ -1,19 +1,24 @@
-"""Find or start a Spark session."""
+"""Find or start a Spark session, and open inputs on it. PySpark is imported only where it is needed."""
 
 import os
 import re
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from kcor_engine.base.calls import is_spark_frame
 from kcor_engine.base.errors import InputError, OptionError
-from kcor_engine.runtime.job import Job
+from kcor_engine.read.containers.opening import open_tables
+from kcor_engine.read.containers.table import Recogniser, Table
+from kcor_engine.study.context import Job
 
 APP_NAME = "kcor-engine"
+
+TABLE_PREFIX = "table:"
 
 
 @dataclass
@@ -115,3 +120,30 @@ def failures_reported(name: str) -> Iterator[None]:
             f"Spark could not read {name}: {_cause(error)}",
             "Check that it is whole, and that every executor can reach it.",
         ) from None
+
+
+def _opened(item: Any, recognise: Recogniser, job: Job, holds_records: Callable[[Table], bool]) -> list[Table]:
+    is_remote = is_spark_frame(item) or (isinstance(item, str) and re.match(rf"{TABLE_PREFIX}|\w{{2,}}:/", item))
+    local = [] if is_remote else open_tables(item, recognise, job)
+    if local and not any(map(holds_records, local)):
+        return local
+    spark = session(job)
+    from kcor_engine.cohorts.spark.files import on_cluster, remote_tables
+    from kcor_engine.cohorts.spark.table import typed_table
+
+    if local:
+        return [on_cluster(spark, table, job) if holds_records(table) else table for table in local]
+    if is_spark_frame(item):
+        return [typed_table(item, "the Spark data frame")]
+    if item.startswith(TABLE_PREFIX):
+        return [typed_table(spark.table(item.removeprefix(TABLE_PREFIX)), item)]
+    return list(remote_tables(spark, item, recognise, job))
+
+
+def open_for_spark(source: Any, recognise: Recogniser, job: Job, holds_records: Callable[[Table], bool]) -> list[Table]:
+    items = source if isinstance(source, list | tuple) else [source]
+    tables: list[Table] = []
+    for item in items:
+        with failures_reported(str(item)[:300] if isinstance(item, str | os.PathLike) else "the data frame"):
+            tables += _opened(item, recognise, job, holds_records)
+    return tables or open_tables([], recognise, job)

@@ -12,10 +12,10 @@ from pyspark.sql import functions as f
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
-from kcor_engine.cohorts.spark.base import SparkTable
-from kcor_engine.formats.cells.decoder import ONLY_AN_ID
-from kcor_engine.formats.tables.delimited import DelimitedTable
-from kcor_engine.formats.tables.dialect import Dialect, broken_quotes, cut_off, too_long
+from kcor_engine.cohorts.spark.table import SparkTable
+from kcor_engine.read.cells.decoder import ONLY_AN_ID
+from kcor_engine.read.containers.delimited import DelimitedTable
+from kcor_engine.read.containers.dialect import Dialect, broken_quotes, cut_off, too_long
 
 # Values of `_width` other than a number of fields: a line that is not a whole row, and one that may be a note.
 IRREGULAR, NOTE = -2, -1
@@ -136,7 +136,7 @@ def _split(lines: Any, dialect: Dialect, columns: list[int], is_irregular: Any) 
 
 
 @dataclass(kw_only=True)
-class TextTable(SparkTable):
+class DelimitedOnSpark(SparkTable):
     """Its rows also have `_width`.
 
     At first each line is taken for a row, which needs one pass. A line that is none shows as IRREGULAR, and then

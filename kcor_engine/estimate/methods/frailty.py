@@ -7,14 +7,13 @@ import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats, finite
 from kcor_engine.base.errors import OptionError
-from kcor_engine.estimate.diagnostics import misfit
-from kcor_engine.estimate.diagnostics.status import Raised
-from kcor_engine.estimate.methods.adjustment import Adjustment
-from kcor_engine.estimate.methods.method import Method
+from kcor_engine.estimate import misfit
+from kcor_engine.estimate.methods.method import Adjustment, Method
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.model.method_description import MethodDescription
-from kcor_engine.runtime.context import Context
+from kcor_engine.estimate.status import Raised
+from kcor_engine.model.findings import MethodDescription
+from kcor_engine.study.context import Context
 
 SMALL = 1e-4  # below this, a series replaces a difference that would cancel
 

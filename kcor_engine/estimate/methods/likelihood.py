@@ -6,17 +6,16 @@ import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats, sum_in
 from kcor_engine.base.errors import OptionError
-from kcor_engine.estimate.diagnostics import misfit
-from kcor_engine.estimate.diagnostics.status import Raised
+from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods.adjustment import Adjustment
 from kcor_engine.estimate.methods.frailty import FrailtyMethod, inversion_slopes, invert
-from kcor_engine.estimate.methods.method import Replicates, Shifts
+from kcor_engine.estimate.methods.method import Adjustment, Replicates, Shifts
 from kcor_engine.estimate.methods.poisson import THETA, Design, PoissonFit, fit_poisson
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.model.method_description import MethodDescription
-from kcor_engine.runtime.context import Context
+from kcor_engine.estimate.status import Raised
+from kcor_engine.model.findings import MethodDescription
+from kcor_engine.study.context import Context
 
 
 @dataclass(kw_only=True)

@@ -4,11 +4,10 @@ import numpy as np
 
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods.adjustment import Adjustment
-from kcor_engine.estimate.methods.method import Method, Replicates, Shifts
+from kcor_engine.estimate.methods.method import Adjustment, Method, Replicates, Shifts
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.model.method_description import MethodDescription
-from kcor_engine.runtime.context import Context
+from kcor_engine.model.findings import MethodDescription
+from kcor_engine.study.context import Context
 
 
 class Unadjusted(Method):

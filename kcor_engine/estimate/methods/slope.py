@@ -7,15 +7,14 @@ import numpy as np
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import interval_of, parse_week
-from kcor_engine.estimate.diagnostics import misfit
-from kcor_engine.estimate.diagnostics.status import Raised
+from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards, accumulate, accumulate_replicates, hazard_per_risk
-from kcor_engine.estimate.methods.adjustment import Adjustment
-from kcor_engine.estimate.methods.method import Method, Replicates, Shifts
+from kcor_engine.estimate.methods.method import Adjustment, Method, Replicates, Shifts
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.timeline import NONE, coverage, no_calendar
-from kcor_engine.model.method_description import MethodDescription
-from kcor_engine.runtime.context import Context
+from kcor_engine.estimate.status import Raised
+from kcor_engine.model.findings import MethodDescription
+from kcor_engine.study.context import Context
 
 HIGHEST_RISK = 0.999
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.model.counts import ALL, Counts
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.values import bounds
 
 

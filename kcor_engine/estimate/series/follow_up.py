@@ -1,4 +1,4 @@
-"""Counts cut down to the enrollments and the end that a study asks for."""
+"""The end of follow-up: counts cut to the enrollments and weeks that a study asks for, and signs of late reporting."""
 
 from dataclasses import replace
 
@@ -9,7 +9,10 @@ from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import interval_of, parse_week, week_name, week_or_interval
 from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.model.counts import Counts, enrollment_places
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
+
+_THIN, _SHORTEST_FOLLOW_UP = 0.5, 12
+_PIECE = 1 << 20
 
 
 def chosen_enrollments(counts: Counts, context: Context) -> Counts:
@@ -53,3 +56,35 @@ def _cut_at(counts: Counts, t_end: Array, last: Array) -> Counts:
     for risk in risks.values():
         risk[holds_end] = 1 - (1 - risk[holds_end]) ** share[holds_end]
     return replace(counts, t_end=np.where(holds_end, last, t_end), events=risks)
+
+
+def _weekly_totals(t: Array, values: Array) -> Array:
+    """A piece at a time, since `bincount` makes wide copies of what it is given."""
+    pieces, weeks = (slice(start, start + _PIECE) for start in range(0, len(t), _PIECE)), int(t.max()) + 1
+    return np.sum([np.bincount(t[piece], values[piece], weeks) for piece in pieces], axis=0)
+
+
+def warn_of_thin_tail(counts: Counts, context: Context) -> None:
+    if not counts.origin.has_sizes or counts.t_end is not None:
+        return
+    week = counts.series[0, "enrollment"]
+    series = counts.series["enrollment"].eq_missing(week).sum()  # those of the first enrollment come first
+    rows = int(counts.last_rows[int(series) - 1]) + 1
+    events, at_risk = (
+        _weekly_totals(counts.t[:rows], values[:rows])
+        for values in (counts.events[counts.origin.outcome], counts.at_risk)
+    )
+    if len(events) <= _SHORTEST_FOLLOW_UP:
+        return
+    # The usual level is that of the year before nearly all events are in, so a long empty tail does not set it.
+    latest = int(np.searchsorted(np.cumsum(events), 0.98 * events.sum()))
+    expected = at_risk * (events / np.maximum(at_risk, 1))[max(0, latest - 51) : latest + 1].mean()
+    # The tail is the run of last weeks that falls furthest below half of what is expected.
+    seen, due = np.cumsum(events[::-1]), np.cumsum(expected[::-1])
+    tail = int(np.argmax(_THIN * due - seen))
+    if seen[tail] < _THIN * due[tail] and due[tail] - seen[tail] > 4 * np.sqrt(due[tail]):
+        context.warn(
+            f"Events after {week_or_interval(week, len(events) - tail - 2)} number {seen[tail]:,.0f} where about "
+            f"{due[tail]:,.0f} are usual, as with late reporting or a mistyped year. Consider that week, or an "
+            "earlier one, for --end."
+        )

@@ -11,9 +11,18 @@ from kcor_engine.base.errors import OptionError
 from kcor_engine.base.week_columns import week_names
 from kcor_engine.estimate.series.bands import birth_ranges
 from kcor_engine.estimate.series.selection import Selection, choose_cohorts, people_ledger, select
-from kcor_engine.model.counts import ALL, BRAND, NO_BRAND, POOLED, Counts, LedgerEntry, Origin, in_natural_order
-from kcor_engine.model.strata import is_age_band
-from kcor_engine.runtime.context import Context
+from kcor_engine.model.counts import (
+    ALL,
+    BRAND,
+    NO_BRAND,
+    POOLED,
+    Counts,
+    LedgerEntry,
+    Origin,
+    in_natural_order,
+    is_age_band,
+)
+from kcor_engine.study.context import Context
 from kcor_engine.study.values import bounds
 
 

@@ -9,9 +9,19 @@ import polars as pl
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.series.bands import earliest_birth
-from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, NO_BRAND, UNKNOWN, Counts, LedgerEntry, Origin
-from kcor_engine.model.strata import is_age_band, is_replicate
-from kcor_engine.runtime.context import Context
+from kcor_engine.model.counts import (
+    ALL,
+    ALL_BIRTHS,
+    BRAND,
+    NO_BRAND,
+    UNKNOWN,
+    Counts,
+    LedgerEntry,
+    Origin,
+    is_age_band,
+    is_replicate,
+)
+from kcor_engine.study.context import Context
 from kcor_engine.study.values import bounds
 
 _DCCI = "dcci"

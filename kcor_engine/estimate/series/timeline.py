@@ -8,7 +8,7 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import interval_of, span_of, week_or_interval
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.runtime.context import Context
+from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
 
 NONE = -1

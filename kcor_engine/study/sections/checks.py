@@ -20,7 +20,7 @@ class Registry(Section):
     healthy_weeks: v.Real = setting(4.0, "Weeks in which that share fades to 37% of itself.", "N", gt=0, le=520)
 
 
-class Grid(Section):
+class GridAxes(Section):
     heading = "The grid"
     vary: v.Axes = setting({}, "An axis, as skip_weeks=0:8 or hazard=exact,midpoint. Repeatable.", "AXIS=VALUES")
 

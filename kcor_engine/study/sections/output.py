@@ -1,4 +1,4 @@
-"""What is written."""
+"""What is written, and where the work runs."""
 
 import re
 from collections.abc import Mapping
@@ -55,3 +55,20 @@ class Release(Section):
     with_sizes: bool = setting(False, "Add the numbers at risk to a hazard file.")
     min_count: v.Whole | None = setting(None, "Merge weeks until every count is 0 or at least N.", "N", ge=2)
     round: Literal["midpoint6"] | None = setting(None, "Round cumulative counts: 1–6 is 3, 7–12 is 9.")
+
+
+class Seed(Section):
+    heading = "Random numbers"
+    seed: v.Whole = setting(1, "The same seed gives the same result.", "S", ge=0, lt=2**63)
+
+
+class Machine(Section):
+    heading = "Machine"
+    threads: v.Whole | None = setting(None, "Threads to use; by default every core.", "N", ge=1)
+    memory_limit: v.Memory | None = setting(None, "Memory to stay within, such as 2GB.", "SIZE")
+
+
+class Engine(Section):
+    heading = "Machine"
+    engine: Literal["duckdb", "spark"] = setting("duckdb", "Where records are aggregated.")
+    spark_master: str | None = setting(None, "The Spark master, if no session is running.", "URL")

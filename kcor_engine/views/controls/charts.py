@@ -1,6 +1,6 @@
 """The charts of the controls."""
 
-from kcor_engine.model.verdicts import FAIL, KNOWN_BIAS, PASS
+from kcor_engine.model.flags import FAIL, KNOWN_BIAS, PASS
 from kcor_engine.views import chart_style as style
 from kcor_engine.views.chart_style import (
     BLUE,

@@ -3,14 +3,14 @@
 import polars as pl
 
 from kcor_engine.model.findings import Findings
-from kcor_engine.model.verdicts import EXCLUDES_ONE, HOLDS_ONE, HOLDS_TRUTH, MISSES_TRUTH
+from kcor_engine.model.flags import EXCLUDES_ONE, HOLDS_ONE, HOLDS_TRUTH, MISSES_TRUTH
 from kcor_engine.views import explorer
-from kcor_engine.views.blocks import number
 from kcor_engine.views.chart_style import Chart, Time
 from kcor_engine.views.controls import charts
-from kcor_engine.views.controls.real import INJECTION, TITLES, RealControl
+from kcor_engine.views.controls.summary import INJECTION, TITLES, RealControl
 from kcor_engine.views.explorer import Explorer, Slice, View
 from kcor_engine.views.headline import has_figure, ratio_cells
+from kcor_engine.views.text import number
 from kcor_engine.views.wording import shown_estimate, week_of
 from kcor_engine.views.words import Row
 

@@ -1,18 +1,146 @@
-"""The result in a few paragraphs and tables, which the terminal, the notebook and the page all show."""
+"""The controls in a few paragraphs and tables, which the terminal, the notebook and the page all show."""
+
+from dataclasses import dataclass
 
 import polars as pl
 
-from kcor_engine.model.findings import Findings
-from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.model.verdicts import FAIL, KNOWN_BIAS, PASS
-from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, number, whole, with_interval
-from kcor_engine.views.controls.real import real_summary
+from kcor_engine.model.counts import ALL, POOLED
+from kcor_engine.model.findings import Findings, headline
+from kcor_engine.model.flags import (
+    CAUTION,
+    EVERYONE,
+    EXCLUDES_ONE,
+    FAIL,
+    HOLDS_ONE,
+    HOLDS_TRUTH,
+    KNOWN_BIAS,
+    MISSES_TRUTH,
+    NOT_IDENTIFIED,
+    OK,
+    PASS,
+    POWER,
+    REAL_COHORT,
+    UNIDENTIFIED,
+)
+from kcor_engine.views.headline import has_figure, ratio_cells
+from kcor_engine.views.text import NOTHING, Block, Heading, TextTable, number, whole, with_interval
+from kcor_engine.views.wording import (
+    MOST_ROWS,
+    flags_in_words,
+    interval_name,
+    more_rows,
+    setting_in_words,
+    shown_estimate,
+)
+from kcor_engine.views.words import Row, Words, label
+
+AGE_SHIFT, BY_SEX, INJECTION = "age_shift", "by_sex", "injection"
+TITLES = {INJECTION: "Injected effect", AGE_SHIFT: "Age-shift control", BY_SEX: "Control by sex"}
+_MARKS = {HOLDS_ONE: OK, HOLDS_TRUTH: OK, EXCLUDES_ONE: CAUTION, MISSES_TRUTH: CAUTION, UNIDENTIFIED: NOT_IDENTIFIED}
 
 _KINDS = ("delta", "bootstrap", "reference")
 
 
-def _coverage_grid(coverage: pl.DataFrame) -> Grid:
-    grid = Grid(["scenario", "an arm", "preset", *_KINDS, "defined", "verdict"])
+@dataclass(frozen=True)
+class RealControl:
+    name: str
+    findings: Findings
+    words: Words
+
+    @classmethod
+    def all_of(cls, findings: Findings) -> list["RealControl"]:
+        return [cls(name, findings, Words.of(findings)) for name in TITLES if name in findings.tables]
+
+    @property
+    def keys(self) -> list[str]:
+        columns = self.findings.tables[self.name].columns
+        return columns[: columns.index("t")]
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        return headline(self.findings.tables[self.name], self.keys[2:-2], self.findings.facts.pool_over)
+
+    def part(self, row: Row, side: str) -> str:
+        """The row's numerator or denominator."""
+        if self.name == AGE_SHIFT:
+            asked = self.findings.study.shift_bands[int(row[side])].replace(":", "–")
+            return f"born {row.get(f'{side}_births', asked)}"
+        return f"sex {label(row[side])}" if self.name == BY_SEX else f"{row[side]} half"
+
+    def comparison(self, row: Row) -> str:
+        second = self.part(row, "denominator").removeprefix("born ").removeprefix("sex ")
+        return f"{self.part(row, 'numerator')} against {second}"
+
+    def within(self, row: Row) -> str:
+        """The real cohort, with any strata and band."""
+        cohort = EVERYONE if row[REAL_COHORT] == EVERYONE else self.words.cohort(row[REAL_COHORT])
+        strata = [name for name in self.keys[2:-2] if name != REAL_COHORT and row[name] != POOLED]
+        band = [] if row["birth_band"] in (POOLED, ALL) else [self.words.band(row["birth_band"])]
+        return ", ".join([cohort, *band, *(f"{label(name)} {label(row[name])}" for name in strata)])
+
+    def explanation(self) -> str:
+        study = self.findings.study
+        if self.name == INJECTION:
+            return (
+                f"Each real cohort is split at random, and the risk of one half is multiplied by {study.inject:g} in "
+                f"weeks {study.inject_weeks.replace(':', '–')} after enrollment. The truth is the KCOR that this "
+                f"should give at the report week. The last figure says what this data can detect: the least factor "
+                f"in those weeks whose interval would exclude 1 in {POWER:.0%} of such splits."
+            )
+        parts = "birth bands stand" if self.name == AGE_SHIFT else "the sexes stand"
+        return (
+            f"Within each real cohort, {parts} in for cohorts. They share their exposure, so KCOR should stay near 1, "
+            "unless a wave or a trend treats them differently."
+        )
+
+    def grid(self) -> TextTable:
+        estimate = f"KCOR [{interval_name(self.findings)}]"
+        if self.name == INJECTION:
+            grid = TextTable(["cohort", "truth", estimate, "detectable factor", "verdict"])
+        else:
+            grid = TextTable(
+                ["comparison", "ratio in the anchor weeks", "ratio at the report week", estimate, "verdict"]
+            )
+        for row in self.rows.head(MOST_ROWS).iter_rows(named=True):
+            row = {"kcor_unanchored": None, **row}
+            within = ", ".join(filter(None, [row["enrollment"], self.within(row)]))
+            cells: list[object]
+            if self.name == INJECTION:
+                detectable = number(row["detectable_factor"] if has_figure(row) else None, 2)
+                cells = [within, number(row["truth"]), shown_estimate(row), detectable]
+            else:
+                cells = [(within, self.comparison(row)), *ratio_cells(row), shown_estimate(row)]
+            why = f": {flags_in_words(row['flags'])}" if row["status"] == NOT_IDENTIFIED and row["flags"] else ""
+            grid.add([*cells, row["verdict"] + why], _MARKS.get(row["verdict"]))
+        return grid
+
+
+def _summing_up(controls: list[RealControl], level: float) -> str:
+    verdicts = [verdict for control in controls for verdict in control.rows["verdict"]]
+    excluding, judged = verdicts.count(EXCLUDES_ONE), verdicts.count(EXCLUDES_ONE) + verdicts.count(HOLDS_ONE)
+    others = f" {len(verdicts) - judged:,} more cannot be judged." if len(verdicts) > judged else ""
+    if not judged:
+        return "No negative control is identified and has an interval, so none can be judged."
+    return (
+        f"Negative controls: {excluding:,} of {judged:,} intervals exclude 1, where about {(1 - level) * judged:.1f} "
+        f"would by chance.{others} The controls share people, so they are not independent."
+    )
+
+
+def real_summary(findings: Findings) -> list[Block]:
+    controls = RealControl.all_of(findings)
+    opening = f"Controls from {setting_in_words(findings)} On real data a control informs, and never fails."
+    if negative := [control for control in controls if control.name != INJECTION]:
+        opening += f" {_summing_up(negative, findings.study.level)}"
+    blocks: list[Block] = [opening]
+    for control in controls:
+        blocks += [Heading(TITLES[control.name]), control.explanation(), control.grid()]
+        blocks += more_rows(len(control.rows), MOST_ROWS, f"{control.name}.parquet")
+    return blocks
+
+
+def _coverage_grid(coverage: pl.DataFrame) -> TextTable:
+    grid = TextTable(["scenario", "an arm", "preset", *_KINDS, "defined", "verdict"])
     for (scenario, people, preset), part in coverage.group_by("scenario", "people", "preset", maintain_order=True):
         shares = [tuple(f"{share:.1%}" for share in part.filter(interval=kind)["coverage"]) for kind in _KINDS]
         verdicts = set(part.filter(pl.col("interval") != "reference")["verdict"])
@@ -36,8 +164,8 @@ def _coverage(coverage: pl.DataFrame, findings: Findings) -> list[Block]:
     ]
 
 
-def _controls_grid(table: pl.DataFrame) -> Grid:
-    grid = Grid(["control", "settings", "truth", "noise-free", "one random run", "verdict"])
+def _controls_grid(table: pl.DataFrame) -> TextTable:
+    grid = TextTable(["control", "settings", "truth", "noise-free", "one random run", "verdict"])
     for row in table.iter_rows(named=True):
         name = row["control"] if row["quantity"] == "KCOR" else f"{row['control']}: {row['quantity']}"
         drawn = with_interval(row["estimate"], row["lower"], row["upper"])

@@ -10,7 +10,7 @@ from kcor_engine.model.measures import AT_ANCHOR, AT_REPORT, MEASURES, Key
 from kcor_engine.views import explorer
 from kcor_engine.views.chart_style import Time
 from kcor_engine.views.crosscheck import charts
-from kcor_engine.views.crosscheck.rows import GLM, GLM_RELATIVE, KCOR, SURVIVAL, Lookup, glm_names
+from kcor_engine.views.crosscheck.summary import GLM, GLM_RELATIVE, KCOR, SURVIVAL, Lookup, glm_names
 from kcor_engine.views.explorer import Explorer, Slice, View
 from kcor_engine.views.headline import has_figure, sentence
 from kcor_engine.views.wording import shown_estimate, week_of

@@ -1,11 +1,15 @@
-"""The result in a few paragraphs and tables, which the terminal, the notebook and the page all show."""
+"""A cross-check in a few paragraphs and tables, and how the rows of one contrast are found."""
+
+from dataclasses import dataclass
+
+import polars as pl
 
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.model.measures import AT_ANCHOR, AT_REPORT, MEASURES, Key
-from kcor_engine.views.blocks import Block, Grid, Heading, number, printable
-from kcor_engine.views.crosscheck.rows import GLM, GLM_RELATIVE, KCOR, MEAN, SURVIVAL, Lookup, glm_names
+from kcor_engine.model.measures import ADJUSTED, AT_ANCHOR, AT_REPORT, MEASURES, Key
+from kcor_engine.views.explorer import contrast_keys
 from kcor_engine.views.headline import has_figure, sentence
+from kcor_engine.views.text import Block, Heading, TextTable, number, printable
 from kcor_engine.views.wording import (
     flags_in_words,
     headline_rows,
@@ -15,7 +19,10 @@ from kcor_engine.views.wording import (
     spoken,
     week_of,
 )
-from kcor_engine.views.words import Row, Words, capitalized
+from kcor_engine.views.words import Row, Words, capitalized, joined
+
+KCOR, GLM, GLM_RELATIVE = ("kcor", "kcor"), ("glm", "rr"), ("glm", "rr_relative")
+SURVIVAL, MEAN = ("kaplan_meier", "survival"), ("rmst", "mean")
 
 _CONTRASTS_CROSSCHECKED = 10
 _RATIOS = (
@@ -28,6 +35,63 @@ _ESTIMANDS = (
 )  # fmt: skip
 _PLAIN = "plain"  # a row with a mark becomes a card on a phone, where its columns would not fit side by side
 _IN_PERCENT = {SURVIVAL: "%", ("kaplan_meier", "risk_difference"): "percentage points"}
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """One row for each set of keys, method and measure."""
+
+    group: list[str]
+    rows: dict[tuple[str | None, ...], Row]
+
+    @classmethod
+    def of(cls, table: pl.DataFrame, findings: Findings) -> "Lookup":
+        keys = contrast_keys(findings)
+        identity = [*keys, "method", "measure"]
+        return cls(keys[:-2], {tuple(row[key] for key in identity): row for row in table.iter_rows(named=True)})
+
+    def _get(self, row: Row, numerator: str, denominator: str | None, key: Key) -> Row | None:
+        return self.rows.get((*(row[name] for name in self.group), numerator, denominator, *key))
+
+    def of_contrast(self, row: Row, key: Key, adjusted: bool = False) -> Row | None:
+        if adjusted and key not in ADJUSTED:
+            return None
+        return self._get(row, row["numerator"], row["denominator"], ADJUSTED[key] if adjusted else key)
+
+    def of_cohort(self, row: Row, cohort: str, key: Key, adjusted: bool = False) -> Row | None:
+        """The value standardised to this pair, if it is a pooled one, and else the cohort's own."""
+        other = row["denominator"] if cohort == row["numerator"] else row["numerator"]
+        paired = self.of_contrast(
+            {**row, "numerator": cohort, "denominator": other}, (key[0], f"paired_{key[1]}"), adjusted
+        )
+        return paired or self._get(row, cohort, None, ADJUSTED[key] if adjusted else key)
+
+    def headline(self, kcor: Row) -> Row:
+        """A KCOR row with the two ratios that it is the quotient of, where the result holds them."""
+        level = self.of_contrast(kcor, AT_REPORT) or {}
+        at_report, at_anchor = level.get("estimate"), (self.of_contrast(kcor, AT_ANCHOR) or {}).get("estimate")
+        known = kcor["estimate"] and at_report and at_anchor
+        return {
+            **kcor,
+            "kcor": kcor["estimate"],
+            "ratio_at_anchor": at_anchor,
+            "ratio_at_report": at_report,
+            "final_scale": round(kcor["estimate"] * at_anchor / at_report, 9) if known else None,
+            "kcor_unanchored": at_report,
+            **{f"unanchored_{side}": level.get(side) for side in ("lower", "upper")},
+        }
+
+
+def glm_names(findings: Findings, words: Words) -> dict[str | None, str]:
+    """What the GLM compares at each enrollment, as in "1 dose and 2 doses together against none"."""
+    table = findings.tables["crosscheck"].filter(t=0)
+    cohorts = table.filter(measure=SURVIVAL[1]).select("enrollment", "numerator").unique(maintain_order=True)
+    names = {}
+    for week, unexposed in table.filter(method="glm").select("enrollment", "denominator").unique().iter_rows():
+        exposed = [cohort for enrolled, cohort in cohorts.iter_rows() if enrolled == week and cohort != unexposed]
+        together = joined([words.cohort(cohort) for cohort in exposed]) + (" together" if len(exposed) > 1 else "")
+        names[week] = f"{together} {words.against(exposed[0], unexposed)}" if exposed else "no contrast"
+    return names
 
 
 def _shown(row: Row | None, key: Key) -> str | None:
@@ -50,7 +114,7 @@ def _reasons(rows: list[Row | None]) -> list[Block]:
 
 
 def _ratios(found: Lookup, contrast: Row, keys: tuple[Key, ...], findings: Findings) -> list[Block]:
-    grid = Grid(["estimator", f"estimate [{100 * findings.study.level:g}% interval]", "what it measures"])
+    grid = TextTable(["estimator", f"estimate [{100 * findings.study.level:g}% interval]", "what it measures"])
     rows = [found.of_contrast(contrast, key) for key in keys]
     for key, row in zip(keys, rows, strict=True):
         if row:
@@ -62,7 +126,7 @@ def _ratios(found: Lookup, contrast: Row, keys: tuple[Key, ...], findings: Findi
 def _estimands(found: Lookup, contrast: Row, findings: Findings, words: Words) -> list[Block]:
     has_adjusted = findings.method.adjusts and found.of_contrast(contrast, ("rmst", "ratio"), adjusted=True)
     kinds = {"as observed": False, "with depletion undone": True} if has_adjusted else {"as observed": False}
-    grid, every_row = Grid(["estimand", *kinds]), []
+    grid, every_row = TextTable(["estimand", *kinds]), []
     for key in _ESTIMANDS:
         for cohort in (contrast["numerator"], contrast["denominator"]) if key in (SURVIVAL, MEAN) else (None,):
             rows = [

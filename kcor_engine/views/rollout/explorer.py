@@ -6,7 +6,8 @@ from kcor_engine.base.weeks import week_name
 from kcor_engine.model.counts import ALL, in_natural_order
 from kcor_engine.model.findings import Findings
 from kcor_engine.views.explorer import Explorer, Slice, View, enrolled_at, runs_of
-from kcor_engine.views.rollout import charts, sums
+from kcor_engine.views.rollout import charts
+from kcor_engine.views.rollout.summary import observed_by, sizeable_cohorts, week_numbers, with_all_bands, words_of
 from kcor_engine.views.words import Row, Words, joined, label
 
 # What a page may hold, which keeps it small.
@@ -27,7 +28,7 @@ def _groups_shown(findings: Findings) -> tuple[pl.DataFrame, str]:
 
 
 def _of_groups(findings: Findings, name: str, week: str, counts: list[str], groups: pl.DataFrame) -> pl.DataFrame:
-    summed = sums.with_all_bands(findings.tables[name], [*findings.strata, "dose", week], counts)
+    summed = with_all_bands(findings.tables[name], [*findings.strata, "dose", week], counts)
     return summed.join(groups, on=groups.columns, how="semi")
 
 
@@ -39,7 +40,7 @@ def _uptake(findings: Findings, groups: pl.DataFrame) -> tuple[pl.DataFrame, int
     grid = weeks.join(living.select(*keys, "dose").unique(), on=keys).join(
         living, on=[*keys, "dose", "iso_week"], how="left"
     )
-    numbers = sums.week_numbers(grid["iso_week"])
+    numbers = week_numbers(grid["iso_week"])
     first = int(numbers.to_numpy().min())
     shares = grid.select(*keys, "dose", t=numbers - first, share=pl.col("alive").fill_null(0) / pl.col("living"))
     return shares.sort(*keys, "dose", "t"), first
@@ -57,7 +58,7 @@ def _slice(table: str, run: Row, dose: int, name: str, more: Row) -> Slice:
 
 
 def _crossover(findings: Findings, words: Words) -> tuple[pl.DataFrame, list[Slice], str]:
-    table = sums.sizeable_cohorts(findings)
+    table = sizeable_cohorts(findings)
     enrollments = table["enrollment"].unique(maintain_order=True)
     table = table.filter(pl.col("enrollment").is_in(enrollments.head(_MOST_ENROLLMENTS).to_list()))
     slices = [
@@ -83,9 +84,7 @@ def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings
     steps = steps.with_columns(pl.min("before").over(*curve, pl.col("week") // step))
     # What is left at the end of a curve is too little for a point of its own, and joins the one before.
     point = pl.when(expected.sum() - pl.col("before") >= enough).then(pl.col("before").clip(0) // enough)
-    points = sums.observed_by(
-        steps.with_columns(before=point.forward_fill().over(curve)), curve, pl.col("before"), findings
-    )
+    points = observed_by(steps.with_columns(before=point.forward_fill().over(curve)), curve, pl.col("before"), findings)
     return points.with_columns(is_sparse=expected.sum().over(curve) < enough)
 
 
@@ -115,7 +114,7 @@ def _names(views: list[View], chart: str) -> charts.Names:
 
 
 def rollout_explorer(findings: Findings) -> Explorer:
-    words = sums.words_of(findings)
+    words = words_of(findings)
     groups, subset = _groups_shown(findings)
     keys, week = groups.columns, pl.col("week")
     weekly = _of_groups(findings, "since_dose", "week", ["events", "expected"], groups)

@@ -9,7 +9,7 @@ EARLY_WEEKS = 26
 _COLOURS = [BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", GREY, "#8c6d31"]
 MOST_COHORTS = len(_COLOURS)
 _ANCHOR_SHADE = "#fdf1d3"
-_LINE = {"type": "line", "strokeWidth": 1.8}
+_COUNT_LINE = {"type": "line", "strokeWidth": 1.8}
 _TABLE_STEPS = 3
 _ABOVE_THE_WORDS = COHORT["legend"] | {"offset": 26}
 
@@ -42,7 +42,7 @@ def _numbers_at_risk(time: Time, words: Words) -> list[Spec]:
 
 def survival(time: Time, words: Words) -> Chart:
     title = "Share alive" if words.events == "deaths" else f"Share left, counting only {words.events}"
-    line = by_cohort(time, _LINE, "survival", title)
+    line = by_cohort(time, _COUNT_LINE, "survival", title)
     y = line["encoding"]["y"] | {"scale": {"zero": False}, "axis": {"format": "~%", "tickCount": 5}}
     line["encoding"]["y"] = y
     band = {
@@ -63,7 +63,9 @@ def survival(time: Time, words: Words) -> Chart:
 
 
 def cumulative_events(time: Time, words: Words) -> Chart:
-    line = by_cohort(time, _LINE, "cum_events", f"{capitalized(words.events)} since enrollment", number_format=",~r")
+    line = by_cohort(
+        time, _COUNT_LINE, "cum_events", f"{capitalized(words.events)} since enrollment", number_format=",~r"
+    )
     caption = "Plain totals. A larger or an older cohort has more, whatever its risk."
     return style.chart(f"Cumulative {words.events}", caption, [line], time.transform + NAMED, 240)
 
@@ -86,7 +88,7 @@ def _early(time: Time, words: Words, title: str, caption: str, axis: str, value:
         ),
     ]
     colour = COHORT | {"scale": {"range": [INK, *_COLOURS]}, "legend": _ABOVE_THE_WORDS}
-    lines = by_cohort(weeks, _LINE, "value", axis, with_total, number_format, color=colour)
+    lines = by_cohort(weeks, _COUNT_LINE, "value", axis, with_total, number_format, color=colour)
     marked = calculate(
         skipped=f"datum.t < {study.skip_weeks}",
         anchor=f"datum.t >= {study.skip_weeks} && datum.t < {study.skip_weeks + study.anchor_weeks}",

@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from kcor_engine.base.version import PRODUCER
+from kcor_engine.base.package import PRODUCER
 from kcor_engine.model.counts import ALL, POOLED, of_input
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.views.blocks import number, percent, printable, whole
-from kcor_engine.views.ledger import entries, reason_in_words
 from kcor_engine.views.run.reading import anchor_weeks
 from kcor_engine.views.run.stored import full_summary
+from kcor_engine.views.text import number, percent, printable, whole
+from kcor_engine.views.wording import entries, reason_in_words
 from kcor_engine.views.words import Words, joined, label
 
 _HAZARDS = {

@@ -10,8 +10,8 @@ from kcor_engine.model.counts import POOLED
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED, OK
 from kcor_engine.views import headline
-from kcor_engine.views.blocks import NOTHING, number, percent, whole
 from kcor_engine.views.explorer import SIDES, contrast_keys
+from kcor_engine.views.text import NOTHING, number, percent, whole
 from kcor_engine.views.wording import flags_in_words, interval_name, shown_estimate, status_with_flags, week_of
 from kcor_engine.views.words import Row, Words, capitalized, joined
 

@@ -7,13 +7,12 @@ import polars as pl
 
 from kcor_engine.model.counts import ALL, UNKNOWN, of_input
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.blocks import NOTHING, Block, Grid, number, whole
 from kcor_engine.views.explorer import Explorer
-from kcor_engine.views.ledger import entries, reason_in_words
 from kcor_engine.views.run.explorer import section_of
 from kcor_engine.views.run.methods import methods_paragraph
 from kcor_engine.views.run.series import family_keys
-from kcor_engine.views.wording import flags_in_words, more_rows, spoken
+from kcor_engine.views.text import NOTHING, Block, TextTable, number, whole
+from kcor_engine.views.wording import entries, flags_in_words, more_rows, reason_in_words, spoken
 from kcor_engine.views.words import Words, capitalized, label
 
 _MOST_FITS, _MOST_FITS_IN_ALL, _MOST_COHORTS, _MOST_LEVELS, _MOST_SECTIONS = 400, 2500, 12, 130, 1000
@@ -39,10 +38,10 @@ def _shown(table: pl.DataFrame, keys: list[str], explorer: Explorer) -> dict[str
     return {section_of(part.row(0, named=True), keys): part for part in kept.partition_by(keys)}
 
 
-def _fit_grid(fits: pl.DataFrame, findings: Findings, words: Words) -> Grid:
+def _fit_grid(fits: pl.DataFrame, findings: Findings, words: Words) -> TextTable:
     values = findings.method.parameters
     names = [_PARAMETERS.get(name, name) for name in values]
-    grid = Grid(["band", "cohort", *names, "weeks", "weight", "status", "flags"])
+    grid = TextTable(["band", "cohort", *names, "weeks", "weight", "status", "flags"])
     for row in fits.iter_rows(named=True):
         figures = [
             number(row[name]) if name.startswith("theta") or row[name] is None else f"{row[name]:.2e}"
@@ -78,7 +77,7 @@ def _baseline_table(table: pl.DataFrame, findings: Findings, words: Words) -> li
     counted = {row[:3]: row[3] for row in table.select("characteristic", "level", "cohort", "people").iter_rows()}
     levels = table.select("characteristic", "level").unique(maintain_order=True)
     late = set(findings.facts.after_enrollment) & set(levels["characteristic"])
-    grid = Grid(["", *map(words.cohort, sizes)], is_matrix=True)
+    grid = TextTable(["", *map(words.cohort, sizes)], is_matrix=True)
     for kind, level in levels.head(_MOST_LEVELS).iter_rows():
         cells = []
         for cohort, size in sizes.items():
@@ -125,8 +124,8 @@ def ledger_flows(findings: Findings) -> dict[str, list[Step]]:
     }
 
 
-def _other_tables(findings: Findings) -> Grid:
-    grid = Grid(["rows of the tables beside the input", "count"])
+def _other_tables(findings: Findings) -> TextTable:
+    grid = TextTable(["rows of the tables beside the input", "count"])
     for reason, count in entries(findings.tables["ledger"], None).items():
         if not of_input(reason):
             grid.add([reason_in_words(reason), whole(count)])

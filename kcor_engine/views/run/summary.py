@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, STATUSES
 from kcor_engine.views import headline
-from kcor_engine.views.blocks import NOTHING, Block, Grid, Heading, number, whole, with_interval
 from kcor_engine.views.explorer import SIDES
 from kcor_engine.views.run.reading import Reading, age_remark, anchor_weeks, diagnostics
 from kcor_engine.views.run.stored import full_summary
+from kcor_engine.views.text import NOTHING, Block, Heading, TextTable, number, whole, with_interval
 from kcor_engine.views.wording import (
     MOST_ROWS,
     contrast_name,
@@ -78,7 +78,7 @@ def _cells(reading: Reading, row: Row) -> dict[str, object]:
 def _headline_table(reading: Reading, rows: Sequence[Row], in_full: bool) -> list[Block]:
     """The contrasts of one enrollment, stratum and band."""
     first = rows[0]
-    grid = Grid(list(_cells(reading, first)))
+    grid = TextTable(list(_cells(reading, first)))
     for row in rows:
         note = f"{headline.sentence(reading.words, row)} {age_remark(row)}".strip()
         if row["status"] == NOT_IDENTIFIED:
@@ -95,7 +95,7 @@ def _headline_table(reading: Reading, rows: Sequence[Row], in_full: bool) -> lis
 
 
 def _against_the_truth(reading: Reading, row: Row, truth: float) -> list[Block]:
-    grid = Grid(["analysis", "KCOR", "status"])
+    grid = TextTable(["analysis", "KCOR", "status"])
     grid.add(["the truth", number(truth), ""])
     # The truth is known here, so even a figure that is not identified can be shown: it teaches why it is withheld.
     for result in (row, *reading.alternatives(row)):

@@ -14,7 +14,7 @@ from kcor_engine.views.chart_style import (
     calculate,
     tooltip,
 )
-from kcor_engine.views.sensitivity.axes import IN_GRID, MAIN, axis_name
+from kcor_engine.views.sensitivity.summary import IN_GRID, MAIN, axis_name
 
 _IS_MAIN = f"datum.kind == '{MAIN}'"
 _SIZES = (0.3, 1, 3, 10, 30, 100, 1000)

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import polars as pl
 
-from kcor_engine.model.columns.checks import CROSSED
+from kcor_engine.model.columns import CROSSED
 from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
@@ -15,8 +15,7 @@ from kcor_engine.views.chart_style import Chart, Time
 from kcor_engine.views.explorer import Explorer, Slice, View
 from kcor_engine.views.headline import sentence
 from kcor_engine.views.sensitivity import charts
-from kcor_engine.views.sensitivity.axes import described, single_axes
-from kcor_engine.views.sensitivity.summary import main_rows
+from kcor_engine.views.sensitivity.summary import described, main_rows, single_axes
 from kcor_engine.views.wording import shown_estimate, week_of
 from kcor_engine.views.words import Row, Words
 

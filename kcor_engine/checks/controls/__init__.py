@@ -1,0 +1,1 @@
+"""Controls: the method is tried where the truth is known."""

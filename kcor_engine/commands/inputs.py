@@ -1,0 +1,138 @@
+"""The first step of a command: any input as counts, and the study as they settle it."""
+
+from typing import Any
+
+from kcor_engine.base.errors import OptionError
+from kcor_engine.base.weeks import week_name, week_or_interval
+from kcor_engine.cohorts.engine import Engine
+from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
+from kcor_engine.model.counts import DEATH, Counts, Origin
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.containers.opening import list_tables, open_tables
+from kcor_engine.read.source import Formats, Source, identify
+from kcor_engine.read.summaries.cmr import read_cmr
+from kcor_engine.read.summaries.columns import read_weights
+from kcor_engine.read.summaries.intervals import read_intervals
+from kcor_engine.read.summaries.risk_sets import warn_of_oddities
+from kcor_engine.study.context import Job
+from kcor_engine.study.settings import Study
+
+
+def _cohort_rules(origin: Origin) -> dict[str, Any]:
+    return {"brands": origin.brands or "all", "design": origin.design}
+
+
+def check_cohort_rules(study: Study, origin: Origin) -> None:
+    """Counts were made under cohort rules that cannot be changed now."""
+    for name, made in _cohort_rules(origin).items():
+        if study.was_given(name) and getattr(study, name) != made:
+            raise OptionError(
+                f"--{name} {getattr(study, name)} applies to records, and {origin.name} holds counts "
+                + (f"made with --{name} {made}." if getattr(origin, name) else "already."),
+                "Start from the records, or leave the option out.",
+            )
+
+
+def _common_width(counts: Counts) -> int:
+    """The bands of a hazard file stand as they are: this width leaves each of them unchanged."""
+    years, stated = counts.series["birth_year"].to_numpy(), counts.origin.birth_band_years or 1
+    return stated if (years[years >= 0] % stated == 0).all() else 1
+
+
+def settled(study: Study, counts: Counts) -> Study:
+    origin, changes = counts.origin, _cohort_rules(counts.origin)
+    if origin.design != "fixed" and study.normalize == "frailty":
+        if study.was_given("normalize"):
+            raise OptionError(f"The {origin.design} design takes no frailty fit.", "Use --normalize none.")
+        changes["normalize"] = "none"
+    if not origin.has_sizes and not study.was_given("band_years"):
+        changes["band_years"] = _common_width(counts)
+    if ends := {week: week + last_t for week, last_t in counts.enrollments().items() if week is not None}:
+        changes["enroll"] = study.enroll or tuple(map(week_name, ends))
+        changes["end"] = study.end or week_name(max(ends.values()))
+    return study.with_(**changes)
+
+
+def _as_the_layout_says(source: Any, formats: Formats, job: Job) -> Job:
+    """The job with the layout's choice of a table and its names for the columns, unless options give them."""
+    study, layout = job.study, formats.layouts.get(job.study.layout or "")
+    if layout and layout.columns and not study.columns:
+        study = study.with_(columns=tuple(layout.columns))
+    # The table of people may also be named directly, as a file or a frame.
+    if layout and layout.table and not study.table and not study.sheet and list_tables(source, job):
+        study = study.with_(table=layout.table)
+    return job.under(study)
+
+
+def open_source(source: Any, job: Job) -> Source:
+    formats = Formats(job.study.layout)
+    reading = _as_the_layout_says(source, formats, job)
+    if job.study.engine == "spark":
+        from kcor_engine.cohorts.spark.session import open_for_spark
+
+        tables = open_for_spark(
+            source, formats.recognises, reading, lambda table: formats.nearest(table.header)[0] in formats.layouts
+        )
+    elif job.study.spark_master:
+        raise OptionError("--spark-master applies to --engine spark.", "Add that option, or leave this one out.")
+    else:
+        tables = open_tables(source, formats.recognises, reading)
+    return identify(source, tables, formats, job)
+
+
+def start_engine(job: Job) -> Engine:
+    if job.study.engine == "spark":
+        from kcor_engine.cohorts.spark.engine import Spark
+
+        return Spark(job)
+    from kcor_engine.cohorts.on_duckdb import DuckDB
+
+    return DuckDB(job)
+
+
+def check_records(source: Source, job: Job) -> None:
+    """Refuse what an aggregation would refuse, for a command that only copies records."""
+    from kcor_engine.cohorts.aggregation import row_ledger
+
+    row_ledger(source, start_engine(job), job.unheard(), FaultLog(job.study.on_bad_rows, can_drop=True))
+
+
+def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
+    with job.stage("read counts"):
+        return (read_cmr if source.representation == "cmr" else read_intervals)(source, job, log)
+
+
+def load_counts(source: Source, job: Job, with_crossover: bool = False) -> tuple[Counts, Job]:
+    """The counts, and the job under the study as they settle it."""
+    if source.representation == "records":
+        from kcor_engine.cohorts.aggregation import aggregate_records
+
+        counts = aggregate_records(source, start_engine(job), job, with_crossover)
+    else:
+        counts = _summary_as_asked(source, job)
+    origin = counts.origin
+    wanted = {counts.outcome_name(name) for name in (job.study.first_outcome, *job.study.outcomes)}
+    if wanted != {origin.outcome} and origin.outcome != DEATH and DEATH in counts.events:
+        job.warn(
+            f"Follow-up in {origin.name} ends at {origin.outcome}, so later events of other kinds are not counted."
+        )
+    if origin.brands == "mrna" and source.representation != "records":
+        job.warn(f"{origin.name} was made with --brands mrna, which selects on doses given after enrollment.")
+    return counts, job.under(settled(job.study, counts))
+
+
+def _summary_as_asked(source: Source, job: Job) -> Counts:
+    """A summary file's counts, cut down to the study's enrollments and end."""
+    counts = read_summary(source, job, FaultLog("error"))
+    warn_of_oddities(counts, job)
+    check_cohort_rules(job.study, counts.origin)
+    counts = chosen_enrollments(counts, job)
+    counts = ended(counts, job.study.end) if job.study.end else counts
+    kept = {None, *(week_or_interval(week, 0) for week in counts.enrollments())}
+    counts.origin.ledger = [entry for entry in counts.origin.ledger if entry[0] in kept]
+    return counts
+
+
+def given_weights(job: Job) -> Weights | None:
+    return read_weights(job.study.weights, job) if job.study.weights else None

@@ -1,0 +1,137 @@
+"""Percentile intervals from replicates that are each redrawn, refitted, anchored and pooled."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.parallel import in_slices
+from kcor_engine.estimate.hazards import accumulate_replicates
+from kcor_engine.estimate.methods import method_of
+from kcor_engine.estimate.methods.method import Adjustment, Replicates
+from kcor_engine.estimate.pooling import log_ratios
+from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.kernels.draws import redraw_rows
+from kcor_engine.study.context import Context
+
+REPLICATE_BYTES = 320 << 20  # replicates held at once; more are drawn again for each stretch of weeks
+_SUMMARISED_AT_ONCE, _REFITTED_AT_ONCE = 1 << 19, 1 << 16  # values; the second keeps a block in the processor's cache
+
+
+class Resampler:
+    """The observed intervals of some series, laid out as `draws.redraw` wants them."""
+
+    def __init__(self, panel: Panel, series: Array) -> None:
+        self.series, self.weeks = series, len(panel.t)
+        seen = panel.observed(series)
+        opens = (seen.t == 0) | (np.diff(seen.series, prepend=-1) != 0)
+        joining = np.where(opens, seen.at_risk, np.maximum(seen.at_risk - np.roll(seen.at_risk - seen.exits, 1), 0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            other_exits = (seen.exits - seen.events) / (seen.at_risk - seen.events)
+            risks = np.nan_to_num([seen.events / seen.at_risk, other_exits])
+        columns = [seen.t, seen.weeks, opens, np.round(joining), *np.where(risks < 1e-12, 0, risks)]
+        self._intervals = np.ascontiguousarray(np.column_stack(columns))
+        edges = np.searchsorted(seen.series, np.arange(len(series) + 1))
+        streams = panel.plan.series["_number"].to_numpy()[series]  # the same in whichever block a series is
+        self._index = np.column_stack([streams, edges[:-1], edges[1:]]).astype(np.int64, "C")
+
+    def draw(self, places: Array, replicates: Array, seed: int) -> tuple[Floats, Floats]:
+        """Weekly numbers at risk and events: one row for each place in `series` and replicate number."""
+        at_risk, events = np.empty((2, len(places), self.weeks))
+        redraw_rows(self._intervals, self._index[places], seed, replicates.astype(np.int64), at_risk, events)
+        return at_risk, events
+
+
+@dataclass(frozen=True)
+class Percentiles:
+    """Log bounds and the share of defined replicates, each as [anchored, unanchored] × contrasts × weeks."""
+
+    lower: Floats
+    upper: Floats
+    defined: Floats
+
+
+def percentiles(values: Array, level: float) -> tuple[Floats, Floats, Floats]:
+    """Bounds over the last axis, passing over NaN, and the share of values that are not NaN."""
+    ordered = np.sort(values, axis=-1)
+    count = values.shape[-1] - np.isnan(ordered).sum(axis=-1, keepdims=True)
+    bounds = []
+    for tail in ((1 - level) / 2, (1 + level) / 2):
+        # The (n + 1) p-th smallest value leaves a share p below it on average, however few the replicates.
+        place = np.clip((count + 1) * tail - 1, 0, np.maximum(count - 1, 0))
+        below, above = (np.take_along_axis(ordered, side(place).astype(int), -1) for side in (np.floor, np.ceil))
+        bounds.append((below + (above - below) * (place % 1))[..., 0])
+    return bounds[0], bounds[1], count[..., 0] / values.shape[-1]
+
+
+def _batches(panel: Panel, most_series: int) -> Iterator[Array]:
+    """Whole families, about `most_series` series at a time."""
+    family = panel.plan.series["_family"].to_numpy()
+    sizes = np.bincount(family)
+    batch = (np.arange(len(sizes)) // max(1, most_series // sizes.max()))[family]
+    return (np.flatnonzero(batch == number) for number in range(batch.max() + 1))
+
+
+def _replicate_logs(resampler: Resampler, adjustment: Adjustment, weeks: Array, context: Context) -> Array:
+    """ln H0 as series × weeks × replicates."""
+    study, method = context.study, method_of(context.study)
+    logs = np.empty((len(resampler.series), len(weeks), study.replicates), np.float32)
+    step = max(1, _REFITTED_AT_ONCE // resampler.weeks)
+
+    def refit(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            place, replicate = np.divmod(np.arange(first, min(first + step, stop)), study.replicates)
+            at_risk, events = resampler.draw(place, replicate, study.seed)
+            with np.errstate(all="ignore"):
+                hazards = accumulate_replicates(events / at_risk, study.hazard, study.skip_weeks)
+                drawn = Replicates(resampler.series[place], at_risk, events, hazards)
+                values = np.log(method.replicate(drawn, adjustment, weeks))
+            values[np.isinf(values)] = np.nan
+            logs[place, :, replicate] = values
+
+    in_slices(refit, len(resampler.series) * study.replicates, context.threads)
+    return logs
+
+
+def _summarise(
+    logs: Array, weeks: Array, series: Array, panel: Panel, weights: Floats, context: Context, found: Percentiles
+) -> None:
+    """Fill in `found` for the contrasts among `series`. The last week of `logs` is the anchor."""
+    study, contrasts = context.study, np.flatnonzero(np.isin(panel.plan.pairing.numerator, series))
+    pairing = panel.plan.pairing.within(contrasts, series)
+    step = max(1, _SUMMARISED_AT_ONCE // (len(contrasts) * study.replicates))
+
+    def summarise_weeks(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            chosen = slice(first, min(first + step, stop))
+            curves = logs[:, chosen]
+            for kind, values in enumerate([curves if study.anchor is None else curves - logs[:, -1:], curves]):
+                with np.errstate(all="ignore"):
+                    summary = percentiles(log_ratios(pairing, weights[series], values), study.level)
+                for target, part in zip((found.lower, found.upper, found.defined), summary, strict=True):
+                    target[kind][np.ix_(contrasts, weeks[chosen])] = part
+
+    in_slices(summarise_weeks, len(weeks), context.threads)
+
+
+def bootstrap(
+    panel: Panel, adjustment: Adjustment, weights: Floats, context: Context, weeks: Array | None
+) -> Percentiles:
+    """Percentiles at `weeks`, or at every week."""
+    study, pairing, weeks = context.study, panel.plan.pairing, panel.t if weeks is None else weeks
+    found = Percentiles(*np.full((3, 2, len(pairing.numerator), len(panel.t)), np.nan))
+    anchor = study.anchor if study.anchor is not None and study.anchor < len(panel.t) else 0
+    room = context.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates)  # in series × weeks
+    done = 0
+    for series in _batches(panel, room // (len(weeks) + 1)):
+        if np.isin(pairing.numerator, series).any():
+            resampler, followed = Resampler(panel, series), weeks[weeks <= panel.last_t[series].max()]
+            length = max(1, room // len(series) - 1)
+            for stretch in (followed[start : start + length] for start in range(0, len(followed), length)):
+                logs = _replicate_logs(resampler, adjustment, np.append(stretch, anchor), context)
+                _summarise(logs, stretch, series, panel, weights, context, found)
+                del logs
+        done += len(series)
+        context.progress(done / len(panel.at_risk))
+    return found

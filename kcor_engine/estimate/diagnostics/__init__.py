@@ -1,1 +1,0 @@
-"""Flags, and the statuses that follow from them."""

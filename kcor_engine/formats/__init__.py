@@ -1,1 +1,0 @@
-"""Bytes to and from tables. Nothing here knows any statistics."""

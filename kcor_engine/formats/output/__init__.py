@@ -1,1 +1,0 @@
-"""Writing: whole or not at all, and never over a file that is not ours."""

@@ -1,0 +1,1 @@
+"""From bytes to checked values. Nothing here knows any statistics, and nothing here writes."""

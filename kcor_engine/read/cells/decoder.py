@@ -1,0 +1,206 @@
+"""Turn batches of coded cells into arrays of values, parsing each distinct text once."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import quoted
+from kcor_engine.base.parallel import in_order
+from kcor_engine.kernels.clock import NO_TIME
+from kcor_engine.read.cells.faults import EXAMPLES, BadValue, Fault, FaultLog, are_few
+from kcor_engine.read.cells.fields import BAD, TIMELESS, Field, Vocabulary
+from kcor_engine.read.cells.spelling import Spelling
+from kcor_engine.read.cells.text import text_of
+from kcor_engine.read.cells.times import cell_at, split_times
+from kcor_engine.read.cells.zones import Clock, dates_in_zone
+from kcor_engine.read.containers.table import Batch, Cells, Table, as_arrow
+from kcor_engine.study.context import Job
+from kcor_engine.study.sections.reading import EVERY_COLUMN
+from kcor_engine.study.settings import Study
+
+ONLY_AN_ID = r'[ "]*[\w.:/-]*\d[\w.:/-]*[ "]*(?:[\r\n]|$)'
+_TYPES = {"number": np.float64, "id": np.object_}
+_WEEKS = {EVERY_COLUMN: "weeks"}  # as the summary formats have them
+_NO_ROWS = np.empty(0, np.int64)
+
+
+@dataclass
+class Decoded:
+    batch: Batch
+    values: dict[str, Any]  # NumPy arrays, or Arrow's for a field that is read at once
+    faults: list[Fault]
+    passed_over: Array  # the rows that a selecting field leaves out
+
+
+@dataclass
+class _Unread:
+    """The rows of a batch that one field could not read."""
+
+    vocabulary: Vocabulary
+    rows: Array
+    cells: Cells  # as the vocabulary was given them
+    written: Callable[[int], Any]  # a row's cell as the table has it
+
+
+def _without(values: Any, kept: Array) -> Any:
+    return values[kept] if isinstance(values, np.ndarray) else values.take(as_arrow(kept))
+
+
+def _in_use(cells: Cells, passed_over: Array) -> Cells:
+    """The cells with blanks for the values that no selected row has, which must not speak for the column."""
+    rows = np.bincount(np.delete(cells.codes, passed_over), minlength=len(cells.values) + 1)[1:]
+    return Cells(cells.codes, [cell if count else None for cell, count in zip(cells.values, rows, strict=True)])
+
+
+class Decoder:
+    def __init__(
+        self,
+        table: Table,
+        fields: list[Field],
+        study: Study,
+        short_rows: bool = True,
+        date_forms: Mapping[str, str] = _WEEKS,
+    ) -> None:
+        self.table, self.short_rows, self.time_zone = table, short_rows, study.time_zone
+        self.columns = sorted({field.column for field in fields if field.column is not None})
+        self.filtered_out = 0
+        # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
+        checked = [field for field in fields if field.kind != "id" and (field.kind != "label" or field.blank is None)]
+        self.notes_pass_for_rows = all(field.column != 0 for field in checked)
+        spelling = Spelling(table, study, date_forms)
+        for field in fields:
+            if field.column is not None and field.kind in ("date", "number"):
+                (spelling.date_columns if field.kind == "date" else spelling.number_columns).append(field.column)
+            if field.column is not None and (field.at_once or field.plain):
+                table.uncoded.add(field.column)
+        self.vocabularies = [Vocabulary(field, spelling) for field in fields]
+
+    def read(self, job: Job, log: FaultLog) -> Iterator[Decoded]:
+        """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones."""
+        parts = self.table.parts(self.columns)
+        self.filtered_out = 0
+        for decoded in in_order(lambda part: self._decode(part()), parts, job.reading_threads):
+            job.progress(self.table.share_read)
+            self.filtered_out += len(decoded.passed_over)
+            left_out = np.concatenate([log.take(decoded.faults), decoded.passed_over])
+            if len(left_out):
+                kept = np.delete(decoded.values["row"], left_out)
+                decoded.values = {name: _without(values, kept) for name, values in decoded.values.items()}
+            yield decoded
+
+    def _decode(self, batch: Batch) -> Decoded:
+        columns = dict(zip(self.columns, batch.columns, strict=True))
+        faults, misshapen = self._shape_faults(batch)
+        values: dict[str, Any] = {"row": np.arange(batch.size, dtype=np.int32)}
+        unread: list[_Unread] = []
+        passed_over = _NO_ROWS
+        for vocabulary in sorted(self.vocabularies, key=lambda vocabulary: not vocabulary.field.selects):
+            field = vocabulary.field
+            if field.column is None:
+                values[field.name] = np.full(batch.size, field.blank, _TYPES.get(field.kind, np.int32))
+            elif field.at_once:
+                values[field.name] = self._read_at_once(vocabulary, columns[field.column], unread)
+            else:
+                values[field.name] = self._look_up(vocabulary, columns[field.column], passed_over, unread)
+            if field.selects:
+                is_passed_over = values[field.name] == 0
+                is_passed_over[passed_over], is_passed_over[misshapen] = True, False
+                passed_over = np.flatnonzero(is_passed_over)
+        for found in unread:
+            if len(rows := np.setdiff1d(found.rows, np.concatenate([misshapen, passed_over]))):
+                faults += self._value_faults(replace(found, rows=rows), batch)
+        return Decoded(batch, values, faults, passed_over)
+
+    def _read_at_once(self, vocabulary: Vocabulary, cells: Cells, unread: list[_Unread]) -> pa.Array:
+        assert vocabulary.field.at_once is not None
+        values = vocabulary.field.at_once(cells.array(), vocabulary)
+        if values.null_count and vocabulary.field.blank is None:
+            rows = np.flatnonzero(pl.Series(values).is_null().to_numpy())
+            unread.append(_Unread(vocabulary, rows, cells, partial(cell_at, cells)))
+        return values
+
+    def _look_up(self, vocabulary: Vocabulary, cells: Cells, passed_over: Array, unread: list[_Unread]) -> Array:
+        kind, plain = vocabulary.field.kind, vocabulary.field.plain
+        if plain and not cells.is_coded and (values := plain(cells.array())) is not None:
+            return values
+        written: Callable[[int], Any] = partial(cell_at, cells)
+        if kind in TIMELESS and (timed := split_times(cells, self.table, vocabulary.column.index)):
+            cells, written = timed.dates, timed.cell_at
+            timed.seconds[passed_over] = NO_TIME
+            if kind == "date" and self.time_zone:
+                cells = dates_in_zone(timed, self.time_zone, vocabulary.column.clock, vocabulary.date_of)
+            elif kind == "date":
+                vocabulary.clocks.append(Clock.of(timed))
+        # A container may list every whole number of a range, whether a row has it or not.
+        if len(passed_over) or (kind == "date" and cells.values and isinstance(cells.values[0], int)):
+            cells = _in_use(cells, passed_over)
+        found = [vocabulary[None], *map(vocabulary.__getitem__, cells.values)]
+        lookup: Array = np.array(found, _TYPES.get(kind, np.int32))
+        if (is_bad := lookup == BAD).any():
+            unread.append(_Unread(vocabulary, np.flatnonzero(is_bad[cells.codes]), cells, written))
+        return cells.looked_up(lookup)
+
+    def place(self, line: int) -> str:
+        return f"{self.table.name}, {self.table.unit} {line:,}"
+
+    def describe(self, vocabulary: Vocabulary, cell: Any, problem: BadValue, line: int) -> str:
+        text = text_of(cell, self.table)
+        # A misplaced quote or separator can pull a whole record into one cell, which must not be repeated.
+        shown = quoted(re.split(r"[,;\t|]", text)[0] + ",…" if len(re.findall(r"[,;\t|]", text)) > 3 else text, 24)
+        return f"{self.place(line)}, column {vocabulary.column.name}: {shown} {problem.cause}"
+
+    def _value_faults(self, unread: _Unread, batch: Batch) -> list[Fault]:
+        vocabulary, cells, codes = unread.vocabulary, [None, *unread.cells.values], unread.cells.codes[unread.rows]
+        problems = {code: vocabulary.problem(cells[code]) for code in np.unique(codes)}
+        faults = []
+        for kind in sorted({problem.kind for problem in problems.values()}):
+            alike = {code: problem for code, problem in problems.items() if problem.kind == kind}
+            rows = unread.rows[np.isin(codes, list(alike))]
+            shown = [(int(row), alike[unread.cells.codes[row]]) for row in rows[:EXAMPLES]]
+            examples = [self.describe(vocabulary, unread.written(row), why, batch.line_of(row)) for row, why in shown]
+            is_rare = partial(vocabulary.has_few_faults, batch.line_of(shown[0][0]))
+            first = shown[0][1]
+            faults.append(Fault(kind, vocabulary.column.name, rows, examples, first.remedy, first.is_slip, is_rare))
+        return faults
+
+    def shape_problem(self, width: int) -> BadValue:
+        fields = f"has {width} field{'s' * (width != 1)} where the header has {len(self.table.header)}"
+        if width > len(self.table.header):
+            return BadValue(
+                "long_row",
+                fields,
+                "Quote cells that hold the separator. If every row is as long, give the header the field that it "
+                "lacks (R leaves out that of the row names)",
+            )
+        return BadValue("short_row", fields, "Complete the row, or remove it if it is a note")
+
+    def _shape_faults(self, batch: Batch) -> tuple[list[Fault], Array]:
+        if batch.widths is None:
+            return [], _NO_ROWS
+        widths = batch.widths
+        long, short = (
+            np.flatnonzero(widths > len(self.table.header)),
+            np.flatnonzero(widths < self.table.width),
+        )
+        if self.short_rows:
+            assert batch.text_of is not None
+            lone = short[(widths[short] == 1) & self.notes_pass_for_rows]
+            short = lone[[not re.match(ONLY_AN_ID, batch.text_of(row).decode("latin-1")) for row in lone]]
+        faults = []
+        for rows in (long, short):
+            if len(rows):
+                problems = [self.shape_problem(int(widths[row])) for row in rows[:EXAMPLES]]
+                examples = [
+                    f"{self.place(batch.line_of(int(row)))} {problem.cause}"
+                    for row, problem in zip(rows, problems, strict=False)
+                ]
+                is_rare = partial(are_few, len(rows), batch.size)
+                faults.append(Fault(problems[0].kind, "", rows, examples, problems[0].remedy, is_rare=is_rare))
+        return faults, np.concatenate([long, short])

@@ -1,0 +1,145 @@
+"""How one column is read, and the value of each of its distinct cells."""
+
+import re
+from collections.abc import Callable, Collection
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+import pyarrow as pa
+
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
+from kcor_engine.base.weeks import WEEK_PATTERN
+from kcor_engine.read.cells.faults import OR_MISSING, BadValue, are_few
+from kcor_engine.read.cells.parsers import Parser
+from kcor_engine.read.cells.spelling import Column, Spelling, survey
+from kcor_engine.read.cells.text import text_of, tidy
+from kcor_engine.read.cells.times import without_time
+from kcor_engine.read.cells.zones import Clock
+
+BAD = -(2**15)  # stands for a value that could not be read; no real value is this low
+MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "nan", "nat", "<na>", "\\n"})
+_MISSING_UNLESS_LABEL = frozenset({"-", ".", "none"})
+_NOUGHTS = re.compile(r"[.,]0+$")  # what a data frame adds to a whole number
+# A word, a bare digit, or a run of noughts or nines, where a date or a number should stand.
+_CODE = re.compile(r"\D*|-?\d|-?[09][-/.09]*|-?8+")
+_REMEMBERED = 200_000
+_ROWS_TO_JUDGE_BY = 1_000_000
+_REQUIRED = BadValue("missing_value", "is no value, and this column needs one", "Fill it in")
+
+Kind = Literal["date", "whole", "number", "label", "name", "id"]
+VERBATIM = ("label", "name", "id")  # the other kinds are tidied
+TIMELESS = ("date", "whole")  # and these lose a time of day
+
+
+@dataclass(frozen=True)
+class Field:
+    """How one column is read. A `name` is a label that is never taken for a missing value."""
+
+    name: str
+    column: int | None  # None where the table lacks it, and every value is blank
+    parse: Parser
+    kind: Kind
+    blank: Any = None  # None where a value is required
+    missing: Collection[str] | None = None  # further texts that stand for a blank; None where no layout can list any
+    # Reads a batch's cells together, for a column in which nearly every cell is new. A null is a fault.
+    at_once: Callable[[pa.Array, "Vocabulary"], pa.Array] | None = None
+    # A batch's values if every cell is plain, for a column of many distinct numbers; None sends it the careful way.
+    plain: Callable[[pa.Array], Array | None] | None = None
+    selects: bool = False  # a row whose value is 0 is passed over, and is not checked
+
+
+class Vocabulary(dict[Any, Any]):
+    """The value of every cell text seen so far in one field."""
+
+    def __init__(self, field: Field, spelling: Spelling) -> None:
+        self.field, self.table = field, spelling.table
+        self.column = Column(spelling, field.column or 0)
+        self.clocks: list[Clock] = []  # one for each batch that had times of day
+        self._missing = {self._text(text).lower() for text in field.missing or ()}
+
+    def _text(self, text: str) -> str:
+        if self.field.kind in VERBATIM:
+            return text.strip()
+        return without_time(tidy(text)) if self.field.kind in TIMELESS else tidy(text)
+
+    def text(self, cell: Any) -> str:
+        """A cell as its parser gets it."""
+        return self._text(text_of(cell, self.table))
+
+    def _is_blank(self, text: str) -> bool:
+        word, kind = text.lower(), self.field.kind
+        if not text or kind == "name":
+            return not text
+        if word in MISSING or (kind not in VERBATIM and word in _MISSING_UNLESS_LABEL):
+            return True
+        return bool(self._missing) and (word in self._missing or _NOUGHTS.sub("", word) in self._missing)
+
+    def read(self, cell: Any) -> Any:
+        text = self.text(cell)
+        if not self._is_blank(text):
+            return self.field.parse(text, self.column)
+        if self.field.blank is None:
+            raise _REQUIRED
+        return self.field.blank
+
+    def __missing__(self, cell: Any) -> Any:
+        try:
+            value = self.read(cell)
+        except BadValue:
+            value = BAD
+        if len(self) < _REMEMBERED:
+            self[cell] = value
+        return value
+
+    def texts(self) -> list[str]:
+        return [self.text(cell) for cell in self if cell is not None]
+
+    def readings(self) -> dict[str, Any]:
+        """The value of each text seen that is neither blank nor bad."""
+        texts = {self.text(cell): value for cell, value in self.items() if value != BAD}
+        return {text: value for text, value in texts.items() if not self._is_blank(text)}
+
+    def date_of(self, cell: Any) -> date | None:
+        """The date of a timestamp that a time zone may move. Blanks, weeks and far-off placeholders stay."""
+        text = self.text(cell)
+        if self._is_blank(text) or WEEK_PATTERN.fullmatch(text):
+            return None
+        try:
+            day = self.column.calendar_date(text)
+        except BadValue:
+            return None
+        return day if 1800 < day.year < 2200 else None
+
+    def problem(self, cell: Any) -> BadValue:
+        try:
+            self.read(cell)
+        except BadValue as problem:
+            looks_like_code = self.field.kind not in VERBATIM and _CODE.fullmatch(self.text(cell))
+            is_code = problem.is_code or (problem.is_slip and problem is not _REQUIRED and looks_like_code)
+            if not is_code or self.field.missing is None:
+                return problem
+            return BadValue(problem.kind, problem.cause, f"{problem.remedy}. {OR_MISSING}", is_code=True)
+        raise AssertionError("the cell was read without a problem")
+
+    def has_few_faults(self, rows_read: int) -> bool:
+        """Whether bad cells are slips, and rare among the filled ones, from the table's start to well past a fault."""
+        bad = filled = rows = 0
+        has_codes = False
+        with (
+            suppress(InputError),
+            closing(survey(self.table, [self.column.index], self.field.kind in TIMELESS)) as batches,
+        ):
+            for batch in batches:
+                for cell, count in batch[self.column.index].cells.items():
+                    rows += count
+                    if self[cell] == BAD:
+                        bad += count
+                        has_codes |= not self.problem(cell).is_slip
+                    if self[cell] == BAD or not self._is_blank(self.text(cell)):
+                        filled += count
+                if rows >= rows_read + _ROWS_TO_JUDGE_BY:
+                    break
+        return not has_codes and are_few(bad, filled)

@@ -1,0 +1,1 @@
+"""Records of people, as the integers that the SQL steps use."""

@@ -1,0 +1,232 @@
+"""Which columns of a registry a study needs, and how each becomes the integers that the SQL steps use."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+from kcor_engine.base import limits
+from kcor_engine.base.errors import OptionError, listed
+from kcor_engine.base.weeks import day_of, parse_week
+from kcor_engine.model.counts import BRAND, DEATH, NO_BRAND, UNKNOWN
+from kcor_engine.read.cells import births, parsers
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.fields import Kind
+from kcor_engine.read.cells.parsers import UNKNOWN_LABEL, Labels, Parser, duration_days, is_death
+from kcor_engine.read.cells.spelling import Column
+from kcor_engine.read.cells.text import whole
+from kcor_engine.read.cells.whole_columns import check_columns
+from kcor_engine.read.containers.table import Table, column_key
+from kcor_engine.read.layouts.layout import BUILT_IN, Layout, columns_in
+from kcor_engine.read.records.tables import Wanted, decoder_of, stream, wanted_filters, wanted_id
+from kcor_engine.read.source import Source
+from kcor_engine.study.context import Job
+
+NEVER = 99_999_999  # the day of something that did not happen
+MRNA = ("Pfizer", "Moderna")
+_SEXES = {"m": "M", "male": "M", "f": "F", "female": "F", "o": "O", "other": "O", "u": "O", "unknown": "O"}
+_GRACE_DAYS = 31
+
+
+def _dose_number_or_none(text: str, _: Column) -> int:
+    return whole(text, 0, limits.DOSES, "a dose number")
+
+
+class RecordReader:
+    """`wanted` holds the fields of a person, from the input and the linked tables."""
+
+    def __init__(
+        self, source: Source, job: Job, everything: bool = False, side_tables: Mapping[str, list[Table]] | None = None
+    ) -> None:
+        """With `everything`, IDs and brands are read even where the study does not need them."""
+        assert source.layout is not None
+        self.source, self.job, self.side_tables = source, job, side_tables or {}
+        self.layout: Layout = source.layout
+        study, layout = job.study, self.layout
+        self._header = [name for table in source.tables for name in table.header]
+        for linked in layout.linked:
+            self._header += [f"{linked}.{name}" for table in self.side_tables[linked] for name in table.header]
+        ends = [study.end, source.sidecar.observation_end_date, layout.end]
+        stated = [7 * parse_week(end) + 6 for end in ends if end and not end.startswith("t")]
+        self.latest_day = max([day_of(date.today()) + _GRACE_DAYS, *stated])
+        self._event_day = partial(parsers.event_day, latest=self.latest_day)
+        self.outcome = self._outcome()
+        names = {name.casefold() for name in (*study.by, *study.pool_over, *study.where)}
+        self.by_brand = BRAND in names and BRAND not in map(str.casefold, layout.strata)
+        self.needs_brands = self.by_brand or study.brands == "mrna"
+        brands = {name.casefold(): name for name in (*MRNA, *layout.brand_codes)}
+        brands |= {code.casefold(): name for name, codes in layout.brand_codes.items() for code in codes}
+        self.brands = Labels("The brand column", partial(parsers.named, names=brands, otherwise=None))
+        self.brands.code(UNKNOWN_LABEL)  # code 0, which blank cells get
+        self.cohorts = Labels("The cohort column")
+        self.strata: dict[str, Labels] = {}
+        self.causes: list[str] = []
+        self.age_year: int | None = None
+        self.band_years = source.sidecar.birth_band_years or layout.birth_band_years or self._band_years_shown()
+        self.reads_ids = bool(layout.side_tables) or ((everything or source.has_given_layout) and self.has(layout.id))
+        self.wanted: dict[str, Wanted] = {}
+        self._want_person()
+        self._want_events()
+        self._want_exit()
+        self.dose_numbers = self._want_cohort(everything)
+
+    @property
+    def may_be_short(self) -> bool:
+        return self.layout.short_rows and any(table.unit == "line" for table in self.source.tables)
+
+    @property
+    def censors(self) -> bool:
+        return "censor_1_day" in self.wanted or "ends_in_death" in self.wanted
+
+    def has(self, column: str | None) -> bool:
+        return column is not None and column_key(column) in map(column_key, self._header)
+
+    def _outcome(self) -> str:
+        """The event that ends follow-up. Its causes are counted beside it."""
+        study, layout = self.job.study, self.layout
+        chosen = [name.casefold() for name in ((study.outcome,) if study.outcome else study.outcomes)]
+        if named := [name for wanted in chosen for name in layout.outcomes if name.casefold() == wanted]:
+            return named[0]
+        return DEATH if layout.has_deaths and (chosen or not layout.outcomes) else next(iter(layout.outcomes))
+
+    def _band_years_shown(self) -> int | None:
+        if self.layout.name in BUILT_IN or not (given := self.layout.birth_year or self.layout.age):
+            return None
+        linked, name = self.layout.home_of(given)
+        table = self.source.tables[0] if linked is None else self.side_tables[linked][0]
+        if (column := table.column(name)) is None:
+            return None
+        with closing(table.distinct([column])) as batches:
+            return births.stated_band_years(table.text(cell) for cell in next(batches, [[]])[0] if cell is not None)
+
+    def _add(self, name: str, column: str, parse: Parser, kind: Kind, blank: Any, optional: bool) -> None:
+        linked, column = self.layout.home_of(column)
+        self.wanted[name] = Wanted(column, parse, kind, blank, optional, linked)
+
+    def _want(self, name: str, key: str, column: str | None, parse: Parser, kind: Kind, blank: Any) -> bool:
+        """Want a column, unless the layout names none or lets the file lack it."""
+        optional = key in self.layout.optional and blank is not None
+        if column is None or (optional and not self.has(column)):
+            return False
+        self._add(name, column, parse, kind, blank, optional)
+        return True
+
+    def _want_stratum(self, name: str, key: str, column: str | None, labels: Labels, blank: str) -> None:
+        kind: Kind = "whole" if key == "dcci" else "label"
+        if self._want(f"stratum_{len(self.strata)}", key, column, labels, kind, labels.code(blank)):
+            self.strata[name] = labels
+
+    def _want_person(self) -> None:
+        layout = self.layout
+        self._want("birth_year", "birth_year", layout.birth_year, births.birth_year, "whole", UNKNOWN)
+        self._want("birth_day", "birth_date", layout.birth_date, births.birth_day, "date", UNKNOWN)
+        if layout.age_date and self._want("age_years", "age", layout.age, births.top_age, "whole", UNKNOWN):
+            if re.fullmatch(r"(1[89]|2\d)\d\d(-\d\d-\d\d)?", layout.age_date) and not self.has(layout.age_date):
+                self.age_year = int(layout.age_date[:4])
+            else:
+                self._add("age_taken_year", layout.age_date, births.year_of_date, "date", UNKNOWN, optional=False)
+        codes = {code.casefold(): sex for code, sex in layout.sex_codes.items()}
+        sex = partial(parsers.named, names=_SEXES | codes, otherwise=codes.get("other"), what="a known sex")
+        self._want_stratum("sex", "sex", layout.sex, Labels("Sex", sex), "O")
+        self._want_stratum("dcci", "dcci", layout.dcci, Labels("DCCI", parsers.comorbidity), str(UNKNOWN))
+        for name, column in layout.strata.items():
+            self._want_stratum(name, "strata", column, Labels(f"The column {column}"), UNKNOWN_LABEL)
+        self._want("is_repeat", "repeat", layout.repeat, parsers.is_repeat, "whole", 0)
+
+    def _want_events(self) -> None:
+        layout, day = self.layout, self._event_day
+        self._want("entry_day", "entry", layout.entry, day, "date", None if layout.duration else 0)
+        for number, column in enumerate(columns_in(layout.death), start=1):
+            if not self._want(f"death_{number}_day", "death", column, day, "date", NEVER) and self.outcome == DEATH:
+                self.job.warn(f"{self.source.name} has no column {column}, so nobody dies.")
+        for number, column in enumerate(columns_in(layout.outcomes.get(self.outcome)), start=1):
+            self._want(f"outcome_{number}_day", "outcomes", column, day, "date", NEVER)
+        self._want("censor_1_day", "censor", layout.censor, parsers.last_day, "date", NEVER)
+        if self.outcome == DEATH or not layout.has_deaths:  # a cause marks a death, where the layout has deaths
+            for name, column in layout.causes.items():
+                codes = [code.casefold() for code in layout.cause_codes.get(name, ())]
+                marked = partial(parsers.is_marked, codes=codes)
+                if self._want(f"cause_{len(self.causes)}", "causes", column, marked, "whole", 0):
+                    self.causes.append(name)
+
+    def _want_exit(self) -> None:
+        layout = self.layout
+        self._want("exit_day", "exit", layout.exit, parsers.last_day, "date", NEVER)
+        duration = partial(duration_days, unit=str(layout.duration_unit))
+        self._want("duration_days", "duration", layout.duration, duration, "number", None)
+        meanings = {code.casefold(): meaning for meaning, codes in layout.status_codes.items() for code in codes}
+        self._want("ends_in_death", "status", layout.status, partial(is_death, codes=meanings), "label", None)
+
+    def _want_cohort(self, everything: bool) -> list[int]:
+        """Returns the numbers of the doses that have a column."""
+        layout = self.layout
+        self._want("cohort", "cohort", layout.cohort, self.cohorts, "label", None)
+        if layout.cohort and self.job.study.design != "fixed":
+            raise OptionError("--design needs dose dates, and this layout has cohort labels.", "Leave it out.")
+        patterned = isinstance(layout.doses, str)
+        doses, brands = layout.numbered("doses", self._header), layout.numbered("brands", self._header)
+        if skipped := set(range(1, max(doses, default=0))) - set(doses):
+            self.job.warn(f"{self.source.name} has a column for dose {max(doses)}, but none for dose {min(skipped)}.")
+        for number, column in sorted(doses.items()):
+            self._add(f"dose_{number}_day", column, self._event_day, "date", NEVER, patterned and number > 1)
+            is_there = self.has(brands.get(number))
+            is_needed = self.needs_brands and number in brands and (is_there or "brands" not in layout.optional)
+            if is_needed or (everything and is_there):
+                self._add(f"dose_{number}_brand", brands[number], self.brands, "label", 0, optional=is_there)
+        has_brands = "dose_1_brand" in self.wanted or bool(layout.dose_table and layout.dose_table.brand)
+        if self.needs_brands and not has_brands:
+            raise OptionError(
+                f"{self.source.name} has no brand columns.", "Leave out --brands mrna and the stratifier brand."
+            )
+        return sorted(doses)
+
+    def fields_in(self, linked: str | None) -> dict[str, Wanted]:
+        """The fields of a person that come from one linked table, or from the input."""
+        return {name: want for name, want in self.wanted.items() if want.linked == linked}
+
+    def dose_fields(self) -> dict[str, Wanted]:
+        """The fields of a row of the dose table. Where that is the input, a row may have no dose."""
+        table = self.layout.dose_table
+        assert table is not None
+        fields = {"dose_day": Wanted(table.date, self._event_day, "date", NEVER if table.is_input else None)}
+        if table.number:
+            fields["dose_number"] = Wanted(table.number, parsers.dose_number, "whole")
+        if table.number and table.is_input:
+            fields["dose_number"] = replace(fields["dose_number"], parse=_dose_number_or_none, blank=0)
+        if table.brand and self.needs_brands:
+            fields["brand"] = Wanted(table.brand, self.brands, "label", 0)
+        return fields
+
+    def people(self, fields: Mapping[str, Wanted] | None = None) -> list[Decoder]:
+        """Decoders of the input: of its IDs where those are read, and of `fields` or all that it has."""
+        layout, wanted = self.layout, dict(self.fields_in(None) if fields is None else fields)
+        if self.reads_ids:
+            wanted = wanted_id(str(layout.id), is_required=bool(layout.side_tables)) | wanted
+        return [decoder_of(table, wanted, layout, self.job, layout.short_rows) for table in self.source.tables]
+
+    def side_table(self, name: str, fields: Mapping[str, Wanted]) -> list[Decoder]:
+        described = self.layout.side_tables[name]
+        wanted = wanted_id(described.id or str(self.layout.id)) | wanted_filters(described)
+        return [decoder_of(table, {**wanted, **fields}, self.layout, self.job) for table in self.side_tables[name]]
+
+    def stream(self, decoders: list[Decoder], log: FaultLog) -> Iterator[dict[str, Any]]:
+        return stream(decoders, self.job, log)
+
+    def check_whole(self, decoders: list[Decoder]) -> None:
+        """What only the whole of a column shows. Call it after reading."""
+        check_columns(decoders, self.job)
+        vocabularies = [vocabulary for decoder in decoders for vocabulary in decoder.vocabularies]
+        marked = {vocabulary.field.name for vocabulary in vocabularies if 1 in vocabulary.values()}
+        for place, name in enumerate(self.causes):
+            if (codes := self.layout.cause_codes.get(name)) and f"cause_{place}" not in marked:
+                self.job.warn(f"No value of {self.layout.causes[name]} falls under {listed(codes)}, so {name} is 0.")
+        if self.job.study.brands == "mrna":
+            others = sorted(set(self.brands.names) - {UNKNOWN_LABEL, NO_BRAND, *MRNA})
+            self.job.warn(
+                "--brands mrna selects people on doses given after enrollment, which can bias the comparison.",
+                cells=f"Brands taken as not mRNA: {listed(others)}.",
+            )

@@ -1,0 +1,132 @@
+"""The input: its tables, the format that their header shows, and what their sidecars say."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, cast
+
+from kcor_engine.base.errors import InputError, listed
+from kcor_engine.base.package import SCHEMAS
+from kcor_engine.read.containers.table import Table, column_key, looks_like_record
+from kcor_engine.read.documents import validated
+from kcor_engine.read.layouts.layout import BUILT_IN, Layout, load_layout
+from kcor_engine.read.sidecar import Representation, Sidecar, read_sidecar, shared_sidecar
+from kcor_engine.study.context import Job
+
+SUMMARIES = ("cmr", "events", "hazard")
+
+HEADERLESS = "Add a first line that names the columns, or list their names under `columns` in the layout."
+
+
+@dataclass(frozen=True)
+class SchemaColumn:
+    name: str
+    role: str  # what the column means to the reader
+    parser: str
+    required: bool
+
+
+@cache
+def columns_of(representation: str) -> tuple[SchemaColumn, ...]:
+    schema = json.loads((SCHEMAS / f"{representation}.schema.json").read_text(encoding="utf-8"))
+    return tuple(
+        SchemaColumn(name, entry["x-role"], entry["x-parser"], name in schema["required"])
+        for name, entry in schema["properties"].items()
+    )
+
+
+def required_columns(representation: str) -> list[str]:
+    return [column.name for column in columns_of(representation) if column.required]
+
+
+@dataclass
+class Source:
+    representation: Representation
+    tables: list[Table]
+    sidecars: list[Sidecar]  # each table's own
+    sidecar: Sidecar  # what they say together
+    layout: Layout | None = None
+    given: Any = None  # as the user named it, since a layout may take further tables from it
+    has_given_layout: bool = False  # whether the layout is a file of the user's
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].name + (" and others" if len(self.tables) > 1 else "")
+
+    @property
+    def after_enrollment(self) -> tuple[str, ...]:
+        """The stratifiers that the layout or the sidecar says may have been measured after enrollment."""
+        marked = self.layout.measured_late() if self.layout else ()
+        return tuple(dict.fromkeys(marked + self.sidecar.after_enrollment))
+
+
+class Formats:
+    """The formats that an input may be in, each with the columns that it needs."""
+
+    def __init__(self, wanted: str | None) -> None:
+        self.wanted = wanted
+        names = [wanted] if wanted else [*SUMMARIES, *BUILT_IN]
+        self.layouts = {name: load_layout(name) for name in names if name not in SUMMARIES}
+        self._needs = {
+            name: required_columns(name) if name in SUMMARIES else self.layouts[name].required() for name in names
+        }
+
+    def missing(self, name: str, header: list[str]) -> list[str]:
+        found = set(map(column_key, header))
+        return [column for column in self._needs[name] if column_key(column) not in found]
+
+    def nearest(self, header: list[str]) -> tuple[str, float]:
+        """The format of which the header holds the largest share, and that share."""
+        shares = {name: 1 - len(self.missing(name, header)) / max(len(needs), 1) for name, needs in self._needs.items()}
+        name = max(shares, key=shares.__getitem__)
+        return name, shares[name]
+
+    def recognises(self, header: list[str]) -> bool:
+        return self.nearest(header)[1] > 0.5
+
+    def of(self, table: Table) -> str:
+        name, share = self.nearest(table.header)
+        if share == 1:
+            return name
+        if looks_like_record(table.header):
+            raise InputError(f"{table.name} has no header.", HEADERLESS)
+        found, missing = f"Columns found: {table.shown_header}.", self.missing(name, table.header)
+        lacks = f"lacks the column{'s' if len(missing) > 1 else ''} {listed(missing)}"
+        if self.wanted or share > 0.5:
+            raise InputError(
+                f"{table.name} {lacks}, which the {name} format needs.\n{found}",
+                "Add or rename the column, or describe the file with --layout FILE.",
+            )
+        nearly = f" As {name}, it {lacks}." if share == 0.5 else ""
+        raise InputError(f"{table.name}: the header is not one that kcor knows.{nearly}\n{found}", _way_to_read(table))
+
+
+def _way_to_read(table: Table) -> str:
+    from kcor_engine.read.layouts import guesses, proposal
+    from kcor_engine.read.layouts.guesses import samples_of
+
+    columns = samples_of(table)
+    if not guesses.looks_like_counts(columns):
+        return proposal.for_table(columns).remedy
+    needs = "".join(f"\n    {name}: {', '.join(required_columns(name))}" for name in SUMMARIES)
+    return f"It looks like a table of counts. Rename its columns to those that one of these formats needs:{needs}"
+
+
+def identify(given: Any, tables: list[Table], formats: Formats, job: Job) -> Source:
+    sidecars = [read_sidecar(table, job) for table in tables]
+    sidecar = shared_sidecar(sidecars, tables, job)
+    if all(table.metadata for table in tables) and sidecar.representation in SUMMARIES:
+        formats = Formats(sidecar.representation)  # a study's layout was for the records behind this table
+    if sidecar.layout and not formats.wanted:
+        layout = validated(Layout, sidecar.layout, f"The sidecar of {tables[0].name}")
+        return Source("records", tables, sidecars, sidecar, layout, given)
+    names = [formats.of(table) for table in tables]
+    for table, name in zip(tables, names, strict=True):
+        if name != names[0]:
+            raise InputError(
+                f"{tables[0].name} is in the {names[0]} format, and {table.name} in the {name} format.",
+                "Give inputs of one format together.",
+            )
+    if names[0] in SUMMARIES:
+        return Source(cast(Representation, names[0]), tables, sidecars, sidecar)
+    return Source("records", tables, sidecars, sidecar, formats.layouts[names[0]], given, names[0] not in BUILT_IN)

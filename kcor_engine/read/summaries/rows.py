@@ -1,0 +1,207 @@
+"""The rows of a summary file as arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from kcor_engine.base import limits
+from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
+from kcor_engine.kernels.lookups import gather
+from kcor_engine.model.counts import UNKNOWN, Counts, Origin, index_series
+from kcor_engine.read.cells.births import stated_band_years
+from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.faults import EXAMPLES, Fault, FaultLog
+from kcor_engine.read.cells.parsers import Labels
+from kcor_engine.read.cells.whole_columns import check_columns
+from kcor_engine.read.source import SchemaColumn, Source
+from kcor_engine.read.summaries.columns import ABSENT, STRATUM, columns_read, field_for
+from kcor_engine.read.summaries.long_arrays import Groups, Growing, narrowed, order_by, rows_after
+from kcor_engine.study.context import Job
+
+_KEYS = ("enrollment", "birth_year", "cohort", "outcome")
+
+
+@dataclass
+class Rows:
+    """Rows that share their table, enrollment, births, strata, cohort and outcome are a group, which holds those."""
+
+    source: Source
+    log: FaultLog
+    columns: dict[str, SchemaColumn]  # by role
+    values: dict[str, Array] = field(default_factory=dict)  # for each row, its group among them
+    keys: dict[str, Array] = field(default_factory=dict)  # for each group
+    labels: dict[str, Labels] = field(default_factory=dict)
+    table_starts: list[int] = field(default_factory=list)
+    numbers: Array | None = None  # each row's place in the source, once some are left out or moved
+    band_years: int | None = None  # as the cells show it
+
+    def __getitem__(self, role: str) -> Array:
+        return self.values[role]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def under(self, prefix: str) -> list[str]:
+        return [role.removeprefix(prefix) for role in self.keys | self.values if role.startswith(prefix)]
+
+    @property
+    def count_roles(self) -> list[str]:
+        return [role for role, column in self.columns.items() if column.parser == "count" and role in self.values]
+
+    def by_row(self, of_groups: Array) -> Array:
+        return of_groups[self["group"]]
+
+    def part(self, rows: slice) -> "Rows":
+        if rows == slice(0, len(self)):
+            return self
+        numbers = np.arange(rows.start, rows.stop, dtype=np.int32) if self.numbers is None else self.numbers[rows]
+        return replace(self, values={role: values[rows] for role, values in self.values.items()}, numbers=numbers)
+
+    def take(self, rows: Array) -> None:
+        for role in self.values:  # one at a time, so that each is freed before the next is copied
+            self.values[role] = self.values[role][rows]
+        self.numbers = rows if self.numbers is None else self.numbers[rows]
+
+    def keep(self, kept: Array) -> None:
+        """Keep the rows that are marked, and the groups that still have some."""
+        if not kept.all():
+            self.take(np.arange(len(kept), dtype=np.int32)[kept])
+            self._drop_empty_groups()
+
+    def _drop_empty_groups(self) -> None:
+        used = np.zeros(len(self.keys["table"]), bool)
+        used[self["group"]] = True
+        self.keys = {role: keys[used] for role, keys in self.keys.items()}
+        gather(np.cumsum(used, dtype=np.int32) - 1, self["group"], self["group"])
+
+    def tables_of(self, rows: Array) -> Array:
+        return np.searchsorted(self.table_starts, rows if self.numbers is None else self.numbers[rows], "right") - 1
+
+    def place(self, row: int) -> str:
+        """Lines are not kept for every row; the table is read again to find this one."""
+        which = int(self.tables_of(np.array([row]))[0])
+        table = self.source.tables[which]
+        number = int(row if self.numbers is None else self.numbers[row]) - self.table_starts[which]
+        for part in table.parts([]):
+            batch = part()
+            if number < batch.size:
+                return f"{table.name}, {table.unit} {batch.line_of(number):,}"
+            number -= batch.size
+        return table.name
+
+    def name_of(self, role: str) -> str:
+        return self.columns[role].name if role in self.columns else role
+
+    def refuse(self, kind: str, role: str, wrong: Array, cause: Callable[[int], str], remedy: str) -> None:
+        """`wrong` lists the rows at fault."""
+        if len(wrong):
+            shown = wrong[: EXAMPLES if self.log.mode == "report" else 1]
+            examples = [f"{self.place(row)}, column {self.name_of(role)}: {cause(row)}" for row in shown]
+            self.log.take([Fault(kind, self.name_of(role), wrong, examples, remedy)])
+
+    def index(self) -> tuple[pl.DataFrame, dict[int, slice]]:
+        """Sort the rows by outcome, series and `t`, and give each its series for its group.
+
+        Returns the series, and the rows of each outcome by its code.
+        """
+        series, series_of_group = self._series()
+        outcome_of_group = self.keys.get("outcome", np.zeros_like(series_of_group)).astype(np.int64)
+        distinct, rank = np.unique(outcome_of_group * len(series) + series_of_group, return_inverse=True)
+        gather(rank.astype(np.int32), self["group"], self["group"])
+        self._sort()
+        outcomes, first_ranks = np.unique(distinct // len(series), return_index=True)
+        edges = [*np.searchsorted(self["group"], first_ranks.astype(np.int32)).tolist(), len(self)]
+        self.values["series"], self.keys = self.values.pop("group"), {}
+        gather((distinct % len(series)).astype(np.int32), self["series"], self["series"])
+        return series, {int(code): slice(*edges[place : place + 2]) for place, code in enumerate(outcomes)}
+
+    def _series(self) -> tuple[pl.DataFrame, Array]:
+        strata = self.under(STRATUM)
+        keys = {
+            "enrollment": pl.Series(self.keys["enrollment"]).replace(ABSENT, None),
+            "birth_year": self.keys.get("birth_year", np.full(len(self.keys["table"]), UNKNOWN)),
+            **{name: self.keys[STRATUM + name] for name in strata},
+            "cohort": self.keys["cohort"],
+        }
+        labels = {name: self.labels[STRATUM + name].names for name in strata}
+        return index_series(keys, labels | {"cohort": self.labels["cohort"].names})
+
+    def _sort(self) -> None:
+        if (self["group"][1:] < self["group"][:-1]).any():
+            self.take(order_by(self["group"]))
+        if len(rows_after(lambda before, after: self["t"][after] < self["t"][before], self["group"])):
+            by_t = order_by(self["t"])
+            self.take(by_t[order_by(self["group"][by_t])])
+
+
+def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
+    key_roles = [role for role in rows.columns if role in _KEYS or role.startswith(STRATUM)]
+    groups, read, left_out = Groups(["table", *key_roles]), 0, []
+    collected = {role: Growing() for role in ("group", *rows.columns) if role not in key_roles}
+    for number, decoder in enumerate(decoders):
+        rows.table_starts.append(read)
+        for decoded in decoder.read(job, rows.log):
+            values, size = decoded.values, decoded.batch.size
+            values["group"] = groups.numbers(values | {"table": np.full(len(values["row"]), number, np.int32)})
+            for role, growing in collected.items():
+                is_count = role != "group" and rows.columns[role].parser == "count"
+                growing.add(narrowed(values[role]) if is_count else values[role])
+            if len(values["row"]) < size:
+                left_out.append(np.delete(np.arange(read, read + size), values["row"]))
+            read += size
+            limits.check_output_rows(read, rows.source.name)
+    if not read:
+        raise InputError(f"{rows.source.name} has a header and no rows.", "Check that this is the right file.")
+    rows.values, rows.keys = {role: growing.values for role, growing in collected.items()}, groups.keys()
+    if left_out:
+        rows.numbers = np.delete(np.arange(read, dtype=np.int32), np.concatenate(left_out))
+
+
+def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultLog) -> Rows:
+    rows = Rows(source, log, columns_read(source, further))
+    decoders = [
+        Decoder(table, [field_for(column, table, rows.labels) for column in rows.columns.values()], job.study)
+        for table in source.tables
+    ]
+    _collect(rows, decoders, job)
+    check_columns(decoders, job)
+    vocabularies = (vocabulary for decoder in decoders for vocabulary in decoder.vocabularies)
+    births = [vocabulary for vocabulary in vocabularies if vocabulary.field.name == "birth_year"]
+    rows.band_years = stated_band_years(text for vocabulary in births for text in vocabulary.texts())
+    return rows
+
+
+def origin_of(rows: Rows) -> Origin:
+    source, sidecar = rows.source, rows.source.sidecar
+    origin = Origin(
+        source.name,
+        czech=sidecar.czech,
+        after_enrollment=sidecar.after_enrollment,
+        synthetic=sidecar.synthetic,
+        birth_band_years=sidecar.birth_band_years or rows.band_years,
+        birth_years=sidecar.birth_years,
+        pool_over=sidecar.pool_over,
+        weight_settings=sidecar.weight_settings,
+        weights_are_own=sidecar.weights_are_own,
+        weights=sidecar.weights,
+        ledger=[(row.enrollment, row.reason, row.rows) for row in sidecar.ledger],
+    )
+    if rules := sidecar.rules:
+        origin.layout, origin.brands, origin.design = rules.layout, rules.brands, rules.design
+    if sidecar.disclosure:
+        origin.min_count, origin.rounded = sidecar.disclosure.min_count, sidecar.disclosure.round
+        origin.withheld = sidecar.disclosure.withheld
+    return origin
+
+
+def with_one_type(counts: Counts) -> Counts:
+    """Counts stay narrow integers only if they all are, and if no interval has to be spread over its weeks."""
+    sizes = {name: getattr(counts, name) for name in ("at_risk", "censored", "entered")}
+    sizes = {name: values for name, values in sizes.items() if values is not None}
+    if counts.t_end is None and all(values.dtype == np.int32 for values in (*sizes.values(), *counts.events.values())):
+        return counts
+    events = {name: values.astype(np.float64, copy=False) for name, values in counts.events.items()}
+    return replace(counts, events=events, **{name: size.astype(np.float64, copy=False) for name, size in sizes.items()})

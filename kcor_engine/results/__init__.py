@@ -1,1 +1,0 @@
-"""What the commands return, and how it is saved and loaded."""

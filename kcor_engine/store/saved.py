@@ -1,0 +1,213 @@
+"""The base of every result that has a folder: saving it, linking its pages, and loading it again."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import polars as pl
+
+from kcor_engine.base.calls import refuse_forked_worker, warn_caller
+from kcor_engine.base.errors import InputError, KcorError
+from kcor_engine.base.parallel import alongside
+from kcor_engine.base.reporter import Reporter, with_cells
+from kcor_engine.estimate.methods import method_of
+from kcor_engine.model.findings import Findings
+from kcor_engine.store import staging
+from kcor_engine.store.folder import Folder, Manifest, digest
+from kcor_engine.store.printed import with_warnings
+from kcor_engine.store.staging import locked
+from kcor_engine.store.tables import read_tables, write_tables
+from kcor_engine.study.commands import COMMANDS, Command
+from kcor_engine.study.context import Context
+from kcor_engine.study.files import as_keywords, as_toml, from_toml
+from kcor_engine.views.explorer import Explorer
+from kcor_engine.views.presenter import Presenter, as_text
+
+_LIST = re.compile(rb'(<nav id="pages"[^>]*>).*?(</nav>)', re.DOTALL)
+
+if TYPE_CHECKING:
+    from altair import TopLevelMixin as Chart
+else:
+    Chart = Any  # Altair is slow to import
+
+PathLike = str | os.PathLike[str]
+
+
+def _links(pages: list[str], current: str) -> str:
+    if len(pages) == 1:
+        return ""
+    links = []
+    for page in pages:
+        mark = ' aria-current="page"' if page == current else ""
+        links.append(f'<a href="{page}"{mark}>{Path(page).stem.capitalize()}</a>')
+    return " ".join(links)
+
+
+def _relink(path: Path, links: str) -> None:
+    before = path.read_bytes()
+    after = _LIST.sub(lambda match: match[1] + links.encode() + match[2], before, count=1)
+    if after != before:
+        with staging.staging(path.parent) as stage:
+            (stage / path.name).write_bytes(after)
+            staging.flush_to_disk(stage)
+            os.replace(stage / path.name, path)
+
+
+def link_pages(folder: Path) -> None:
+    with locked(folder):
+        pages = [
+            command.page
+            for command in COMMANDS.values()
+            if command.page
+            and command.page in Folder(folder, command.name).files()
+            and (folder / command.page).is_file()
+            and not (folder / command.page).is_symlink()
+        ]
+        for page in pages:
+            with suppress(OSError):  # the results are saved, and a page without a link is still right
+                _relink(folder / page, _links(pages, page))
+
+
+def folder_path(folder: PathLike) -> Path:
+    if not isinstance(folder, str | os.PathLike) or "\0" in os.fspath(folder):
+        raise InputError("A results folder is named by its path.", 'Give one such as "out".')
+    return Path(os.path.expanduser(folder))
+
+
+@contextmanager
+def blamed_on(folder: Path | None) -> Iterator[None]:
+    """Stored tables may hold anything, so a failure to use them is a fault of their folder, if they have one."""
+    try:
+        yield
+    except (KcorError, MemoryError, Warning):
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:
+        if folder is None:
+            raise
+        if isinstance(error, PermissionError):
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.", "Check its permissions.") from None
+        cause = str(error).partition("\n")[0][:200]
+        raise InputError(
+            f"{folder} is incomplete or damaged: its files do not fit together ({type(error).__name__}: {cause}).",
+            "Run the command again.",
+        ) from error
+
+
+@dataclass(repr=False, eq=False)
+class SavedResult:
+    """A command's result. It prints as the command does, and shows as tables in a notebook."""
+
+    _findings: Findings
+    _inputs: list[Path] = field(default_factory=list)
+    _loaded_from: Path | None = None
+    _COMMAND: ClassVar[Command]
+    _PRESENTER: ClassVar[Presenter]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the command warned of. Examples from the records are only here, and are never saved."""
+        return with_cells(self._findings.facts.warnings)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting in force, as the keywords that repeat the command."""
+        return as_keywords(self._findings.study, self._COMMAND.name)
+
+    def __str__(self) -> str:
+        with blamed_on(self._loaded_from):
+            return as_text(self._findings, self._PRESENTER)
+
+    def __repr__(self) -> str:
+        # A notebook stores this text, so it leaves out the examples from records.
+        return with_warnings(str(self), self._findings.facts.warnings)
+
+    def _repr_html_(self) -> str:
+        from kcor_engine.views.page import notebook_view
+
+        with blamed_on(self._loaded_from):
+            return notebook_view(self._findings, self._PRESENTER)
+
+    def _table(self, name: str) -> pl.DataFrame:
+        with blamed_on(self._loaded_from):
+            return self._findings.tables[name]
+
+    def _explorer(self) -> Explorer:
+        return self._PRESENTER.explorer(self._findings)
+
+    def _write_page(self, stage: Path) -> None:
+        from kcor_engine.views.page import page
+
+        text = page(self._findings, self._PRESENTER)
+        (stage / self._COMMAND.page).write_text(text, encoding="utf-8", errors="backslashreplace")
+
+    def _write_more(self, stage: Path, target: Path) -> None:
+        """Files that only some results have."""
+
+    def save(self, folder: PathLike) -> Path:
+        """Write the results folder, and return its path. Earlier results there stay whole until the new ones are."""
+        refuse_forked_worker()
+        findings = self._findings
+        target = folder_path(folder)
+        reporter = Reporter(seconds=findings.facts.seconds)
+        manifest = Manifest(findings.facts, list(findings.tables))
+        replacing = Folder(target, self._COMMAND.name).replacing(manifest, self._inputs, self._kept(target))
+        with (
+            blamed_on(self._loaded_from),
+            replacing as stage,
+            alongside(lambda: self._write_more(stage, target), Context(findings.study).threads),
+        ):
+            with reporter.stage("write results"):
+                write_tables(findings, stage)
+                study = as_toml(findings.study, self._COMMAND.name)
+                (stage / self._COMMAND.study_file).write_text(study, encoding="utf-8")
+            if not findings.study.no_report:
+                with reporter.stage("report"):
+                    self._write_page(stage)
+        link_pages(target)
+        return target
+
+    def _kept(self, target: Path) -> set[str]:
+        """Earlier files that stay although they are not written again."""
+        return set()
+
+    def _warn(self, message: str) -> None:
+        # A new list, since the command that made this result goes on to raise the warnings in its own.
+        facts = self._findings.facts
+        facts.warnings = list(dict.fromkeys([*facts.warnings, message]))
+        warn_caller([message])
+
+    def _load_more(self, folder: Folder) -> None:
+        """Files that only some results have."""
+
+    @classmethod
+    def _load(cls, path: Path) -> Self:
+        folder = Folder(path, cls._COMMAND.name)
+        with blamed_on(path):
+            manifest = folder.manifest()
+            tables = read_tables(folder, manifest.tables, manifest.facts.strata)
+            study = from_toml(folder.locate(cls._COMMAND.study_file))
+            findings = Findings(cls._COMMAND, tables, study, method_of(study).describe(), manifest.facts)
+            result = cls(findings, _loaded_from=path)
+            result._load_more(folder)
+            for name in sorted(folder.files() & set(manifest.digests)):
+                if digest(folder.locate(name)) != manifest.digests[name]:
+                    result._warn(f"{name} was edited after it was written, so it may not show what was computed.")
+        return result
+
+
+class CheckResult(SavedResult):
+    @property
+    def table(self) -> pl.DataFrame:
+        """The command's main table."""
+        return self._table(next(iter(self._findings.tables)))
+
+    def plot(self, chart: str | None = None) -> Chart:
+        """One chart of the command's page, by default the first. An unknown name gets the list of them."""
+        from kcor_engine.views.figures import chart_of
+
+        with blamed_on(self._loaded_from):
+            return chart_of(self._explorer(), chart)
