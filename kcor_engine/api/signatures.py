@@ -41,7 +41,8 @@ def spelled_out(function: Function) -> Function:
 
     The function itself is not wrapped, so a misspelt keyword still reaches the check that suggests the right one.
     """
-    command, signature = function.__name__, inspect.signature(function)
+    command = function.__name__
+    signature = inspect.signature(function)
     settings = _settings(command)
     arguments = [argument for argument in signature.parameters.values() if argument.kind != Parameter.VAR_KEYWORD]
     keywords = [

@@ -48,7 +48,8 @@ class Reporter:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        self._stage, started = name, time.perf_counter()
+        self._stage = name
+        started = time.perf_counter()
         self.progress(None)
         yield
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - started

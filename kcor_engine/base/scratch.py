@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-_PREFIX, _LOCK = "kcor-spill-", "in-use"
+_PREFIX = "kcor-spill-"
+_LOCK = "in-use"
 
 
 def _hold(lock: BinaryIO) -> None:

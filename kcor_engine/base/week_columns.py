@@ -10,7 +10,8 @@ from kcor_engine.base.weeks import week_name
 def week_names(weeks: Any, reference_style: bool = False) -> pl.Series:
     """Weeks as `2021-W24`, or as the reference's `2021-24`. Each is spelled once."""
     column = pl.Series(weeks)
-    first, last = column.min(), column.max()
+    first = column.min()
+    last = column.max()
     if not isinstance(first, int) or not isinstance(last, int):  # no calendar
         return column.cast(pl.String)
     names = [week_name(week).replace("W", "" if reference_style else "W") for week in range(first, last + 1)]

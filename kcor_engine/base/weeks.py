@@ -25,7 +25,8 @@ def parse_week(text: str) -> int:
     match = WEEK_PATTERN.fullmatch(text.strip())
     if not match:
         raise ValueError("is not an ISO week such as 2021-W24, or a date such as 2021-06-14")
-    year, number = int(match[1]), int(match[2])
+    year = int(match[1])
+    number = int(match[2])
     try:
         return day_of(date.fromisocalendar(year, number, 1)) // 7
     except ValueError:
@@ -53,5 +54,6 @@ def interval_of(moment: str, origin: int | None) -> int | None:
 def span_of(window: str, origin: int | None) -> tuple[int, int] | None:
     """The first and last `t` of a window such as `2022-W24:2024-W16` or `t52:148`."""
     start, end = window.split(":")
-    first, last = interval_of(start, origin), interval_of(f"t{end}" if end.isdigit() else end, origin)
+    first = interval_of(start, origin)
+    last = interval_of(f"t{end}" if end.isdigit() else end, origin)
     return None if first is None or last is None else (first, last)

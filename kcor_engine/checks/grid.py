@@ -15,7 +15,8 @@ from kcor_engine.study.files import check_together, checked
 from kcor_engine.study.settings import Study
 
 _SHARED_AXES = ("anchor_weeks", "skip_weeks", "hazard", "band_years", "bin_weeks", "weighting")
-_SKIPPED_WEEKS, _MORE_SKIPPED = (0, 4, 8, 13), 6
+_SKIPPED_WEEKS = (0, 4, 8, 13)
+_MORE_SKIPPED = 6
 _RANGE = re.compile(r"([-+]?\d{1,4}):([-+]?\d{1,4})(?::([1-9]\d{0,3}))?", re.ASCII)
 
 
@@ -84,7 +85,8 @@ class Grid:
 
 
 def grid_of(study: Study, has_counts: bool) -> Grid:
-    crossed, shift_axes = _crossed_axes(study), method_of(study).shift_axes
+    crossed = _crossed_axes(study)
+    shift_axes = method_of(study).shift_axes
     singles = [] if study.vary else _single_changes(study, has_counts)
     main = {axis: 0 if axis in shift_axes else getattr(study, axis) for axis in chain(crossed, *singles)}
 

@@ -33,16 +33,19 @@ def _fitted_cells(
         study = grid.cells[number].study
         return analysis.panel_settings(study), study.hazard, study.skip_weeks
 
-    panel, held = base, (analysis.panel_settings(context.study),)
+    panel = base
+    held = (analysis.panel_settings(context.study),)
     hazards: Hazards | None = None
     for number in sorted(range(len(grid.cells)), key=shared_work):
-        cell, needed = grid.cells[number], shared_work(number)
+        cell = grid.cells[number]
+        needed = shared_work(number)
         trial = context.under(cell.study).unheard()
         if needed[0] != held[0]:
             panel = analysis.prepare(counts, trial)
         weights = analysis.pooling_weights(panel, trial, given_weights)
         fitted = analysis.fit(panel, trial, weights, hazards if needed == held else None, cell.shifts)
-        hazards, held = fitted.hazards, needed
+        hazards = fitted.hazards
+        held = needed
         yield number, fitted, trial
 
 
@@ -77,12 +80,14 @@ def sensitivity_tables(
     limits.check_output_rows(len(grid.cells) * len(base.plan.series), "The grid's fits")
     limits.check_output_rows(len(grid.cells) * len(base.plan.contrasts), "The grid")
     # The study as it stands raises its own errors and warnings, and sets the report week of every cell.
-    report, main = analysis.report_weeks(base, context), analysis.fit_as_asked(base, context, given_weights)
+    report = analysis.report_weeks(base, context)
+    main = analysis.fit_as_asked(base, context, given_weights)
     report_of = dict(zip(base.enrollments, report, strict=True))
     summary = tables.summary_table(main, analysis.contrast(main, context, np.unique(report[report >= 0])), report)
     parts: dict[int, tuple[pl.DataFrame, ...]] = {}
     for number, fitted, trial in _fitted_cells(grid, counts, base, context, given_weights):
-        panel, verdicts = fitted.panel, fitted.verdicts
+        panel = fitted.panel
+        verdicts = fitted.verdicts
         weeks = np.array([report_of[week] for week in panel.enrollments])
         values = analysis.contrast(fitted, trial, np.unique(weeks[weeks >= 0]))
         result = tables.values_at(fitted, values, weeks, ("kcor", "lower", "upper"))

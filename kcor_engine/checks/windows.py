@@ -17,11 +17,13 @@ from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
 from kcor_engine.study.context import Context
 
-_SHARE_STEP, _DISPERSION_STEP = 0.05, 0.1
+_SHARE_STEP = 0.05
+_DISPERSION_STEP = 0.1
 
 
 def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
-    study, windows = context.study, []
+    study = context.study
+    windows = []
     if wrong := [text for text in study.window_weeks if not text.isdecimal() or int(text) < 3]:
         raise OptionError(f"--window-weeks: {quoted(wrong[0])} is not a length of 3 weeks or more.", "Write 52,104.")
     first = min(week or 0 for week in panel.enrollments) + study.skip_weeks
@@ -62,7 +64,8 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
     if not method_of(context.study).has_quiet_window:
         raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
     panel = analysis.prepare(counts, context, compare=False)
-    pools, candidates = panel.plan.series["_pools"].to_numpy(), _candidates(panel, context)
+    pools = panel.plan.series["_pools"].to_numpy()
+    candidates = _candidates(panel, context)
     judged = (pools if pools.any() else ~pools) & (panel.at_risk[:, 0] > 0)
     series = panel.plan.series.with_columns(_events=panel.events.sum(axis=1)).filter(judged)
     shares = series["_events"].to_numpy() / max(series["_events"].to_numpy().sum(), 1)
@@ -73,7 +76,8 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
         # Without an anchor, only the flags that depend on the window are raised.
         trial = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
         fitted = analysis.fit(panel, trial, np.ones(len(pools)), hazards)
-        hazards, status = fitted.hazards, fitted.verdicts.series_status[judged]
+        hazards = fitted.hazards
+        status = fitted.verdicts.series_status[judged]
         squares = fitted.residuals[judged] ** 2
         flagged = {
             name: has_flag(fitted.verdicts.series_flags[judged], name).sum()

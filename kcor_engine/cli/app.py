@@ -19,7 +19,9 @@ from kcor_engine.model.findings import DESCRIPTIVE
 from kcor_engine.study.commands import COMMANDS
 from kcor_engine.views.text import printable
 
-DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
+DONE = 0
+CHECK_FAILED = 1
+BAD_INPUT = 2
 
 
 @contextmanager

@@ -20,7 +20,8 @@ from kcor_engine.read.source import Source
 from kcor_engine.study.context import Job
 
 # The records may start this long after an enrollment: some weeks, or a few of the usual gaps between dates.
-_SILENT_WEEKS, _SILENT_GAPS = 8, 5
+_SILENT_WEEKS = 8
+_SILENT_GAPS = 5
 
 
 def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin) -> Counts:
@@ -29,9 +30,11 @@ def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin)
     keys = {"enrollment": flows["enrollment"], "birth_year": flows["series_birth_year"]}
     labels = {}
     for number, (name, coder) in enumerate(reader.strata.items()):
-        keys[stratum_name(name)], labels[stratum_name(name)] = flows[f"code_of_stratum_{number}"], coder.names
+        keys[stratum_name(name)] = flows[f"code_of_stratum_{number}"]
+        labels[stratum_name(name)] = coder.names
     if reader.by_brand:
-        keys[BRAND], labels[BRAND] = flows["code_of_brand"], reader.brands.names
+        keys[BRAND] = flows["code_of_brand"]
+        labels[BRAND] = reader.brands.names
     keys["cohort"] = flows["code_of_cohort"]
     labels["cohort"] = reader.cohorts.names if reader.layout.cohort else list(map(str, range(limits.DOSES + 1)))
     series, of_flow = index_series(keys, labels)
@@ -42,7 +45,8 @@ def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin)
     rows = int(weeks.sum(dtype=np.int64))
     limits.check_output_rows(rows, "The cohort table")
     first_row = (np.cumsum(weeks) - weeks)[of_flow]
-    starts, stops = first_row + first_t, first_row + last_t
+    starts = first_row + first_t
+    stops = first_row + last_t
 
     def tally(at: Array, chosen: Array | slice = slice(None), sign: int = 1, into: Array | None = None) -> Array:
         into = np.zeros(rows + 1, np.int64) if into is None else into
@@ -72,7 +76,9 @@ def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin)
 
 def follow_up_ends(people: People, enrollments: list[int]) -> dict[int, int]:
     """The last week of follow-up of each enrollment, which must lie within the data."""
-    source, job, end = people.reader.source, people.reader.job, people.end()
+    source = people.reader.source
+    job = people.reader.job
+    end = people.end()
     stated_start = source.sidecar.observation_start_date
     if stated_start and not stated_start.startswith("t"):
         first = earliest = parse_week(stated_start)
@@ -115,7 +121,8 @@ def _flows(source: Source, engine: Engine, job: Job, watched: Sequence[int] = ()
 
 
 def _crossover(people: People, flows: pl.DataFrame, watched: list[int]) -> pl.DataFrame | None:
-    job, enrolled = people.reader.job, flows.filter(pl.col("standing") == int(Standing.enrolled))
+    job = people.reader.job
+    enrolled = flows.filter(pl.col("standing") == int(Standing.enrolled))
     with job.stage("build cohorts"):
         ends = follow_up_ends(people, enrollments_of(people.reader.source, job))
         return crossover_of_run(people, ends, watched, has_births=(enrolled["series_birth_year"] >= 0).any())
@@ -126,7 +133,8 @@ def aggregate_records(source: Source, engine: Engine, job: Job, with_crossover: 
     with closing(engine):
         people, flows = _flows(source, engine, job, watched)
         crossover = _crossover(people, flows, watched) if with_crossover else None
-    reader, layout = people.reader, people.reader.layout
+    reader = people.reader
+    layout = people.reader.layout
     left_out = flows.filter(pl.col("standing") != int(Standing.enrolled)).group_by("enrollment", "standing")
     ledger = people.ledger + [
         (week_name(week), Standing(standing).name, count)

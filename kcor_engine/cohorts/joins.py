@@ -26,7 +26,9 @@ class Join:
     """Loads every table, and offers the view `joined`. `steps` then has the values that describe it."""
 
     def __init__(self, reader: RecordReader, steps: Steps, log: FaultLog) -> None:
-        self.reader, self.steps, self.log = reader, steps, log
+        self.reader = reader
+        self.steps = steps
+        self.log = log
         layout = reader.layout
         # A filter would take a person away with their rows, so the input is then read a second time for the doses.
         self._doses_come_along = layout.has_row_a_dose and not layout.side_tables[DOSES].where
@@ -44,7 +46,8 @@ class Join:
         return self._people + [decoder for side in self._sides.values() for decoder in side.decoders]
 
     def _load_people(self) -> list[Decoder]:
-        reader, fields = self.reader, self.reader.fields_in(None)
+        reader = self.reader
+        fields = self.reader.fields_in(None)
         if reader.layout.has_row_a_dose:
             fields = {name: replace(want, blank=BLANK) for name, want in fields.items()}
         decoders = reader.people(fields | self._dose_fields if self._doses_come_along else fields)
@@ -57,11 +60,13 @@ class Join:
         return decoders
 
     def _linked_fields(self, name: str) -> dict[str, Wanted]:
-        fields, column = self.reader.fields_in(name), self.reader.layout.linked[name].date
+        fields = self.reader.fields_in(name)
+        column = self.reader.layout.linked[name].date
         return fields | ({"picked_day": Wanted(column, parsers.last_day, "date", NEVER)} if column else {})
 
     def _view_linked(self, side: SideRows) -> None:
-        fields, described = self._linked_fields(side.name), self.reader.layout.linked[side.name]
+        fields = self._linked_fields(side.name)
+        described = self.reader.layout.linked[side.name]
         dates = ["picked_day"] if described.date else [name for name in fields if name.endswith("_day")]
         pick = described.pick
         if pick and fields and not dates:
@@ -99,17 +104,22 @@ class Join:
         return rows, most, False
 
     def _join(self) -> None:
-        reader, layout, values = self.reader, self.reader.layout, self.steps.values
+        reader = self.reader
+        layout = self.reader.layout
+        values = self.steps.values
         linked = [self._sides[name] for name in layout.linked]
         for side in linked:
             self._view_linked(side)
-        columns, doses, is_listed = values["columns"], values["doses"], False
+        columns = values["columns"]
+        doses = values["doses"]
+        is_listed = False
         blanks = {name: BLANK if want.blank is None else want.blank for name, want in reader.wanted.items()}
         blanks |= {"is_short": 0} if "is_short" in columns else {}
         dose_rows = "person_rows" if self._doses_come_along else "dose_table_rows"
         if layout.dose_table:
             dose_rows, most, is_listed = self._number_doses(dose_rows)
-            doses, kinds = list(range(1, most + 1)), ("day", "brand") if "brand" in self._dose_fields else ("day",)
+            doses = list(range(1, most + 1))
+            kinds = ("day", "brand") if "brand" in self._dose_fields else ("day",)
             columns = columns + [f"dose_{number}_{kind}" for kind in kinds for number in doses]
         tallied = [side.step for side in linked] + (["dose_table"] if layout.dose_table else [])
         tallies = [f"{step}_{what}" for step in tallied for what in ("matched", "used")]
@@ -121,7 +131,8 @@ class Join:
             impossible=impossible_checks(reader, columns),
             tallies=tallies + (["input_rows"] if layout.has_row_a_dose else []),
         )
-        persons, beside = "person_rows", [side.step for side in linked]
+        persons = "person_rows"
+        beside = [side.step for side in linked]
         gather = partial(self._gather, is_listed=is_listed)
         if layout.has_row_a_dose:
             rows = dose_rows if self._doses_come_along else "person_rows"
@@ -146,7 +157,8 @@ class Join:
 
     def ledger(self, tallies: Mapping[str, int]) -> list[LedgerEntry]:
         """The entries that complete the ledger, from the sums over all people."""
-        reader, people = self.reader, tallies["people"]
+        reader = self.reader
+        people = tallies["people"]
         entries: list[LedgerEntry] = []
         if people and reader.layout.has_row_a_dose and not tallies["dose_table_used"]:
             raise InputError(f"{reader.source.name} has no dose.", "Check the `date` and `where` of the dose_table.")

@@ -76,7 +76,8 @@ def by_week(spells: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     limits.check_output_rows(rows, "The weekly counts of doses")
     offsets = spans.select(*keys, offset=pl.Series(np.cumsum(lengths) - lengths) - pl.col("start"))
     spells = spells.join(offsets, on=keys)
-    first, last = ((spells["offset"] + spells[end]).to_numpy() for end in ("first_week", "last_week"))
+    first = (spells["offset"] + spells["first_week"]).to_numpy()
+    last = (spells["offset"] + spells["last_week"]).to_numpy()
 
     def tally(places: Array, column: str) -> Array:
         return np.bincount(places, spells[column].to_numpy(), rows + 1)[:rows].astype(np.int64)

@@ -29,7 +29,8 @@ Connection = duckdb.DuckDBPyConnection
 # What the interpreter, the libraries and the reader's buffers take beside DuckDB.
 _OVERHEAD = 0.7 * size_in_bytes(SMALLEST_MEMORY)
 # The most that one table with IDs holds in memory: bytes, and a share of the memory limit.
-TABLE_BYTES, _TABLE_SHARE = 192 << 20, 0.04
+TABLE_BYTES = 192 << 20
+_TABLE_SHARE = 0.04
 _KEPT_WITH_IDS = ("place", "is_repeat")
 
 

@@ -83,7 +83,8 @@ def _origin_day(reader: RecordReader, log: FaultLog) -> int:
 
 def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog) -> Steps:
     """The values of the templates, for records that are one table."""
-    study, columns = reader.job.study, list(reader.wanted)
+    study = reader.job.study
+    columns = list(reader.wanted)
     if reader.may_be_short:
         columns.append("is_short")
     allowed = (UNKNOWN_LABEL, *MRNA) if study.brands == "mrna" else ()
@@ -129,7 +130,8 @@ def read_people(
     steps = _steps_for(reader, engine, log).given(enrollments=enrollments, cuts=cuts, only_ledger=enrollments is None)
     join = Join(reader, steps, log) if reader.side_tables else None
     if join:
-        steps, decoders = join.steps, join.decoders
+        steps = join.steps
+        decoders = join.decoders
     else:
         decoders = reader.people()
         engine.load("person_rows", reader, decoders, log, once=True)

@@ -70,7 +70,9 @@ def _warn_of_early_repeats(reader: RecordReader) -> None:
 
 def check_flat_ids(reader: RecordReader, steps: Steps, log: FaultLog) -> None:
     """For an input with no other tables. Separate files may reuse IDs, as cities do."""
-    job, tables, column = reader.job, reader.source.tables, str(reader.layout.id)
+    job = reader.job
+    tables = reader.source.tables
+    column = str(reader.layout.id)
     if reader.reads_ids:
         within, between = find_repeats(steps, "person_rows", tables, by_file=True)
         if within.rows:

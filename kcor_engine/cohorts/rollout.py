@@ -8,10 +8,10 @@ import polars as pl
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.base.weeks import week_name
-from kcor_engine.cohorts.aggregation import enrollments_of, follow_up_ends
+from kcor_engine.cohorts.aggregation import follow_up_ends
 from kcor_engine.cohorts.engine import KEPT, Engine, Exit, Steps
 from kcor_engine.cohorts.later_doses import Reason, by_week, crossover_table, follow, stratum_of, week_names
-from kcor_engine.cohorts.people import People, read_people
+from kcor_engine.cohorts.people import People, enrollments_of, read_people
 from kcor_engine.model import columns
 from kcor_engine.model.counts import ALL, COVID, DEATH, NON_COVID, UNKNOWN, LedgerEntry, find_name, in_natural_order
 from kcor_engine.read.cells.faults import FaultLog
@@ -67,7 +67,8 @@ def _ends(people: People, job: Job) -> dict[int, int]:
 
 def _followed(people: People, ends: dict[int, int]) -> Steps:
     """The calendar runs from the first dose, event or enrollment to the end of follow-up."""
-    name, end = people.reader.source.name, people.end()
+    name = people.reader.source.name
+    end = people.end()
     has_births, first_week = people.steps.fetch("rollout/known").row(0)
     start = min([first_week, *ends])
     if start > end:
@@ -137,7 +138,9 @@ def count_doses(source: Source, engine: Engine, job: Job) -> DoseCounts:
         with job.stage("read records"):
             people = read_people(source, engine, job, FaultLog(job.study.on_bad_rows, can_drop=True), [])
         with job.stage("count doses"):
-            event, strata, ends = _event(people.reader), _strata(people.reader), _ends(people, job)
+            event = _event(people.reader)
+            strata = _strata(people.reader)
+            ends = _ends(people, job)
             groups = ["band", *(column for column, _ in strata.values())]
             steps = _followed(people, ends).given(groups=groups, event=event)
             ledger = _ledger(people, steps, job)

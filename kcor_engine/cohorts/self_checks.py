@@ -56,7 +56,8 @@ class Check:
 
 def impossible_checks(reader: RecordReader, columns: list[str]) -> list[Check]:
     """In the order in which they are made."""
-    layout, doses = reader.layout, reader.layout.dose_table
+    layout = reader.layout
+    doses = reader.layout.dose_table
     named = {name: want.name_in_layout for name, want in reader.wanted.items()}
     checks = []
     if layout.has_row_a_dose:
@@ -121,7 +122,8 @@ def report(findings: pl.DataFrame, checks: list[Check], reader: RecordReader, lo
         places += [found["place"][0] for found in doubtful.values()]
     where = named_places(reader.source.tables, places)
     for fault, count in impossible.group_by("fault", maintain_order=True).agg(pl.sum("people")).iter_rows():
-        check, rows = checks[fault - 1], shown.filter(fault=fault)["place", "fault_day"].iter_rows()
+        check = checks[fault - 1]
+        rows = shown.filter(fault=fault)["place", "fault_day"].iter_rows()
         examples = [_example(where[place], check, day) for place, day in rows]
         log.count(check.kind, check.column, count, examples, _IMPOSSIBLE[check.kind][1])
         log.bad_rows += count

@@ -36,8 +36,10 @@ class Buckets:
     """One table. Whatever passes `room` bytes goes to files whose names start with `stem`."""
 
     def __init__(self, schema: pa.Schema, stem: Path, room: int) -> None:
-        self.rows, self.has_text_ids = 0, False
-        self._stem, self._room = stem, room
+        self.rows = 0
+        self.has_text_ids = False
+        self._stem = stem
+        self._room = room
         self._empty = pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in schema.types], schema=schema)
         self._held: list[tuple[pa.RecordBatch, Array]] = []  # each sorted by bucket, with the edges of the buckets
         self._files: list[Path] = []

@@ -63,7 +63,8 @@ def _warn_of_near_misses(side: SideRows, reader: RecordReader) -> None:
     for place, (column, codes) in enumerate(reader.layout.side_tables[side.name].where.items()):
         filters = [vocabulary for vocabulary in vocabularies if vocabulary.field.name == f"where_{place}"]
         is_kept = {text: value for vocabulary in filters for text, value in vocabulary.readings().items()}
-        seen, asked = set(map(_bare, is_kept)), set(map(_bare, codes))
+        seen = set(map(_bare, is_kept))
+        asked = set(map(_bare, codes))
         if unseen := [code for code in codes if code and _bare(code) not in seen]:
             reader.job.warn(f"{side.file}: no row has {listed(unseen)} in {column}, though `where` lists it.")
         if near := sorted(text for text, kept in is_kept.items() if not kept and _bare(text) in asked):
@@ -74,7 +75,8 @@ def _warn_of_near_misses(side: SideRows, reader: RecordReader) -> None:
 def load_side(
     name: str, step: str, fields: Mapping[str, Wanted], reader: RecordReader, steps: Steps, log: FaultLog
 ) -> SideRows:
-    decoders, bad_before = reader.side_table(name, fields), log.bad_rows
+    decoders = reader.side_table(name, fields)
+    bad_before = log.bad_rows
     steps.engine.load(f"{step}_rows", reader, decoders, log, once=False)
     side = SideRows(name, step, decoders, steps.engine.count(f"{step}_rows"), log.bad_rows - bad_before)
     log.bad_rows = bad_before  # that counts rows of the input
@@ -106,7 +108,8 @@ def _report_unmatched(side: SideRows, rows: int, reader: RecordReader, steps: St
 
 def account_for(side: SideRows, tallies: Mapping[str, int], reader: RecordReader, steps: Steps) -> list[LedgerEntry]:
     """The table's part of the ledger. Rows that match nobody are reported, or refused if the IDs are to blame."""
-    matched, used = tallies[f"{side.step}_matched"], tallies[f"{side.step}_used"]
+    matched = tallies[f"{side.step}_matched"]
+    used = tallies[f"{side.step}_used"]
     described = reader.layout.side_tables[side.name]
     counted = {"used": used, "not_picked" if side.name in reader.layout.linked else "repeated": matched - used}
     counted["blank_date" if described.is_input else "unmatched_id"] = side.loaded - matched

@@ -24,7 +24,8 @@ from kcor_engine.views.controls import PRESENTER
 class Controls(CheckResult):
     """`table` has the synthetic controls, or those of an input: the age-shift control, if it allows one."""
 
-    _COMMAND, _PRESENTER = CONTROLS, PRESENTER
+    _COMMAND = CONTROLS
+    _PRESENTER = PRESENTER
 
     @property
     def coverage(self) -> pl.DataFrame | None:
@@ -64,7 +65,8 @@ def _of_input(source: Any, output: PathLike | None, job: Job) -> Controls:
     opened = inputs.open_source(source, job)
     check_folder(output, CONTROLS, ["controls.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
-    study, weights = job.study, inputs.given_weights(job)
+    study = job.study
+    weights = inputs.given_weights(job)
     with job.stage("negative controls"):
         found = age_shift(counts, job) | by_sex(counts, job, weights)
     if "age_shift" not in found:

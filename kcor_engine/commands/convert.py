@@ -32,7 +32,8 @@ _BANDING = ("band_years", "birth_years")
 
 
 def _check_direction(counts: Counts, job: Job) -> None:
-    study, name = job.study, counts.origin.name
+    study = job.study
+    name = counts.origin.name
     needs_counts = study.to != "hazard" or study.with_sizes or study.min_count or study.round
     if needs_counts and not counts.origin.has_sizes:
         raise InputError(

@@ -15,7 +15,8 @@ from kcor_engine.views.crosscheck import PRESENTER
 class Crosscheck(CheckResult):
     """`table` has the standard estimators beside KCOR."""
 
-    _COMMAND, _PRESENTER = CROSSCHECK, PRESENTER
+    _COMMAND = CROSSCHECK
+    _PRESENTER = PRESENTER
 
 
 RESULT = Crosscheck

@@ -48,8 +48,11 @@ def _cohorts_are_doses(source: Source, origin: Origin) -> bool:
 
 def _describe_analysis(facts: Facts, source: Source, plan: Plan, job: Job) -> None:
     origin = plan.origin
-    facts.outcome, facts.has_counts, facts.synthetic = plan.outcome, origin.has_sizes, origin.synthetic
-    facts.strata, facts.pool_over = plan.keys[2:], plan.pool_over
+    facts.outcome = plan.outcome
+    facts.has_counts = origin.has_sizes
+    facts.synthetic = origin.synthetic
+    facts.strata = plan.keys[2:]
+    facts.pool_over = plan.pool_over
     facts.after_enrollment = after_enrollment(origin, plan.source_strata)
     facts.cohorts_are_doses = _cohorts_are_doses(source, origin)
     facts.stored_weights = not job.study.weights and (origin.weights_are_own or not origin.has_sizes)

@@ -36,12 +36,14 @@ def check_cohort_rules(study: Study, origin: Origin) -> None:
 
 def _common_width(counts: Counts) -> int:
     """The bands of a hazard file stand as they are: this width leaves each of them unchanged."""
-    years, stated = counts.series["birth_year"].to_numpy(), counts.origin.birth_band_years or 1
+    years = counts.series["birth_year"].to_numpy()
+    stated = counts.origin.birth_band_years or 1
     return stated if (years[years >= 0] % stated == 0).all() else 1
 
 
 def settled(study: Study, counts: Counts) -> Study:
-    origin, changes = counts.origin, _cohort_rules(counts.origin)
+    origin = counts.origin
+    changes = _cohort_rules(counts.origin)
     if origin.design != "fixed" and study.normalize == "frailty":
         if study.was_given("normalize"):
             raise OptionError(f"The {origin.design} design takes no frailty fit.", "Use --normalize none.")
@@ -56,7 +58,8 @@ def settled(study: Study, counts: Counts) -> Study:
 
 def _as_the_layout_says(source: Any, formats: Formats, job: Job) -> Job:
     """The job with the layout's choice of a table and its names for the columns, unless options give them."""
-    study, layout = job.study, formats.layouts.get(job.study.layout or "")
+    study = job.study
+    layout = formats.layouts.get(job.study.layout or "")
     if layout and layout.columns and not study.columns:
         study = study.with_(columns=tuple(layout.columns))
     # The table of people may also be named directly, as a file or a frame.

@@ -29,7 +29,8 @@ _DESCRIPTIVE = (
 class Rollout(CheckResult):
     """The result of `rollout`, as Polars frames. Its charts are since_dose, long_term, uptake and crossover."""
 
-    _COMMAND, _PRESENTER = ROLLOUT, PRESENTER
+    _COMMAND = ROLLOUT
+    _PRESENTER = PRESENTER
 
     @property
     def since_dose(self) -> pl.DataFrame:
@@ -82,7 +83,8 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Rollout:
         pl.DataFrame(counts.ledger, LEDGER_SCHEMA, orient="row"),
     )
     facts = facts_of(job, opened)
-    facts.outcome, facts.strata = counts.outcome, counts.strata
+    facts.outcome = counts.outcome
+    facts.strata = counts.strata
     facts.synthetic = opened.sidecar.synthetic
     facts.notices = [_DESCRIPTIVE, NOT_PROTECTED]
     return saved_if_asked(result_of(Rollout, dict(zip(_TABLES, tables, strict=True)), facts, job), output)

@@ -19,7 +19,8 @@ from kcor_engine.views.sensitivity import PRESENTER
 class Sensitivity(CheckResult):
     """`table` has one row a setting × contrast at the report week."""
 
-    _COMMAND, _PRESENTER = SENSITIVITY, PRESENTER
+    _COMMAND = SENSITIVITY
+    _PRESENTER = PRESENTER
 
     @property
     def ranges(self) -> pl.DataFrame:
@@ -50,7 +51,8 @@ def execute(source: Any, output: PathLike | None, job: Job) -> Sensitivity:
     check_folder(output, SENSITIVITY, ["sensitivity.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     with job.stage("grid"):
-        grid, panel = grid_of(job.study, counts.origin.has_sizes), analysis.prepare(counts, job)
+        grid = grid_of(job.study, counts.origin.has_sizes)
+        panel = analysis.prepare(counts, job)
         found = sensitivity_tables(grid, counts, panel, job, inputs.given_weights(job))
     facts = replace(facts_of(job, opened, panel), axes=grid.crossed_axes)
     return saved_if_asked(result_of(Sensitivity, found, facts, job), output)

@@ -12,7 +12,8 @@ from kcor_engine.synthetic import people, registry
 
 
 def execute(output: PathLike, job: Job, births: tuple[int, int] = people.ALL_BIRTHS) -> Written:
-    layout, export = registry.layout_of(job.study), Export.to(Path(output), [])
+    layout = registry.layout_of(job.study)
+    export = Export.to(Path(output), [])
     sidecar = Sidecar(
         representation="records",
         synthetic=True,

@@ -41,7 +41,8 @@ def _for_several(entries: list[Entry], folder: Path, job: Job) -> Proposal | Non
     """None where the user has chosen a table or a layout, and where one of the tables is in a known format."""
     if len(entries) < 2 or job.study.layout or job.study.table or job.study.sheet:
         return None
-    formats, sampled = Formats(None), {}
+    formats = Formats(None)
+    sampled = {}
     for entry in entries:
         with suppress(InputError):  # a folder may also hold tables that are of no use here
             table = open_tables(entry.file, formats.recognises, for_file(job.unheard(), entry.table))[0]

@@ -57,7 +57,8 @@ def alternatives_to(study: Study) -> Iterator[Alternative]:
 
 
 def _refitted(weekly: Panel, main: Fitted, context: Context, given_weights: Weights | None) -> Fitted:
-    study, before = context.study, main.method.study
+    study = context.study
+    before = main.method.study
     same_panel = analysis.panel_settings(study) == analysis.panel_settings(before)
     same_hazards = same_panel and (study.hazard, study.skip_weeks) == (before.hazard, before.skip_weeks)
     panel = main.panel if same_panel else weekly.binned(study)

@@ -69,7 +69,8 @@ def fit(
     panel: Panel, context: Context, weights: Floats, hazards: Hazards | None = None, shifts: Shifts = (0, 0)
 ) -> Fitted:
     """For callers that try many settings: `hazards` spares their work, and `shifts` moves the window's two edges."""
-    study, method = context.study, method_of(context.study)
+    study = context.study
+    method = method_of(context.study)
     # Undefined values travel as NaN, and become nulls in the tables.
     with np.errstate(all="ignore"):
         hazards = hazards or hazards_of(panel, study.hazard, study.skip_weeks)
@@ -90,7 +91,8 @@ def fit_as_asked(panel: Panel, context: Context, given_weights: Weights | None =
 
 def report_weeks(panel: Panel, context: Context) -> Array:
     """Each enrollment's report week, which is negative for an enrollment that has none."""
-    study, last = context.study, np.array(list(panel.enrollments.values()))
+    study = context.study
+    last = np.array(list(panel.enrollments.values()))
     if study.report_week:
         return timeline.named_week("--report-week", study.report_week, panel, context)
     usual = method_of(study).report_weeks(panel, context)

@@ -16,14 +16,16 @@ from kcor_engine.kernels.draws import redraw_rows
 from kcor_engine.study.context import Context
 
 REPLICATE_BYTES = 320 << 20  # replicates held at once; more are drawn again for each stretch of weeks
-_SUMMARISED_AT_ONCE, _REFITTED_AT_ONCE = 1 << 19, 1 << 16  # values; the second keeps a block in the processor's cache
+_SUMMARISED_AT_ONCE = 1 << 19  # values
+_REFITTED_AT_ONCE = 1 << 16  # values; so many stay in the processor's cache
 
 
 class Resampler:
     """The observed intervals of some series, laid out as `draws.redraw` wants them."""
 
     def __init__(self, panel: Panel, series: Array) -> None:
-        self.series, self.weeks = series, len(panel.t)
+        self.series = series
+        self.weeks = len(panel.t)
         seen = panel.observed(series)
         opens = (seen.t == 0) | (np.diff(seen.series, prepend=-1) != 0)
         joining = np.where(opens, seen.at_risk, np.maximum(seen.at_risk - np.roll(seen.at_risk - seen.exits, 1), 0))
@@ -60,7 +62,8 @@ def percentiles(values: Array, level: float) -> tuple[Floats, Floats, Floats]:
     for tail in ((1 - level) / 2, (1 + level) / 2):
         # The (n + 1) p-th smallest value leaves a share p below it on average, however few the replicates.
         place = np.clip((count + 1) * tail - 1, 0, np.maximum(count - 1, 0))
-        below, above = (np.take_along_axis(ordered, side(place).astype(int), -1) for side in (np.floor, np.ceil))
+        below = np.take_along_axis(ordered, np.floor(place).astype(int), -1)
+        above = np.take_along_axis(ordered, np.ceil(place).astype(int), -1)
         bounds.append((below + (above - below) * (place % 1))[..., 0])
     return bounds[0], bounds[1], count[..., 0] / values.shape[-1]
 
@@ -75,7 +78,8 @@ def _batches(panel: Panel, most_series: int) -> Iterator[Array]:
 
 def _replicate_logs(resampler: Resampler, adjustment: Adjustment, weeks: Array, context: Context) -> Array:
     """ln H0 as series × weeks × replicates."""
-    study, method = context.study, method_of(context.study)
+    study = context.study
+    method = method_of(context.study)
     logs = np.empty((len(resampler.series), len(weeks), study.replicates), np.float32)
     step = max(1, _REFITTED_AT_ONCE // resampler.weeks)
 
@@ -98,7 +102,8 @@ def _summarise(
     logs: Array, weeks: Array, series: Array, panel: Panel, weights: Floats, context: Context, found: Percentiles
 ) -> None:
     """Fill in `found` for the contrasts among `series`. The last week of `logs` is the anchor."""
-    study, contrasts = context.study, np.flatnonzero(np.isin(panel.plan.pairing.numerator, series))
+    study = context.study
+    contrasts = np.flatnonzero(np.isin(panel.plan.pairing.numerator, series))
     pairing = panel.plan.pairing.within(contrasts, series)
     step = max(1, _SUMMARISED_AT_ONCE // (len(contrasts) * study.replicates))
 
@@ -119,14 +124,17 @@ def bootstrap(
     panel: Panel, adjustment: Adjustment, weights: Floats, context: Context, weeks: Array | None
 ) -> Percentiles:
     """Percentiles at `weeks`, or at every week."""
-    study, pairing, weeks = context.study, panel.plan.pairing, panel.t if weeks is None else weeks
+    study = context.study
+    pairing = panel.plan.pairing
+    weeks = panel.t if weeks is None else weeks
     found = Percentiles(*np.full((3, 2, len(pairing.numerator), len(panel.t)), np.nan))
     anchor = study.anchor if study.anchor is not None and study.anchor < len(panel.t) else 0
     room = context.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates)  # in series × weeks
     done = 0
     for series in _batches(panel, room // (len(weeks) + 1)):
         if np.isin(pairing.numerator, series).any():
-            resampler, followed = Resampler(panel, series), weeks[weeks <= panel.last_t[series].max()]
+            resampler = Resampler(panel, series)
+            followed = weeks[weeks <= panel.last_t[series].max()]
             length = max(1, room // len(series) - 1)
             for stretch in (followed[start : start + length] for start in range(0, len(followed), length)):
                 logs = _replicate_logs(resampler, adjustment, np.append(stretch, anchor), context)

@@ -14,7 +14,8 @@ from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
 
 REFERENCE_Z = 1.96
-_REFERENCE_FLOOR, _REFERENCE_CEILING = 1e-6, 10.0
+_REFERENCE_FLOOR = 1e-6
+_REFERENCE_CEILING = 10.0
 Columns = dict[str, Floats]  # contrasts × weeks
 
 
@@ -32,7 +33,8 @@ def _anchored(logs: Floats, anchor: int | None) -> Floats:
 
 def _enough_events(panel: Panel, values: Floats, context: Context) -> Array:
     """An anchored interval needs some events after the anchor in each cohort."""
-    pairing, anchor = panel.plan.pairing, context.study.anchor
+    pairing = panel.plan.pairing
+    anchor = context.study.anchor
     if anchor is None:
         return np.ones(values.shape, bool)
     since = np.cumsum(panel.events * (panel.t > anchor), axis=1)
@@ -45,7 +47,8 @@ def _enough_events(panel: Panel, values: Floats, context: Context) -> Array:
 
 
 def _reference_bounds(fitted: Fitted, values: Floats, anchor: int) -> Columns:
-    pairing, weights = fitted.panel.plan.pairing, fitted.weights
+    pairing = fitted.panel.plan.pairing
+    weights = fitted.weights
     single, pooled = variance.reference_variances(fitted.panel, fitted.hazards, fitted.adjustment, anchor)
     spread = log_variances(pairing, weights, values, single)
     spread[pairing.pooled] = log_variances(pairing, weights, values, pooled)[pairing.pooled]
@@ -59,7 +62,8 @@ def _reference_bounds(fitted: Fitted, values: Floats, anchor: int) -> Columns:
 def _delta_bounds(fitted: Fitted, logs: Columns, study: Study) -> tuple[list[Floats], list[Floats]]:
     """The lower and the upper bounds, each as [anchored, unanchored]."""
     unanchored, anchored = variance.delta_variances(fitted.adjustment, fitted.noise, study.anchor)
-    lower, upper = [], []
+    lower = []
+    upper = []
     for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):
         error = np.sqrt(log_variances(fitted.panel.plan.pairing, fitted.weights, values, spread))
         margin = normal_quantile(study.level) * error
@@ -70,7 +74,9 @@ def _delta_bounds(fitted: Fitted, logs: Columns, study: Study) -> tuple[list[Flo
 
 def _log_bounds(fitted: Fitted, logs: Columns, context: Context, weeks: Array | None) -> tuple[Columns, Floats | None]:
     """The bounds that the kind of interval gives, and for the bootstrap the share of defined replicates."""
-    study, panel, share = context.study, fitted.panel, None
+    study = context.study
+    panel = fitted.panel
+    share = None
     if not panel.origin.has_sizes:
         context.warn(f"{panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
         return {}, None
@@ -81,7 +87,9 @@ def _log_bounds(fitted: Fitted, logs: Columns, context: Context, weeks: Array | 
         from kcor_engine.estimate.bootstrap import bootstrap
 
         found = bootstrap(panel, fitted.adjustment, fitted.weights, context, weeks)
-        lower, upper, share = list(found.lower), list(found.upper), found.defined[0]
+        lower = list(found.lower)
+        upper = list(found.upper)
+        share = found.defined[0]
     else:
         lower, upper = _delta_bounds(fitted, logs, study)
     shown = (_enough_events(panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]), ~np.isnan(logs["kcor_unanchored"]))
@@ -94,12 +102,14 @@ def _log_bounds(fitted: Fitted, logs: Columns, context: Context, weeks: Array | 
 
 def _log_ratio_at_anchor(fitted: Fitted, logs: Floats, anchored: Floats, anchor: int) -> Floats:
     """What each week's KCOR was divided by. A pooled one is over the bands that are in that week's KCOR."""
-    pairing, at_anchor = fitted.panel.plan.pairing, at(logs, anchor)[:, None]
+    pairing = fitted.panel.plan.pairing
+    at_anchor = at(logs, anchor)[:, None]
     return log_ratios(pairing, fitted.weights, np.where(np.isnan(anchored), np.nan, at_anchor))
 
 
 def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
-    study, pairing = context.study, panel.plan.pairing
+    study = context.study
+    pairing = panel.plan.pairing
     if study.final_min is None or study.final_week is None:
         return
     week = timeline.named_week("--final-week", study.final_week, panel, context)[panel.enrollment[pairing.numerator]]
@@ -117,8 +127,11 @@ def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
 
 def compare(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:
     """The value columns of the KCOR table and the summary. A bootstrap is worked out only at `weeks`, if given."""
-    study, anchor, panel = context.study, context.study.anchor, fitted.panel
-    adjusted, observed = _logs(fitted.adjustment.cumulative), _logs(fitted.hazards.cumulative)
+    study = context.study
+    anchor = context.study.anchor
+    panel = fitted.panel
+    adjusted = _logs(fitted.adjustment.cumulative)
+    observed = _logs(fitted.hazards.cumulative)
     curves = {
         "kcor": _anchored(adjusted, anchor),
         "kcor_unanchored": adjusted,

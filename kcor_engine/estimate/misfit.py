@@ -16,7 +16,8 @@ ROUNDING = 1e-6  # spread or converted counts can fall this far short of a whole
 
 def chi_square_tail(value: float, degrees: int) -> float:
     """P(χ² > value), by its finite series."""
-    half, odd = value / 2, degrees % 2
+    half = value / 2
+    odd = degrees % 2
     tail = math.erfc(math.sqrt(half)) if odd else 0.0
     for power in np.arange(odd / 2, degrees / 2):
         tail += math.exp(power * math.log(half) - half - math.lgamma(power + 1)) if half else power == 0
@@ -25,7 +26,8 @@ def chi_square_tail(value: float, degrees: int) -> float:
 
 @cache
 def critical_value(chance: float, degrees: int) -> float:
-    low, high = 0.0, 100.0 * (degrees + 20)
+    low = 0.0
+    high = 100.0 * (degrees + 20)
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (middle, high) if chi_square_tail(middle, degrees) > chance else (low, middle)
@@ -61,7 +63,8 @@ def _group_sums(values: Floats, group: Array) -> Floats:
 def _shared_season(events: Floats, ratio: Floats, inside: Array, group: Array, rules: Thresholds) -> Floats:
     """The yearly wave that a band's cohorts share, as a factor for each week. `ratio` has a mean of 1."""
     angle = 2 * np.pi * np.arange(inside.shape[1]) / WEEKS_A_YEAR
-    weeks, weight = inside.sum(axis=1), sum_in(events, inside)
+    weeks = inside.sum(axis=1)
+    weight = sum_in(events, inside)
     # In under a year, a season cannot be told from the trend that this test looks for.
     weight = np.where((weeks >= _NEARLY_A_YEAR) & np.isfinite(sum_in(ratio, inside)), weight, 0)
     waves = (np.sin(angle), np.cos(angle))
@@ -99,7 +102,8 @@ def unshared_residuals(events: Floats, expected: Floats, at_risk: Floats, group:
     A cohort that is alone in its band keeps its plain residuals.
     """
     known = np.isfinite(expected)
-    seen, due = (_group_sums(np.where(known, values, 0), group) for values in (events, expected))
+    seen = _group_sums(np.where(known, events, 0), group)
+    due = _group_sums(np.where(known, expected, 0), group)
     share = expected / due
     alone = share >= 1
     mean = np.where(alone, expected, share * seen)
@@ -113,7 +117,8 @@ def shock(events: Floats, expected: Floats, inside: Array, factor: float, rules:
         running = np.cumsum(np.pad(np.where(inside, values, 0), ((0, 0), (1, 0))), axis=1)
         return running[:, rules.shock_weeks :] - running[:, : -rules.shock_weeks]
 
-    seen, due = runs(events), runs(expected)
+    seen = runs(events)
+    due = runs(expected)
     far = (seen > factor * due) | (due > factor * seen)
     beyond_noise = np.abs(seen - due) > rules.shock_se * np.sqrt(due)
     return (far & beyond_noise & (runs(inside) == rules.shock_weeks)).any(axis=1)

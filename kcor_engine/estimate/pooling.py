@@ -32,8 +32,10 @@ def _band_totals(panel: Panel, values: Floats) -> Floats:
 
 def _expected_events(panel: Panel, risk: Floats, total: Floats, count: Floats) -> Floats:
     """A band's mean early risk times its numbers at risk. With no such risk, it takes the smallest of its family."""
-    family, pools = (panel.plan.series[name].to_numpy() for name in ("_family", "_pools"))
-    early, smallest = risk[:, :WEIGHT_WEEKS], np.ones(family.max() + 1)
+    family = panel.plan.series["_family"].to_numpy()
+    pools = panel.plan.series["_pools"].to_numpy()
+    early = risk[:, :WEIGHT_WEEKS]
+    smallest = np.ones(family.max() + 1)
     np.minimum.at(smallest, family[pools], np.where(early > 0, early, 1).min(axis=1)[pools])
     exposure = _band_totals(panel, panel.at_risk[:, :WEIGHT_WEEKS].sum(axis=1))
     return np.where(count > 0, total / count, smallest[family]) * exposure
@@ -51,7 +53,8 @@ def _weights_from_counts(panel: Panel, study: Study) -> Iterator[Floats]:
         yield from (events, events + 1, np.maximum(events - 1, 0))
         return
     method = method_of(study)
-    events, at_risk = (values[:, : WEIGHT_WEEKS + method.smoothing_reach] for values in (panel.events, panel.at_risk))
+    events = panel.events[:, : WEIGHT_WEEKS + method.smoothing_reach]
+    at_risk = panel.at_risk[:, : WEIGHT_WEEKS + method.smoothing_reach]
     risk = method.risk_for_weights(events / at_risk)
     yield expected_event_weights(panel, risk)
     others = np.array([_band_totals(panel, sums) - sums for sums in _early_risk_sums(risk)])
@@ -62,13 +65,15 @@ def _weights_from_counts(panel: Panel, study: Study) -> Iterator[Floats]:
 
 def _family_totals(panel: Panel, weights: Floats) -> Floats:
     series = panel.plan.series
-    first, family = (series["_group"].is_first_distinct() & series["_pools"]).to_numpy(), series["_family"].to_numpy()
+    first = (series["_group"].is_first_distinct() & series["_pools"]).to_numpy()
+    family = series["_family"].to_numpy()
     return np.bincount(family[first], weights[first], family.max() + 1)[family]
 
 
 def fragile_weights(panel: Panel, study: Study) -> Array:
     """The series of families in which one event more or fewer would move some band's weight far."""
-    pools, family = (panel.plan.series[name].to_numpy() for name in ("_pools", "_family"))
+    pools = panel.plan.series["_pools"].to_numpy()
+    family = panel.plan.series["_family"].to_numpy()
     if not pools.any() or study.weights or panel.origin.weights_are_own or not panel.origin.has_sizes:
         return np.zeros(len(pools), bool)
     weights, *changed = _weights_from_counts(panel, study)
@@ -118,7 +123,8 @@ def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
 
 def band_weights(panel: Panel, context: Context, given: Weights | None) -> Floats:
     """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
-    series, origin = panel.plan.series, panel.origin
+    series = panel.plan.series
+    origin = panel.origin
     pools = series["_pools"].to_numpy()
     if not pools.any():
         return np.full(len(series), np.nan)

@@ -79,7 +79,8 @@ def judge(raised: Raised, pairing: Pairing, weights: Floats, fragile: Array, rul
     series_status = _series_status(bits)
     status = np.maximum(series_status[pairing.numerator], series_status[pairing.denominator])
     every_flag = bits[pairing.numerator] | bits[pairing.denominator]
-    flags, unidentified = every_flag & _telling_flags(status), np.full(len(status), np.nan)
+    flags = every_flag & _telling_flags(status)
+    unidentified = np.full(len(status), np.nan)
     if len(pooled := pairing.pooled):
         weight = weights[pairing.numerator[pairing.members]]
         status[pooled], unidentified[pooled] = _pooled_status(status[pairing.members], weight, pairing, rules)

@@ -69,7 +69,9 @@ def _series_keys(panel: Panel) -> pl.DataFrame:
 
 
 def curves_table(fitted: Fitted, as_codes: bool = False) -> pl.DataFrame:
-    panel, hazards, adjustment = fitted.panel, fitted.hazards, fitted.adjustment
+    panel = fitted.panel
+    hazards = fitted.hazards
+    adjustment = fitted.adjustment
     with np.errstate(all="ignore"):
         values = {
             "at_risk": panel.at_risk if panel.origin.has_sizes else None,
@@ -90,7 +92,8 @@ def curves_table(fitted: Fitted, as_codes: bool = False) -> pl.DataFrame:
 
 
 def fits_table(fitted: Fitted) -> pl.DataFrame:
-    estimates, count = dict(fitted.adjustment.estimates), len(fitted.weights)
+    estimates = dict(fitted.adjustment.estimates)
+    count = len(fitted.weights)
     estimates[fitted.method.error_column] = fitted.parameter_se
     return named(_series_keys(fitted.panel)).with_columns(
         *(numbers(name, estimates.get(name), count) for name in FIT_VALUES),
@@ -129,7 +132,9 @@ def verdict_columns(fitted: Fitted) -> pl.DataFrame:
 
 def _cohort_totals(panel: Panel, t: Array) -> list[pl.Series]:
     """Each side's people, events, person-years and crude rate, from enrollment to each series' week `t`."""
-    pairing, counted, columns = panel.plan.pairing, panel.t <= t[:, None], []
+    pairing = panel.plan.pairing
+    counted = panel.t <= t[:, None]
+    columns = []
     totals = np.column_stack(
         [
             panel.at_risk[:, 0],
@@ -159,7 +164,8 @@ def values_at(fitted: Fitted, columns: Columns, report: Array, names: tuple[str,
 
 
 def summary_table(fitted: Fitted, columns: Columns, report: Array) -> pl.DataFrame:
-    panel, verdicts = fitted.panel, verdict_columns(fitted)
+    panel = fitted.panel
+    verdicts = verdict_columns(fitted)
     ranges = panel.plan.series["birth_range"].gather(panel.plan.pairing.numerator)
     table = values_at(fitted, columns, report).with_columns(
         verdicts["status"],

@@ -39,8 +39,10 @@ def _weekly_noise(variance: Floats, adjustment: Adjustment, anchor: int | None) 
 def _merged_noise(panel: Panel, variance: Floats, counted: Array, adjustment: Adjustment, anchor: int | None) -> Noise:
     """The weeks of a merged interval rise and fall together, so it is the intervals that are independent."""
     assert panel.merged is not None
-    spread, shape = panel.merged.spread, panel.events.shape
-    cell, has_events = (spread.series, spread.t), spread.events > 0
+    spread = panel.merged.spread
+    shape = panel.events.shape
+    cell = (spread.series, spread.t)
+    has_events = spread.events > 0
 
     def interval_total(values: Array) -> Array:
         return np.bincount(spread.interval, np.where(has_events, values, 0))[spread.interval]
@@ -51,9 +53,8 @@ def _merged_noise(panel: Panel, variance: Floats, counted: Array, adjustment: Ad
     noise = interval_total(variance[cell] * spread.events / panel.events[cell])
     risk = spread.events / panel.at_risk[cell]
     share = np.where(has_events & counted[cell], risk / interval_total(risk), 0)
-    gain, influence = (
-        _times(share, np.broadcast_to(part, shape)[cell]) for part in (adjustment.gain, adjustment.influence)
-    )
+    gain = _times(share, np.broadcast_to(adjustment.gain, shape)[cell])
+    influence = _times(share, np.broadcast_to(adjustment.influence, shape)[cell])
     influence_total = interval_total(influence)
     steps = pl.DataFrame({"interval": spread.interval, "gain": gain})
     gain_so_far = steps.select(pl.col("gain").cum_sum().over("interval")).to_series().to_numpy()
@@ -79,8 +80,11 @@ def noise_of(panel: Panel, hazards: Hazards, adjustment: Adjustment, first_week:
 
 def delta_variances(adjustment: Adjustment, noise: Noise, anchor: int | None) -> tuple[Floats, Floats]:
     """Var ln H0(t), and Var [ln H0(t) - ln H0(anchor)]. Expanding the squares leaves only running sums."""
-    direct, fitted = adjustment.scale / adjustment.cumulative, adjustment.response / adjustment.cumulative
-    summed, shared, parameter = noise.summed, noise.with_parameter, noise.parameter[:, None]
+    direct = adjustment.scale / adjustment.cumulative
+    fitted = adjustment.response / adjustment.cumulative
+    summed = noise.summed
+    shared = noise.with_parameter
+    parameter = noise.parameter[:, None]
     unanchored = direct**2 * summed + 2 * direct * fitted * shared + fitted**2 * parameter
     if anchor is None or noise.with_anchor is None:
         return unanchored, unanchored

@@ -74,7 +74,8 @@ class _Work:
 
     def tables_of(self, block: Block, context: Context) -> Frames:
         """Where the tables will be sorted, each row has the `_place` of its series or contrast in the plan."""
-        study, as_codes = context.study, not self.is_sorted
+        study = context.study
+        as_codes = not self.is_sorted
         with context.stage("fit"):
             weekly = analysis.weekly_panel(*part_of(self.counts, self.plan, block), context)
             panel = weekly.binned(study)

@@ -6,8 +6,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
-_BLOCK, _BINARY = ir.VectorType(_BYTE, 64), ir.FunctionType(_WORD, [_WORD, _WORD])
+_BYTE = ir.IntType(8)
+_WORD = ir.IntType(64)
+_BLOCK = ir.VectorType(_BYTE, 64)
+_BINARY = ir.FunctionType(_WORD, [_WORD, _WORD])
 
 
 def _load(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, kind: Any) -> Any:

@@ -28,17 +28,23 @@ def _look_up(
     """Code the listed cells, adding new texts to the table. Returns the room left in it."""
     mask = len(table) // 4 - 1
     for cell in range(count):
-        span, target = cells[_index(2 * cell)], cells[_index(2 * cell + 1)]
-        start, length, slot = span >> 32, span & 0xFFFFFFFF, target & 0xFFFF
+        span = cells[_index(2 * cell)]
+        target = cells[_index(2 * cell + 1)]
+        start = span >> 32
+        length = span & 0xFFFFFFFF
+        slot = target & 0xFFFF
         if slot >= len(codes):
             spans[_index(slot - len(codes)), _index(target >> 16)] = span
             continue
         beyond = 8 * max(8 - length, 0)  # bits past a short cell's end; a branch on its length would be mispredicted
-        head, tail = word_at(text, start) << beyond, word_at(text, start + max(length - 8, 0)) << beyond
-        kind, mixed = (length << 16) | slot, head + (head >> 32) + 31 * (tail + (tail >> 32)) + slot
+        head = word_at(text, start) << beyond
+        tail = word_at(text, start + max(length - 8, 0)) << beyond
+        kind = (length << 16) | slot
+        mixed = head + (head >> 32) + 31 * (tail + (tail >> 32)) + slot
         place = 8
         while place < length - 8:
-            mixed, place = (mixed ^ (mixed >> 29)) * _MIX + word_at(text, start + place), place + 8
+            mixed = (mixed ^ (mixed >> 29)) * _MIX + word_at(text, start + place)
+            place = place + 8
         entry = (mixed * _MIX) >> 36
         while True:
             at = _index(4 * (entry & mask))
@@ -52,12 +58,10 @@ def _look_up(
                 room -= 1
                 distinct[slot] += 1
                 held = (start << 32) | distinct[slot]
-                table[at], table[at + _index(1)], table[at + _index(2)], table[at + _index(3)] = (
-                    head,
-                    tail,
-                    kind,
-                    held,
-                )
+                table[at] = head
+                table[at + _index(1)] = tail
+                table[at + _index(2)] = kind
+                table[at + _index(3)] = held
                 break
             entry += 1
         codes[_index(slot), _index(target >> 16)] = held & 0x7FFFFFFF
@@ -90,10 +94,18 @@ def code_cells(
     for column in range(len(slot_of) - 2, -1, -1):
         wanted_from[column] = (wanted_from[column + 1] << 1) | (slot_of[column] >= 0)
     cells = np.empty(2 * 64 * _TILE_BLOCKS, np.int64)
-    room, last_column, blocks = len(table) // 8, len(slot_of) - 1, (cut + 63) >> 6
-    row, row_start, columns, cell_start, count = 0, 0, 0, 0, 0
+    room = len(table) // 8
+    last_column = len(slot_of) - 1
+    blocks = (cut + 63) >> 6
+    row = 0
+    row_start = 0
+    columns = 0
+    cell_start = 0
+    count = 0
     for block in range(blocks):
-        at, found, row_ends = block << 6, breaks[_index(block)], ends[_index(block)]
+        at = block << 6
+        found = breaks[_index(block)]
+        row_ends = ends[_index(block)]
         filled = ~((found << 1) | (cell_start == at))
         if cut - at < 64:
             found &= (1 << (cut - at)) - 1
@@ -103,23 +115,27 @@ def code_cells(
             found ^= in_row
             stops = at_least_these(wanted_from[_index(min(columns, last_column))], in_row) & filled
             while stops != 0:
-                earlier, end = in_row & (stops - 1) & ~stops, at + lowest(stops)
+                earlier = in_row & (stops - 1) & ~stops
+                end = at + lowest(stops)
                 stops &= stops - 1
                 start = at + 64 - zeros_above(earlier) if earlier != 0 else cell_start
                 slot = slot_of[_index(min(columns + ones(earlier), last_column))]
-                cells[_index(count)], cells[_index(count + 1)] = (
-                    (start << 32) | (end - start),
-                    (row << 16) | slot,
-                )
+                cells[_index(count)] = (start << 32) | (end - start)
+                cells[_index(count + 1)] = (row << 16) | slot
                 count += 2 * (slot >= 0)
-            columns, cell_start = columns + ones(in_row), at + 64 - zeros_above(in_row)
+            columns = columns + ones(in_row)
+            cell_start = at + 64 - zeros_above(in_row)
             if row_ends != 0:
-                rows[0, _index(row)], rows[1, _index(row)] = row_start, columns
+                rows[0, _index(row)] = row_start
+                rows[1, _index(row)] = columns
                 row += cell_start > row_start + 1
-                row_ends, row_start, columns = row_ends & (row_ends - 1), cell_start, 0
+                row_ends = row_ends & (row_ends - 1)
+                row_start = cell_start
+                columns = 0
         # Looking cells up in a loop of their in_row leaves each loop enough registers.
         if block % _TILE_BLOCKS == _TILE_BLOCKS - 1 or block == blocks - 1:
-            room, count = _look_up(text, cells, count // 2, codes, spans, table, distinct, room), 0
+            room = _look_up(text, cells, count // 2, codes, spans, table, distinct, room)
+            count = 0
             if room < 0:
                 return -1
     for earlier_row in range(row):
@@ -149,6 +165,7 @@ def join_cells(text: Array, starts: Array, lengths: Array, joined: Array) -> Non
 def cut_cells(text: Array, spans: Array, offsets: Array, joined: Array) -> None:
     """Copy cells into `joined`, one after another as Arrow keeps them. It has eight spare bytes."""
     for cell in range(len(spans)):
-        start, at = spans[cell] >> 32, offsets[cell]
+        start = spans[cell] >> 32
+        at = offsets[cell]
         for place in range(0, spans[cell] & 0xFFFFFFFF, 8):
             put_word(joined, at + place, word_at(text, start + place))

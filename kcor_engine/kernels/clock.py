@@ -5,7 +5,8 @@ from kcor_engine.kernels.jit import kernel, step
 
 NO_TIME = -1
 # What stands for an offset from UTC where a time has no zone, or one such as CEST that only says it is local.
-NO_ZONE, LOCAL_ZONE = 1_000_000, 1_000_001
+NO_ZONE = 1_000_000
+LOCAL_ZONE = 1_000_001
 _UNREAD = 1_000_002
 _SPACE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _COLON = b" +,-.0:"
 _A, _C, _G, _M, _P, _T, _U, _Z = b"ACGMPTUZ"
@@ -35,7 +36,9 @@ def _offset(text: Array, at: int, end: int) -> int:
         return 0 if text[at] == _Z else _UNREAD
     if length < 3 or length > 6:
         return _UNREAD
-    first, second, third = text[at], text[at + 1], text[at + 2]
+    first = text[at]
+    second = text[at + 1]
+    third = text[at + 2]
     if first in (_PLUS, _MINUS):
         hours = _two_digits(text, at + 1, end)
         minutes = 0 if length == 3 else _two_digits(text, end - 2, end)
@@ -82,13 +85,16 @@ def _time(text: Array, at: int, end: int) -> tuple[int, int]:
     if hour >= 0:
         at += 2
     elif at < end and _is_digit(text[at]):
-        hour, at = text[at] - _ZERO, at + 1
-    minute, second = _two_digits(text, at + 1, end), 0
+        hour = text[at] - _ZERO
+        at = at + 1
+    minute = _two_digits(text, at + 1, end)
+    second = 0
     if hour < 0 or minute < 0 or text[at] != _COLON:
         return NO_TIME, _UNREAD
     at += 3
     if at < end and text[at] == _COLON:
-        second, at = _two_digits(text, at + 1, end), at + 3
+        second = _two_digits(text, at + 1, end)
+        at = at + 3
         if second < 0:
             return NO_TIME, _UNREAD
         if at + 1 < end and text[at] in (_POINT, _COMMA) and _is_digit(text[at + 1]):
@@ -102,7 +108,8 @@ def _time(text: Array, at: int, end: int) -> tuple[int, int]:
         and text[half + 1] == _M
         and (half + 2 == end or text[half + 2] != _T)
     ):
-        hour, at = hour % 12 + 12 * (text[half] == _P), half + 2
+        hour = hour % 12 + 12 * (text[half] == _P)
+        at = half + 2
     return 3600 * hour + 60 * minute + second, _offset(text, at, end)
 
 
@@ -128,23 +135,31 @@ def cut_times(
     """
     filled = 0
     for cell in range(len(seconds)):
-        first, last = edges[cell], edges[cell + 1]
-        seconds[cell], offsets[cell], date_edges[cell] = NO_TIME, NO_ZONE, filled
-        start, end = first, last
+        first = edges[cell]
+        last = edges[cell + 1]
+        seconds[cell] = NO_TIME
+        offsets[cell] = NO_ZONE
+        date_edges[cell] = filled
+        start = first
+        end = last
         while start < end and text[start] == _SPACE:
             start += 1
         while start < end and text[end - 1] == _SPACE:
             end -= 1
         if end - start > 2 and text[start] == quote and text[end - 1] == quote:
-            start, end = start + 1, end - 1
+            start = start + 1
+            end = end - 1
         date_end, hour = _date_and_hour(text, start, end)
         if _is_serial_with_time(text, start, end):
-            first, last = start, start + 5
+            first = start
+            last = start + 5
         elif hour >= 0:
             second, offset = _time(text, hour, end)
             if offset != _UNREAD:
-                seconds[cell], offsets[cell] = second, offset
-                first, last = start, date_end
+                seconds[cell] = second
+                offsets[cell] = offset
+                first = start
+                last = date_end
         for place in range(first, last):
             dates[filled] = text[place]
             filled += 1

@@ -4,7 +4,10 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.bits import lowest, matches, ones, zeros_above
 from kcor_engine.kernels.jit import kernel
 
-QUOTE, SPACE, CR, LF = 34, 32, 13, 10
+QUOTE = 34
+SPACE = 32
+CR = 13
+LF = 10
 # Where the reader stands: before a cell's text, in an unquoted cell, in quotes, just past a closing quote,
 # or in the padding after one.
 _START, _BARE, _QUOTED, _CLOSED, _PADDED = range(5)
@@ -20,11 +23,17 @@ def delimit(
     and the place of a fault (-1 if there is none): text after a closing quote, or a run of zero bytes. `text` has 64
     spare bytes.
     """
-    state, cut, rows, lines, after_cr, at = _START, 0, 0, 0, 0, 0
+    state = _START
+    cut = 0
+    rows = 0
+    lines = 0
+    after_cr = 0
+    at = 0
     while at < size and rows < most_rows:
         count = min(64, size - at)
         present = -1 if count == 64 else (1 << count) - 1
-        returns, feeds = matches(text, at, CR) & present, matches(text, at, LF) & present
+        returns = matches(text, at, CR) & present
+        feeds = matches(text, at, LF) & present
         line_ends = returns | feeds
         lines += ones(returns) + ones(feeds & ~((returns << 1) | after_cr))
         after_cr = 1 if returns < 0 else 0
@@ -44,7 +53,8 @@ def delimit(
         if state == _QUOTED:
             inside = ~inside
         found = (matches(text, at, separator) | line_ends) & ~inside
-        opening, closing = quotes & inside, quotes & ~inside
+        opening = quotes & inside
+        closing = quotes & ~inside
         may_open = ((found | closing) << 1) | (state in (_START, _CLOSED))
         just_closed = (closing << 1) | (state == _CLOSED)
         irregular = (opening & ~may_open) | (just_closed & ~(found | opening))
@@ -72,7 +82,8 @@ def delimit(
                     state = _BARE
 
         row_ends = found & line_ends
-        breaks[at >> 6], ends[at >> 6] = found, row_ends
+        breaks[at >> 6] = found
+        ends[at >> 6] = row_ends
         if row_ends != 0:
             rows += ones(row_ends & ~(row_ends << 1))
             cut = at + 64 - zeros_above(row_ends)

@@ -8,7 +8,8 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.jit import kernel, step
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @step
@@ -38,7 +39,8 @@ def binomial(trials: float, chance: float, state: np.uint64) -> tuple[float, np.
     if trials <= 0 or chance <= 0 or chance >= 1:
         return (trials if chance >= 1 else 0.0), state
     p = min(chance, 1.0 - chance)
-    odds, drawn = p / (1.0 - p), 0.0
+    odds = p / (1.0 - p)
+    drawn = 0.0
     if trials * p < 10:
         u, state = _uniform(state)
         mass = math.exp(trials * math.log1p(-p))
@@ -87,17 +89,21 @@ def redraw(intervals: Array, first: int, last: int, state: np.uint64, at_risk: A
         at_risk[week] = events[week] = 0.0
     alive = 0.0
     for row in range(first, last):
-        t, weeks = int(intervals[row, 0]), int(intervals[row, 1])
+        t = int(intervals[row, 0])
+        weeks = int(intervals[row, 1])
         alive = intervals[row, 3] + (0.0 if intervals[row, 2] else alive)
-        left, with_event = alive, 0.0
+        left = alive
+        with_event = 0.0
         for kind in range(2):  # a loop, so that the draw is compiled once
             drawn, state = binomial(left, intervals[row, 4 + kind], state)
-            left, with_event = left - drawn, with_event if kind else drawn
+            left = left - drawn
+            with_event = with_event if kind else drawn
         if weeks == 1:
             at_risk[t] += alive
             events[t] += with_event
         elif alive > 0:
-            staying, surviving = alive, (left / alive) ** (1.0 / weeks)
+            staying = alive
+            surviving = (left / alive) ** (1.0 / weeks)
             for week in range(t, t + weeks):
                 lost = staying * (1.0 - surviving) if left > 0 else alive / weeks
                 at_risk[week] += staying

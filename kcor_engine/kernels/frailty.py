@@ -41,13 +41,23 @@ def _sums(x: Array, observed: Array, count: int, k: float, a: float, largest: fl
             u = scaled * (1.0 + square * tail)
             w = -0.5 * scaled * scaled * (0.5 * (2.0 + z) * (2.0 + z) * both + s * tail)
             r = observed[i] - k * u
-            uu, uw, ww, ur, wr, rr = uu + u * u, uw + u * w, ww + w * w, ur + u * r, wr + w * r, rr + r * r
+            uu = uu + u * u
+            uw = uw + u * w
+            ww = ww + w * w
+            ur = ur + u * r
+            wr = wr + w * r
+            rr = rr + r * r
     else:
         for i in range(count):
             u = math.log1p(a * x[i]) / a
             w = (x[i] / (1.0 + a * x[i]) - u) / a
             r = observed[i] - k * u
-            uu, uw, ww, ur, wr, rr = uu + u * u, uw + u * w, ww + w * w, ur + u * r, wr + w * r, rr + r * r
+            uu = uu + u * u
+            uw = uw + u * w
+            ww = ww + w * w
+            ur = ur + u * r
+            wr = wr + w * r
+            rr = rr + r * r
     return uu, uw, ww, ur, wr, rr
 
 
@@ -56,8 +66,12 @@ def _moments(x: Array, observed: Array, count: int) -> tuple[float, ...]:
     x2 = x3 = x4 = xh = x2h = hh = 0.0
     for i in range(count):
         square = x[i] * x[i]
-        x2, x3, x4 = x2 + square, x3 + square * x[i], x4 + square * square
-        xh, x2h, hh = xh + x[i] * observed[i], x2h + square * observed[i], hh + observed[i] * observed[i]
+        x2 = x2 + square
+        x3 = x3 + square * x[i]
+        x4 = x4 + square * square
+        xh = xh + x[i] * observed[i]
+        x2h = x2h + square * observed[i]
+        hh = hh + observed[i] * observed[i]
     return x2, x3, x4, xh, x2h, hh
 
 
@@ -69,11 +83,14 @@ def fit_one(x: Array, observed: Array, count: int) -> tuple[float, float, float,
     """
     if count < FEWEST_POINTS:
         return np.nan, np.nan, np.nan, TOO_FEW_POINTS
-    largest, lowest, highest = 0.0, np.inf, -np.inf
+    largest = 0.0
+    lowest = np.inf
+    highest = -np.inf
     for i in range(count):
         largest = max(largest, x[i])
         if x[i] > 0:
-            lowest, highest = min(lowest, observed[i]), max(highest, observed[i])
+            lowest = min(lowest, observed[i])
+            highest = max(highest, observed[i])
     x2, x3, x4, xh, x2h, hh = _moments(x, observed, count)
     if not xh > 0:
         return 0.0, 0.0, hh, NO_EVENTS
@@ -91,14 +108,23 @@ def fit_one(x: Array, observed: Array, count: int) -> tuple[float, float, float,
     bend = min(max(-2.0 * curve / slope * largest, 1e-12), 0.9)
     trial = bend / (1.0 - bend) / largest
     trial_k = slope
-    a, best, gradient, curvature, drift, damping = 0.0, np.inf, 0.0, 1.0, 0.0, 0.0
+    a = 0.0
+    best = np.inf
+    gradient = 0.0
+    curvature = 1.0
+    drift = 0.0
+    damping = 0.0
     for _ in range(_MOST_STEPS):
         uu, uw, ww, ur, wr, rr = _sums(x, observed, count, trial_k, trial, largest)
         shift = ur / uu
         squares = max(rr - shift * ur, 0.0)
         if squares <= best + 1e-13 * rr and trial_k + shift > 0:
-            a, k, best = trial, trial_k + shift, squares
-            gradient, curvature, drift = wr - shift * uw, ww - uw * uw / uu, uw / uu
+            a = trial
+            k = trial_k + shift
+            best = squares
+            gradient = wr - shift * uw
+            curvature = ww - uw * uw / uu
+            drift = uw / uu
             damping *= 0.1
         else:
             damping = max(10.0 * damping, 1.0)
@@ -134,16 +160,16 @@ def fit_rows(
 
     `fitted` gets k, θ, the RMSE and the number of points.
     """
-    own_x, own_observed = np.empty(len(x)), np.empty(len(x))
+    own_x = np.empty(len(x))
+    own_observed = np.empty(len(x))
     for row in range(start, stop):
         count = 0
         for column in range(max(first[row], 0), min(last[row] + 1, len(x))):
-            own_x[count], own_observed[count] = x[column], cumulative[row, column]
+            own_x[count] = x[column]
+            own_observed[count] = cumulative[row, column]
             count += not math.isnan(cumulative[row, column])
         k, theta, squares, status[row] = fit_one(own_x, own_observed, count)
-        fitted[0, row], fitted[1, row], fitted[2, row], fitted[3, row] = (
-            k,
-            theta,
-            math.sqrt(squares / count),
-            count,
-        )
+        fitted[0, row] = k
+        fitted[1, row] = theta
+        fitted[2, row] = math.sqrt(squares / count)
+        fitted[3, row] = count

@@ -5,10 +5,13 @@ import numpy as np
 from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.jit import kernel, step
 
-TEXT, ODD = -1, -2
+TEXT = -1
+ODD = -2
 MOST_DIGITS = 18  # that always fit in 64 bits
 _QUOTE, _HASH, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _E = b"\"#'+,-.09e"
-_SPACE, _TILDE, _LOWER_CASE = 0x20, 0x7E, 0x20
+_SPACE = 0x20
+_TILDE = 0x7E
+_LOWER_CASE = 0x20
 _FNV_PRIME = 0x100000001B3
 
 
@@ -29,7 +32,10 @@ def _number(text: Array, start: int, stop: int) -> int:
 @step
 def _is_plain(text: Array, start: int, stop: int) -> bool:
     """Printable ASCII with a digit and no padding, which is no number with a fraction or an exponent."""
-    digits, marks, signs, exponents = 0, 0, 0, 0
+    digits = 0
+    marks = 0
+    signs = 0
+    exponents = 0
     for place in range(start, stop):
         byte = text[np.uint64(place)]
         if byte < _SPACE or byte > _TILDE or byte == _QUOTE:
@@ -52,9 +58,11 @@ def sort_out(text: Array, offsets: Array, may_be_quoted: bool, numbers: Array, t
     """
     filled = 0
     for row in range(len(numbers)):
-        start, stop = offsets[row], offsets[row + 1]
+        start = offsets[row]
+        stop = offsets[row + 1]
         if may_be_quoted and stop - start > 2 and text[start] == _QUOTE and text[stop - 1] == _QUOTE:
-            start, stop = start + 1, stop - 1
+            start = start + 1
+            stop = stop - 1
         end = stop - 2 if stop - start > 2 and text[stop - 2] == _POINT and text[stop - 1] == _ZERO else stop
         number = _number(text, start, end)
         if number >= 0 and (text[start] != _ZERO or end - start == 1):
@@ -62,18 +70,21 @@ def sort_out(text: Array, offsets: Array, may_be_quoted: bool, numbers: Array, t
         elif _is_plain(text, start, stop):
             number = TEXT
         else:
-            number, stop = ODD, start
+            number = ODD
+            stop = start
         for place in range(start, stop):
             tidied[np.uint64(filled)] = text[np.uint64(place)]
             filled += 1
-        numbers[row], ends[row + 1] = number, filled
+        numbers[row] = number
+        ends[row + 1] = filled
 
 
 @kernel
 def loose_keys(text: Array, offsets: Array, keys: Array) -> None:
     """Equal keys for IDs that differ only in case or leading zeros. That of a whole number is its value."""
     for row in range(len(keys)):
-        start, stop = offsets[row], offsets[row + 1]
+        start = offsets[row]
+        stop = offsets[row + 1]
         while start < stop - 1 and text[start] == _ZERO:
             start += 1
         key = _number(text, start, stop)

@@ -12,7 +12,8 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.jit import kernel, step, summing_step
 
 CONVERGED, TOO_FEW_POINTS, NO_EVENTS, NO_OPTIMUM, COLLINEAR = range(5)
-_MOST_STEPS, _MOST_HALVINGS = 60, 30
+_MOST_STEPS = 60
+_MOST_HALVINGS = 30
 _LONGEST_STEP = 2.0  # in the log of any week's expected events
 _SETTLED = 1e-6  # Newton's method squares its error, so after a step this short the fit is exact to 1e-12
 _SMALLEST_PIVOT = 1e-10
@@ -42,12 +43,14 @@ def _invert(matrix: Array, diagonal: Array) -> bool:
     for pivot in range(size):
         if not matrix[pivot, pivot] > _SMALLEST_PIVOT * diagonal[pivot]:
             return False
-        scale, matrix[pivot, pivot] = 1.0 / matrix[pivot, pivot], 1.0
+        scale = 1.0 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1.0
         for b in range(size):
             matrix[pivot, b] *= scale
         for a in range(size):
             if a != pivot:
-                factor, matrix[a, pivot] = matrix[a, pivot], 0.0
+                factor = matrix[a, pivot]
+                matrix[a, pivot] = 0.0
                 for b in range(size):
                     matrix[a, b] -= factor * matrix[pivot, b]
     return True
@@ -73,7 +76,8 @@ def _try_step(events: Array, mean: Array, change: Array, length: float, count: i
     gain = 0.0
     for i in range(count):
         # exp(x) = exp(x / 8) ** 8. No step is long, so a series is exact, and unlike `exp` it runs on vector units.
-        factor, eighth = 0.0, 0.125 * length * change[i]
+        factor = 0.0
+        eighth = 0.125 * length * change[i]
         for term in range(len(_EXP_SERIES)):
             factor = factor * eighth + _EXP_SERIES[term]
         factor *= factor
@@ -86,7 +90,11 @@ def _try_step(events: Array, mean: Array, change: Array, length: float, count: i
 @step
 def _climb(x: Array, events: Array, count: int, total: float, work: Array, fitted: Array, covariance: Array) -> int:
     """From the expected events in `work[0]`, move the coefficients in `fitted` to the maximum. Returns a status."""
-    mean, moved, change, score, move = work[0], work[1], work[2], work[3], work[4]
+    mean = work[0]
+    moved = work[1]
+    change = work[2]
+    score = work[3]
+    move = work[4]
     for _ in range(_MOST_STEPS):
         _normal_equations(x, events, mean, count, score, covariance)
         if not _invert(covariance, move):
@@ -126,17 +134,27 @@ def fit_rows(
     status: Array,
 ) -> None:
     """Fit rows `start` to `stop`, each over the weeks marked in its row of `quiet` that have a cumulative hazard."""
-    weeks, size = len(baseline), 2 + len(seasons)
-    x, seen, work = np.empty((size, weeks)), np.empty(weeks), np.empty((5, max(weeks, size)))
+    weeks = len(baseline)
+    size = 2 + len(seasons)
+    x = np.empty((size, weeks))
+    seen = np.empty(weeks)
+    work = np.empty((5, max(weeks, size)))
     for row in range(start, stop):
-        count, before, total, exposure, weighted = 0, 0.0, 0.0, 0.0, 0.0
+        count = 0
+        before = 0.0
+        total = 0.0
+        exposure = 0.0
+        weighted = 0.0
         for t in range(weeks):
             if quiet[quiet_row[row], t] and not math.isnan(cumulative[row, t]):
-                x[0, count], x[1, count] = 1.0, 0.5 * (before + cumulative[row, t])
+                x[0, count] = 1.0
+                x[1, count] = 0.5 * (before + cumulative[row, t])
                 for term in range(len(seasons)):
                     x[2 + term, count] = seasons[term, t]
-                seen[count], work[0, count] = events[row, t], (at_risk[row, t] - 0.5 * events[row, t]) * baseline[t]
-                total, exposure = total + seen[count], exposure + work[0, count]
+                seen[count] = events[row, t]
+                work[0, count] = (at_risk[row, t] - 0.5 * events[row, t]) * baseline[t]
+                total = total + seen[count]
+                exposure = exposure + work[0, count]
                 weighted += seen[count] * x[1, count]
                 count += 1
             before = cumulative[row, t]

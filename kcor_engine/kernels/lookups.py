@@ -23,7 +23,8 @@ def gather_present(lookup: Array, indices: Array, shift: int, present: Array, va
     """`lookup[index + shift]` where Arrow's bit in `present` is set; other values stay. Most cells are null."""
     last = np.uint32(len(lookup) - 1)
     for block in range((len(values) + 63) >> 6):
-        bits, at = word_at(present, 8 * block), 64 * block
+        bits = word_at(present, 8 * block)
+        at = 64 * block
         if len(values) - at < 64:
             bits &= (1 << (len(values) - at)) - 1
         while bits != 0:
@@ -54,7 +55,8 @@ def number_keys(keys: Array, known: Array, count: int, table: Array, numbers: Ar
             while True:
                 number = table[entry & mask]
                 if number < 0:
-                    number, table[entry & mask] = count, count
+                    number = count
+                    table[entry & mask] = count
                     count += 1
                     for key in range(width):
                         known[number, key] = keys[key, row]
@@ -83,9 +85,12 @@ def sort_by_number(numbers: Array, starts: Array, order: Array) -> None:
 @kernel
 def unpack_runs(data: Array, at: int, stop: int, bits: int, numbers: Array) -> bool:
     """Fill `numbers` from `data[at:stop]`, and say whether that held enough. `data` has eight spare bytes."""
-    mask, done = (1 << bits) - 1, 0
+    mask = (1 << bits) - 1
+    done = 0
     while done < len(numbers):
-        header, shift, more = 0, 0, True
+        header = 0
+        shift = 0
+        more = True
         while more:
             if at >= stop or shift > 28:
                 return False
@@ -93,7 +98,8 @@ def unpack_runs(data: Array, at: int, stop: int, bits: int, numbers: Array) -> b
             more = bool(data[at] >= 0x80)
             at += 1
             shift += 7
-        is_packed, length = header & 1, header >> 1
+        is_packed = header & 1
+        length = header >> 1
         count = min(8 * length if is_packed else length, len(numbers) - done)
         if count == 0 or at + ((count * bits if is_packed else bits) + 7) // 8 > stop:
             return False

@@ -24,7 +24,8 @@ def merge_weeks(
     `running[row]` holds, for each kind of count, the sum over all earlier rows.
     """
     for series in range(len(first_rows)):
-        first, stop = first_rows[series], stop_rows[series]
+        first = first_rows[series]
+        stop = stop_rows[series]
         released[series] = not _any_between(running, first, stop, threshold)
         needs_merging = False
         for row in range(first, stop):
@@ -34,7 +35,8 @@ def merge_weeks(
             # Empty weeks join the next interval. If they stood alone, its first week would be known to hold a few.
             waits = needs_merging and row + 1 < stop and not _any_between(running, start, row + 1, 1e300)
             if not waits and not _any_between(running, start, row + 1, threshold):
-                opens[start], start = True, row + 1
+                opens[start] = True
+                start = row + 1
         # A short tail joins the intervals before it, until that too is safe.
         while (
             released[series]

@@ -13,10 +13,15 @@ from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.model.columns import is_taken
 
-UNKNOWN, ALL_BIRTHS = -1, -2  # birth years; the second only where hazards come already summed
-DEATH, COVID, NON_COVID = "Dead", "Dead_COVID", "Dead_nonCOVID"
-ALL, POOLED = "all", "pooled"
-BRAND, NO_BRAND = "brand", "none"
+UNKNOWN = -1  # a birth year that is not known
+ALL_BIRTHS = -2  # the birth year of hazards that come summed over all bands
+DEATH = "Dead"
+COVID = "Dead_COVID"
+NON_COVID = "Dead_nonCOVID"
+ALL = "all"
+POOLED = "pooled"
+BRAND = "brand"
+NO_BRAND = "none"
 LEDGER_SCHEMA = pl.Schema({"enrollment": pl.String, "reason": pl.String, "rows": pl.Int64})
 LedgerEntry = tuple[str | None, str, int]
 

@@ -4,14 +4,21 @@ from dataclasses import dataclass
 
 OK, CAUTION, NOT_IDENTIFIED = STATUSES = ("ok", "caution", "not_identified")
 
-PASS, KNOWN_BIAS, FAIL = "pass", "known bias", "fail"
+PASS = "pass"
+KNOWN_BIAS = "known bias"
+FAIL = "fail"
 
-HOLDS_ONE, EXCLUDES_ONE = "interval holds 1", "interval excludes 1"
-HOLDS_TRUTH, MISSES_TRUTH = "interval holds the truth", "interval misses the truth"
-UNIDENTIFIED, NO_INTERVAL = "not identified", "no interval"
+HOLDS_ONE = "interval holds 1"
+EXCLUDES_ONE = "interval excludes 1"
+HOLDS_TRUTH = "interval holds the truth"
+MISSES_TRUTH = "interval misses the truth"
+UNIDENTIFIED = "not identified"
+NO_INTERVAL = "no interval"
 
-REAL_COHORT, EVERYONE = "real_cohort", "everyone"
-INJECTED, UNTOUCHED = "injected", "untouched"
+REAL_COHORT = "real_cohort"
+EVERYONE = "everyone"
+INJECTED = "injected"
+UNTOUCHED = "untouched"
 POWER = 0.8  # the chance with which an effect that counts as detectable shows
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 EXPOSED = "exposed"  # the numerator of the GLM: every kept cohort but the unexposed one
 Key = tuple[str, str]  # a method and one of its measures
-AT_ANCHOR, AT_REPORT = ("adjusted", "ratio_at_anchor"), ("adjusted", "ratio_at_report")
+AT_ANCHOR = ("adjusted", "ratio_at_anchor")
+AT_REPORT = ("adjusted", "ratio_at_report")
 
 
 @dataclass(frozen=True)

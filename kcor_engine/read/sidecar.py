@@ -173,7 +173,8 @@ def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sideca
     joined = sidecars[0].model_copy()
     for other in sidecars[1:]:
         for name in ("observation_end_date", "birth_band_years", "time_unit", "primary_outcome", "rules"):
-            ours, theirs = getattr(joined, name), getattr(other, name)
+            ours = getattr(joined, name)
+            theirs = getattr(other, name)
             if ours and theirs and ours != theirs and not (name == "observation_end_date" and job.study.end):
                 raise InputError(
                     f"The sidecars of the inputs disagree on {to_camel(name)}.",

@@ -90,7 +90,8 @@ class Formats:
             return name
         if looks_like_record(table.header):
             raise InputError(f"{table.name} has no header.", HEADERLESS)
-        found, missing = f"Columns found: {table.shown_header}.", self.missing(name, table.header)
+        found = f"Columns found: {table.shown_header}."
+        missing = self.missing(name, table.header)
         lacks = f"lacks the column{'s' if len(missing) > 1 else ''} {listed(missing)}"
         if self.wanted or share > 0.5:
             raise InputError(

@@ -56,7 +56,8 @@ def _stretches(counts: Counts, running: Array, threshold: int, cuts: list[int]) 
     The later cut goes first. Anchor weeks that are merged with the few weeks before them are blurred less than if
     they were merged with however many follow.
     """
-    first, stop = counts.first_rows, counts.last_rows + 1
+    first = counts.first_rows
+    stop = counts.last_rows + 1
 
     def is_safe(start: Array, end: Array) -> Array:
         between = running[end] - running[start]
@@ -83,14 +84,16 @@ def merged(counts: Counts, threshold: int, cuts: list[int]) -> Counts | None:
         return None
     running = np.cumsum(np.pad(_derivable(counts), ((1, 0), (0, 0))), axis=0)
     starts = _stretches(counts, running, threshold, cuts)
-    opens, safe = np.zeros(len(counts.t), bool), np.zeros(len(starts), bool)
+    opens = np.zeros(len(counts.t), bool)
+    safe = np.zeros(len(starts), bool)
     merge_weeks(running, starts, np.append(starts[1:], len(counts.t)), threshold, opens, safe)
     released = np.bincount(counts.row_series[starts], ~safe) == 0
     released &= np.bincount(counts.row_series, counts.events[counts.origin.outcome]) >= threshold - ZERO
     if not released.any():
         return None
     kept = np.flatnonzero(released[counts.row_series])
-    counts, starts = counts.take(kept), np.flatnonzero(opens[kept])
+    counts = counts.take(kept)
+    starts = np.flatnonzero(opens[kept])
     return replace(
         counts.take(starts),
         t_end=np.maximum.reduceat(counts.t, starts),

@@ -22,7 +22,8 @@ _DAYS_BETWEEN_DOSES = 28
 
 
 def _refuse_unless_possible(counts: Counts) -> None:
-    name, weeks = counts.origin.name, list(counts.enrollments())
+    name = counts.origin.name
+    weeks = list(counts.enrollments())
     numbers = [
         counts.at_risk,
         *counts.events.values(),
@@ -51,7 +52,8 @@ def synthetic_people(counts: Counts) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     _refuse_unless_possible(counts)
     ((week, last_t),) = counts.enrollments().items()
     assert week is not None
-    exits, series = split_exits(counts), counts.series
+    exits = split_exits(counts)
+    series = counts.series
     if (exits.censored < 0).any():
         raise InputError(
             f"{counts.origin.name}: more people have events than leave the risk set.", "Correct the counts."
@@ -62,10 +64,12 @@ def synthetic_people(counts: Counts) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     spans = {name: (edges[place], edges[place + 1]) for place, name in enumerate(exits.separate)}
     spans |= {name: (edges[0], counts.events[name]) for name in exits.nested}
     leaving = (edges[-1] + exits.censored).astype(np.int64)
-    people, last = leaving.copy(), counts.last_rows
+    people = leaving.copy()
+    last = counts.last_rows
     people[last] = counts.at_risk[last]
     leaving[last] = np.where(counts.t[last] < last_t, people[last], leaving[last])
-    ends, uncensored = np.cumsum(people), leaving - (0 if counts.censored is None else counts.censored)
+    ends = np.cumsum(people)
+    uncensored = leaving - (0 if counts.censored is None else counts.censored)
 
     event = exits.separate[0] if (uncensored == edges[1]).all() else _ANY_EXIT
     labels = series["cohort"]
@@ -82,11 +86,9 @@ def synthetic_people(counts: Counts) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     def block(start: int) -> pl.DataFrame:
         person = np.arange(start, min(start + BLOCK_PEOPLE, ends[-1]))
         row = np.searchsorted(ends, person, side="right")
-        place, series_of, day = (
-            person - (ends - people)[row],
-            counts.row_series[row],
-            7 * (week + counts.t[row].astype(np.int64)),
-        )
+        place = person - (ends - people)[row]
+        series_of = counts.row_series[row]
+        day = 7 * (week + counts.t[row].astype(np.int64))
 
         def dated(applies: Array, days: Array) -> Array:
             return np.where(applies, days, NEVER)
@@ -107,7 +109,8 @@ def synthetic_people(counts: Counts) -> tuple[Iterator[pl.DataFrame], Sidecar]:
         return frame.with_columns(Synthetic=1)
 
     about = sidecar_for(counts, "records").model_copy(update={"ledger": [], "rules": None, "synthetic": True})
-    about.observation_start_date, about.observation_end_date = week_name(week), week_name(week + last_t)
+    about.observation_start_date = week_name(week)
+    about.observation_end_date = week_name(week + last_t)
     about.layout = columns.layout(["censor"] if censors else [])
     about.notice = f"These people are synthetic, made from counts. {about.notice or ''}".strip()
     return map(block, range(0, ends[-1], BLOCK_PEOPLE)), about

@@ -28,19 +28,22 @@ class Exits:
 
 def all_exits(counts: Counts) -> Array:
     """Everyone who leaves in each row. In a series' last row, that is only those whom the table shows."""
-    exits, last = counts.at_risk - np.roll(counts.at_risk, -1), counts.last_rows
+    exits = counts.at_risk - np.roll(counts.at_risk, -1)
+    last = counts.last_rows
     shown = np.max([events[last] for events in counts.events.values()], axis=0)
     exits[last] = shown + (0 if counts.censored is None else counts.censored[last])
     return exits
 
 
 def split_exits(counts: Counts) -> Exits:
-    events, inner = counts.events, np.ones(len(counts.t), bool)
+    events = counts.events
+    inner = np.ones(len(counts.t), bool)
     inner[counts.last_rows] = False
     widest = max(events, key=lambda name: (events[name].sum(), name == counts.origin.outcome))
     stated = np.zeros_like(counts.at_risk) if counts.censored is None else counts.censored
     room = np.where(inner, all_exits(counts), counts.at_risk) - stated - events[widest]
-    separate, nested = [widest], []
+    separate = [widest]
+    nested = []
     for name in (name for name in events if name != widest):
         inside = (events[name] <= events[widest] + _ROUNDING).all()
         kind_of_death = widest == DEATH and name in (COVID, NON_COVID)
@@ -74,7 +77,8 @@ def rounded(counts: Counts) -> Counts:
     """Every released number is derived from rounded cumulative counts."""
     exits = split_exits(counts)
     totals = {name: midpoint6(_as_matrix(counts, values).cumsum(axis=1)) for name, values in counts.events.items()}
-    censored, whole = midpoint6(_as_matrix(counts, exits.censored).cumsum(axis=1)), totals[exits.separate[0]]
+    censored = midpoint6(_as_matrix(counts, exits.censored).cumsum(axis=1))
+    whole = totals[exits.separate[0]]
     parts_are_apart = (sum(counts.events[name] for name in exits.nested) <= counts.events[exits.separate[0]]).all()
     for name in exits.nested:  # a part waits for its whole to step, so that no week has more of it than of the whole
         totals[name] = whole + np.minimum(np.minimum.accumulate(totals[name] - whole, axis=1), 0)
@@ -96,7 +100,8 @@ def rounded(counts: Counts) -> Counts:
 
 def protect(counts: Counts, context: Context) -> Counts:
     """Weekly counts as they may be released."""
-    study, origin = context.study, counts.origin
+    study = context.study
+    origin = counts.origin
     if counts.entered is not None:
         raise OptionError("Disclosure control needs risk sets that only shrink.", "Use the fixed or censored design.")
     safe: Counts | None = rounded(counts) if study.round else counts

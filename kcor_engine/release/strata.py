@@ -53,7 +53,8 @@ def _from_matrices(
 
 def at_study_strata(counts: Counts, context: Context) -> Counts:
     """Weekly counts summed to birth bands and the study's stratifiers, with no totals."""
-    counts, plan = by_week(counts), make_plan(counts, context, compare=False, every_cohort=True)
+    plan = make_plan(counts, context, compare=False, every_cohort=True)
+    counts = by_week(counts)
     extras = {
         name: values for name in ("at_risk", "censored", "entered") if (values := getattr(counts, name)) is not None
     }
@@ -89,7 +90,8 @@ def as_hazards(counts: Counts, context: Context, given_weights: Weights | None) 
     series.origin.weights_are_own = bool(given_weights) or counts.origin.weights_are_own
     if counts.origin.has_sizes:
         series.origin.weight_settings = weight_settings(context.study)
-    series.origin.pool_over, series.origin.weights = tuple(plan.pool_over), []
+    series.origin.pool_over = tuple(plan.pool_over)
+    series.origin.weights = []
     for name, panel in panels.items() if bands.any() else ():
         weights = pl.Series(pooling_weights(panel.binned(context.study), context, given_weights)[bands]).cast(pl.String)
         series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()

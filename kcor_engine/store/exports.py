@@ -74,7 +74,8 @@ class Export:
         quote_text: bool = False,
     ) -> int:
         """Returns the rows written. Parquet holds the sidecar inside, and with `beside` also has the file."""
-        sidecar, container = sidecar.model_copy(update={"file": self.path.name}), container_of(self.path)
+        sidecar = sidecar.model_copy(update={"file": self.path.name})
+        container = container_of(self.path)
         with staging.failure_reported(self.path), staging.staging(self.path.parent) as stage:
             staged = stage / self.path.name
             if container == "parquet":

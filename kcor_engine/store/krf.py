@@ -21,7 +21,8 @@ from kcor_engine.study.context import Job
 from kcor_engine.study.files import flag
 
 _STANDARD_STRATA = {"sex": {"M", "F", "O"}, "dcci": set(map(str, range(UNKNOWN, 6)))}
-_COHORT, _EVENT = "Cohort", "EventDate"
+_COHORT = "Cohort"
+_EVENT = "EventDate"
 
 
 def _dates(days: Array) -> pl.Series:
@@ -35,7 +36,8 @@ def _birth_years(values: dict[str, Any], age_year: int | None) -> Array:
         days = values["birth_day"]
         return np.where(days < 0, UNKNOWN, _dates(days).dt.year().to_numpy())
     if "age_years" in values:
-        ages, taken = values["age_years"], age_year or values["age_taken_year"]
+        ages = values["age_years"]
+        taken = age_year or values["age_taken_year"]
         return np.where((ages < 0) | (taken < 0), UNKNOWN, taken - ages)
     years: Array = values.get("birth_year", np.full(len(values["place"]), UNKNOWN))
     return years
@@ -100,7 +102,8 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
             "Records with a dose table, linked tables or a status cannot be rewritten as KRF.",
             "Convert --to cmr or events.",
         )
-    reader, study = RecordReader(source, job, everything=True), job.study
+    reader = RecordReader(source, job, everything=True)
+    study = job.study
     selecting = ("brands", "design", "where", "merge", "birth_years", "band_years", "outcomes")
     if changed := [name for name in selecting if not study.is_default(name)]:
         raise OptionError(f"{flag(changed[0])} applies to counts, and records are copied whole.", "Leave it out.")
@@ -116,7 +119,8 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
     log = FaultLog(study.on_bad_rows, can_drop=True)
 
     def frames() -> Iterator[pl.DataFrame]:
-        done, decoders = 0, reader.people()
+        done = 0
+        decoders = reader.people()
         for values in reader.stream(decoders, log):
             count = len(values["is_short"])
             brands = pl.Series([letters.get(name, "O") for name in reader.brands.names], dtype=pl.String)
@@ -146,7 +150,8 @@ def records_as_krf(source: Source, job: Job) -> tuple[Iterator[pl.DataFrame], Si
         reader.check_whole(decoders)
         log.warn_of_dropped(job)
 
-    layout, stated = reader.layout, source.sidecar
+    layout = reader.layout
+    stated = source.sidecar
     sidecar = Sidecar(
         representation="records",
         notice="These are records of people, with no disclosure control.",

@@ -11,10 +11,11 @@ from kcor_engine.base.errors import OutputError
 from kcor_engine.model.counts import Counts
 from kcor_engine.store.folder import WORKBOOK, Folder
 from kcor_engine.store.long_tables import HeldTable
-from kcor_engine.store.saved import Chart, PathLike, SavedResult, blamed_on
+from kcor_engine.store.saved import PathLike, SavedResult, blamed_on
 from kcor_engine.store.summaries import cmr_frames, sidecar_for
 from kcor_engine.store.writers import write_parquet
 from kcor_engine.study.commands import RUN
+from kcor_engine.views.chart_style import Chart
 from kcor_engine.views.run import PRESENTER
 
 COHORTS = "cohorts.parquet"
@@ -49,7 +50,8 @@ class Result(SavedResult):
     """
 
     _cohorts: Counts | HeldTable | None = None
-    _COMMAND, _PRESENTER = RUN, PRESENTER
+    _COMMAND = RUN
+    _PRESENTER = PRESENTER
 
     @property
     def summary(self) -> pl.DataFrame:

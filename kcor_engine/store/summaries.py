@@ -67,7 +67,8 @@ def cmr_frames(counts: Counts) -> Iterator[pl.DataFrame]:
 
 def interval_frames(counts: Counts, as_hazard: bool, with_sizes: bool = True) -> Iterator[pl.DataFrame]:
     """The events table, or the hazard table."""
-    series, keys = counts.series, {}
+    series = counts.series
+    keys = {}
     if series["enrollment"].null_count() == 0:
         keys["enrollment"] = week_names(series["enrollment"])
     if as_hazard:
@@ -77,7 +78,8 @@ def interval_frames(counts: Counts, as_hazard: bool, with_sizes: bool = True) ->
         keys["birth_year"] = series["birth_year"]
     keys |= {name: _numbers_if_all_are(series[name]) if name == "dcci" else series[name] for name in counts.strata}
     shared = _count_columns({"n_at_risk": counts.at_risk if with_sizes else None})
-    censored, entered = None if as_hazard else counts.censored, counts.entered if with_sizes else None
+    censored = None if as_hazard else counts.censored
+    entered = counts.entered if with_sizes else None
     exits = _count_columns({"n_admin_censored": censored, "n_entered": entered})
     whole = all((events % 1 == 0).all() for events in counts.events.values())
     for outcome, events in counts.events.items():
@@ -101,7 +103,8 @@ def interval_frames(counts: Counts, as_hazard: bool, with_sizes: bool = True) ->
 
 
 def sidecar_for(counts: Counts, representation: Representation) -> Sidecar:
-    origin, enrollments = counts.origin, counts.enrollments()
+    origin = counts.origin
+    enrollments = counts.enrollments()
     weeks = [week for week in enrollments if week is not None]
     end = week_name(max(week + enrollments[week] for week in weeks)) if weeks else None
     # Totals in the ledger would give withheld counts back.

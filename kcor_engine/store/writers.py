@@ -64,7 +64,8 @@ def unguarded(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _compressing(path: Path, stack: ExitStack) -> Any:
-    file, suffix = stack.enter_context(path.open("wb")), path.suffix.lower()
+    file = stack.enter_context(path.open("wb"))
+    suffix = path.suffix.lower()
     if suffix == ".gz":  # no name or time inside, so the same content gives the same bytes
         return stack.enter_context(igzip.IGzipFile("", "wb", fileobj=file, mtime=0))
     if suffix == ".xz":
@@ -81,7 +82,8 @@ def _compressing(path: Path, stack: ExitStack) -> Any:
 
 
 def write_delimited(frames: Iterable[pl.DataFrame], path: Path, quote_text: bool = False) -> int:
-    rows, separator = 0, "\t" if container_of(path) == "tsv" else ","
+    rows = 0
+    separator = "\t" if container_of(path) == "tsv" else ","
     with ExitStack() as stack:
         file = _compressing(path, stack)
         for number, frame in enumerate(frames):
@@ -104,7 +106,8 @@ def write_parquet(frames: Iterable[pl.DataFrame], path: Path, about: dict[str, A
     about = about or {"formatVersion": FORMAT_VERSION, "producer": PRODUCER}
     tables: Iterator[pa.Table] = (frame.to_arrow() for frame in frames)
     first = next(tables)
-    schema, rows = first.schema.with_metadata({PRODUCER: json.dumps(about)}), len(first)
+    schema = first.schema.with_metadata({PRODUCER: json.dumps(about)})
+    rows = len(first)
     repetitive = [field.name for field in schema if not pa.types.is_floating(field.type) and field.name != "ID"]
     with pq.ParquetWriter(
         path, schema, use_dictionary=repetitive, write_statistics=False, write_page_checksum=True

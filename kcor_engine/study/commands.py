@@ -28,7 +28,9 @@ class Command:
     also: tuple[str, ...] = ()  # single settings, from sections that it does not take whole
 
 
-_ANALYSE, _DATA, _CHECK = "Analyse", "Prepare and release data", "Check a result"
+_ANALYSE = "Analyse"
+_DATA = "Prepare and release data"
+_CHECK = "Check a result"
 INPUT = (Layouts, Containers, Reading, Cohorts)
 _ANALYSIS = (*INPUT, Series, Method, Intervals, Seed)
 

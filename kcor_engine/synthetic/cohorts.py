@@ -20,7 +20,8 @@ Law = Callable[[Floats], Floats]
 
 WEEKS = 174
 REPORT_WEEK = 148  # the end of the usual quiet window, which starts in week 52
-AGEING, SEASONS = 0.085, 0.15
+AGEING = 0.085
+SEASONS = 0.15
 WAVE_WEEKS = (17, 40)
 
 
@@ -57,7 +58,8 @@ class Arm:
 
     def baseline(self, weeks: int) -> Floats:
         """The baseline hazard of each week."""
-        t, growth = np.arange(weeks), self.ageing / WEEKS_A_YEAR
+        t = np.arange(weeks)
+        growth = self.ageing / WEEKS_A_YEAR
         hazard = self.k * np.exp(growth * t) * (np.expm1(growth) / growth if growth else 1)
         hazard *= 1 + self.seasons * np.cos(2 * np.pi * (t - WINTER_PEAK) / WEEKS_A_YEAR)
         hazard *= 1 - self.healthy_start * np.exp(-t / self.healthy_weeks)
@@ -88,7 +90,9 @@ def cohort_counts(
     alive = np.tile(np.broadcast_to(people, (len(bands), 2))[:, ::-1].ravel(), runs)
     for t in range(weeks):
         lost = alive * risk[t] if random is None else random.binomial(alive, risk[t])
-        at_risk[t], events[t], alive = alive, lost, alive - lost
+        at_risk[t] = alive
+        events[t] = lost
+        alive = alive - lost
     index = np.arange(risk.shape[1])
     births = FIRST_BAND + 10 * (index // 2 % len(bands)) if len(bands) > 1 else np.full(len(index), UNKNOWN)
     series = pl.DataFrame(

@@ -9,14 +9,16 @@ from kcor_engine.base.weeks import WEEKS_A_YEAR, parse_week
 from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
 
-FIRST_WEEK, LAST_WEEK = parse_week("2020-W10"), parse_week("2024-W41")
+FIRST_WEEK = parse_week("2020-W10")
+LAST_WEEK = parse_week("2024-W41")
 WEEKS = LAST_WEEK - FIRST_WEEK + 1
 DOSES = 7
 NO_EVENT = WEEKS  # the week, counted from FIRST_WEEK, of something that never happens
 ALL_BIRTHS = (1920, 2019)
 
 # Weekly hazard of a person born in 1940 at frailty 1, and its growth with each year of age.
-HAZARD_AT_80, AGE_GRADIENT = 0.0011, 0.095
+HAZARD_AT_80 = 0.0011
+AGE_GRADIENT = 0.095
 WAVES = (("2020-W42", "2021-W14"), ("2021-W43", "2022-W08"))
 # Each booster's campaign opens in this week, and reaches this share of the oldest who had the dose before.
 _BOOSTERS = (

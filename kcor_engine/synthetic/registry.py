@@ -18,7 +18,8 @@ from kcor_engine.synthetic.people import DOSES, FIRST_WEEK, NO_EVENT, WEEKS, Peo
 
 BLOCK_PEOPLE = 125_000
 BAND_YEARS = 5  # both layouts give births in bands, as the real registries do
-REPEAT_SHARE, UNKNOWN_BIRTH_SHARE = 0.04, 0.13
+REPEAT_SHARE = 0.04
+UNKNOWN_BIRTH_SHARE = 0.13
 _ORDINALS = ("Prvni", "Druha", "Treti", "Ctvrta", "Pata", "Sesta", "Sedma")
 _CARE = ("Hospitalizace", "JIP", "STAN", "Kyslik", "HFNO", "UPV_ECMO")
 # A brand's share of first doses, its Czech code and its KRF letter. The last is the single shot.
@@ -46,8 +47,11 @@ def _czech(random: np.random.Generator, people: People, first_id: int) -> pl.Dat
     # A further infection repeats the person's row.
     repeated = random.random(count) < REPEAT_SHARE / (1 - REPEAT_SHARE)
     who = np.repeat(np.arange(count), 1 + repeated)
-    rows, is_repeat = len(who), np.concatenate([[False], who[1:] == who[:-1]])
-    death, doses, brands = people.death[who], people.doses[:, who], _brands(random, people)[:, who]
+    rows = len(who)
+    is_repeat = np.concatenate([[False], who[1:] == who[:-1]])
+    death = people.death[who]
+    doses = people.doses[:, who]
+    brands = _brands(random, people)[:, who]
     of_covid = (random.random(count) < np.where(model.in_wave()[people.death], 0.25, 0.02))[who]
     of_covid &= death < NO_EVENT
     infected = (repeated | (random.random(count) < 0.32))[who] | of_covid

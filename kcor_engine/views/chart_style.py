@@ -22,15 +22,13 @@ _LADDERS = (
 )
 
 Spec = dict[str, Any]
-BLUE, ORANGE, GREEN, PURPLE, INK, GREY, SHADE = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#1f2933",
-    "#8a939c",
-    "#eceff1",
-)
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+PURPLE = "#cc79a7"
+INK = "#1f2933"
+GREY = "#8a939c"
+SHADE = "#eceff1"
 FAILED = f"datum.status == '{NOT_IDENTIFIED}'"
 _WEEK_MILLISECONDS = 7 * 24 * 3600 * 1000
 
@@ -55,7 +53,8 @@ def _ticks(ladder: tuple[float, ...], reach: float) -> list[float]:
 @cache
 def ratio_ticks(scale: str, pixels_apart: int) -> str:
     """The finest ladder that has room. Where it has no tick on one side of 1, the end of the axis gives one."""
-    low, high = f"domain('{scale}')[0]", f"domain('{scale}')[1]"
+    low = f"domain('{scale}')[0]"
+    high = f"domain('{scale}')[1]"
     room = f"log({high} / {low}) * max({pixels_apart} / abs(span(range('{scale}'))), 1 / {_MOST_STEPS})"
     choices = []
     for ladder in _LADDERS:

@@ -18,7 +18,8 @@ from kcor_engine.views.wording import contrast_name
 from kcor_engine.views.words import Row, Words, label
 
 # What a page may hold, which keeps it under 8 MB.
-MOST_VIEWS, MOST_VALUES = 1000, 1_150_000
+MOST_VIEWS = 1000
+MOST_VALUES = 1_150_000
 SIDES = ("numerator", "denominator")
 
 

@@ -16,7 +16,8 @@ from kcor_engine.views.words import capitalized
 if TYPE_CHECKING:
     import altair as alt
 
-WIDTH, MOST_VIEWS_AS_FILES = 620, 60
+WIDTH = 620
+MOST_VIEWS_AS_FILES = 60
 _SUBTITLE_LETTERS = 108
 # The selectors of which a chart shows every value, whichever is chosen.
 _SPANS: dict[str, tuple[str, ...]] = {"forest": ("birth_band",)}

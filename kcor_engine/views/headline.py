@@ -36,7 +36,8 @@ def _direction(lower: float | None, upper: float | None) -> int | None:
 
 
 def _level(words: Words, row: Row) -> str:
-    first, second = words.the_cohort(row["numerator"]), words.the_cohort(row["denominator"])
+    first = words.the_cohort(row["numerator"])
+    second = words.the_cohort(row["denominator"])
     measure = words.measure if words.study.normalize == "none" else f"adjusted {words.measure}"
     ratio = number(ratio_at_report(row))
     week = week_of(row)
@@ -51,7 +52,8 @@ def _level(words: Words, row: Row) -> str:
 
 
 def _change(row: Row) -> str:
-    before, kcor = number(row["ratio_at_anchor"]), number(row["kcor"])
+    before = number(row["ratio_at_anchor"])
+    kcor = number(row["kcor"])
     if (scale := row.get("final_scale")) not in (None, 1):
         return f", against {before} in the anchor weeks; KCOR {kcor} is that change × {number(scale)}, from --final-min"
     direction = _direction(row["lower"], row["upper"])

@@ -17,7 +17,8 @@ from kcor_engine.views.presenter import Presenter
 from kcor_engine.views.text import NOTHING, Heading, TextTable
 from kcor_engine.views.wording import spoken
 
-_LONGEST_UNBROKEN, _MOST_COLUMNS_ON_A_PHONE = 20, 3
+_LONGEST_UNBROKEN = 20
+_MOST_COLUMNS_ON_A_PHONE = 3
 
 _ASSETS = Path(__file__).parent / "assets"
 

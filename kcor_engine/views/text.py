@@ -12,8 +12,11 @@ _NUMERIC = re.compile(r"[-+<]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|–|")
 # A line may break at any space but those between a figure and its interval or share.
 _WORD = re.compile(r"(?:\S*\d \[\S+, \S+\]|\S*\d \([\d.]+%\)|\S)+ *")
 NOTHING = "–"
-WIDEST, _NARROWEST = 100, 60  # the terminal's columns
-_GAP, _LONGEST_WORD = "  ", 32
+# The terminal's columns.
+WIDEST = 100
+_NARROWEST = 60
+_GAP = "  "
+_LONGEST_WORD = 32
 
 
 @dataclass(frozen=True)

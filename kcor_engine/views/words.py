@@ -90,7 +90,8 @@ class Words:
             first, last = self.birth_ranges[band].split("–")
         elif band.isdecimal():
             earliest, latest = bounds(self.study.birth_years)
-            first, last = str(max(int(band), earliest)), str(min(int(band) + self.study.band_years - 1, latest))
+            first = str(max(int(band), earliest))
+            last = str(min(int(band) + self.study.band_years - 1, latest))
         else:
             return "birth year unknown"
         return f"born {first}" if first == last else f"born {first}–{last}"

@@ -19,7 +19,7 @@ from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
 
 KILLED = """import os
-from kcor_engine.cohorts.spill import SpillFolder
+from kcor_engine.base.scratch import SpillFolder
 folder = SpillFolder()
 (folder.path / "rows").write_text("an ID")
 os._exit(1)"""

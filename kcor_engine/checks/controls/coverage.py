@@ -20,7 +20,8 @@ from kcor_engine.synthetic.cohorts import NATIONAL, ONE_BAND, RUN, WEEKS, Arm, B
 T = WEEKS - 1
 # At level 0.95, coverage fails below 93%.
 SHORTFALL = 0.02
-_RUNS_AT_ONCE, _FEWEST_RUNS = 500, 20
+_RUNS_AT_ONCE = 500
+_FEWEST_RUNS = 20
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ def _an_arm(people: Sizes) -> int:
 
 def _bounds(case: Case, people: Sizes, preset: str, context: Context) -> dict[tuple[str, str], list[Any]]:
     """For each kind of interval and estimand, the bounds of every run."""
-    study, found = context.study, defaultdict(list)
+    study = context.study
+    found = defaultdict(list)
     random = np.random.default_rng([study.seed, _an_arm(people), *case.name.encode()])
     runs = {"delta": study.coverage_runs, "bootstrap": 0}
     if case.bootstrap_share:
@@ -128,7 +130,8 @@ def _truths(case: Case, preset: str, context: Context) -> dict[str, float]:
 
 
 def case_rows(case: Case, people: Sizes, preset: str, context: Context) -> Iterator[dict[str, Any]]:
-    level, truths = context.study.level, _truths(case, preset, context)
+    level = context.study.level
+    truths = _truths(case, preset, context)
     for (kind, estimand), parts in _bounds(case, people, preset, context).items():
         if estimand not in truths:
             continue

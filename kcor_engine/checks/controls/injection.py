@@ -23,7 +23,8 @@ from kcor_engine.study.values import bounds
 
 
 def _check(panel: Panel, context: Context) -> None:
-    study, origin = context.study, panel.origin
+    study = context.study
+    origin = panel.origin
     if not origin.has_sizes:
         raise OptionError(
             f"--inject splits people, and {origin.name} holds hazards without counts.",
@@ -50,7 +51,8 @@ def _whole(values: Floats) -> Array:
 
 def _halves(panel: Panel, rows: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """Events and other exits, each as [one half, the other] × series × weeks. Every person's half is a coin toss."""
-    at_risk, events = panel.at_risk[rows], panel.events[rows]
+    at_risk = panel.at_risk[rows]
+    events = panel.events[rows]
     exits = np.maximum(at_risk - events - np.pad(at_risk[:, 1:], ((0, 0), (0, 1))), 0)
 
     def tossed(people: Array) -> Array:
@@ -65,7 +67,8 @@ def _hazard_factors(real: Fitted, rows: Array, factor: Floats) -> tuple[Floats, 
 
     Added deaths fall on the frail as the others do, so the survivors' hazard ends a little lower than it would have.
     """
-    panel, skipped = real.panel, real.hazards.weekly[rows] == 0
+    panel = real.panel
+    skipped = real.hazards.weekly[rows] == 0
     hazard = np.nan_to_num(-np.log1p(-panel.events[rows] / panel.at_risk[rows]), posinf=0)
     theta = np.fmax(real.adjustment.estimates.get("theta", np.zeros(len(panel.events)))[rows], 0)[:, None]
     baseline = np.diff(invert(np.cumsum(np.where(skipped, 0, hazard), axis=1), theta), axis=1, prepend=0)
@@ -104,8 +107,10 @@ def _as_counts(panel: Panel, rows: Array, at_risk: Floats, events: Floats) -> Co
 
 def _truth(real: Fitted, compared: Compared, factor: Floats) -> Floats:
     """Each contrast's KCOR if its halves differed by the factor alone, pooled over the same bands as the estimate."""
-    fitted, anchor = compared.fitted, compared.context.study.anchor
-    plan, keys = fitted.panel.plan, real.panel.plan.keys
+    fitted = compared.fitted
+    anchor = compared.context.study.anchor
+    plan = fitted.panel.plan
+    keys = real.panel.plan.keys
     wholes = real.panel.plan.series.select(*keys, pl.col("cohort").alias(REAL_COHORT)).with_row_index("_whole")
     found = plan.series.join(wholes, on=[*keys, REAL_COHORT], how="left", nulls_equal=True, maintain_order="left")
     baseline = real.adjustment.weekly[found["_whole"].to_numpy()][:, : len(fitted.panel.t)]
@@ -118,17 +123,20 @@ def _truth(real: Fitted, compared: Compared, factor: Floats) -> Floats:
 
 def _detectable(compared: Compared, doubled: Floats) -> Floats:
     """The least factor whose interval would exclude 1 in most splits. `doubled` is the truth under a factor of 2."""
-    z, values = normal_quantile(compared.context.study.level), compared.values
+    z = normal_quantile(compared.context.study.level)
+    values = compared.values
     error = np.log(values["upper"] / values["lower"]) / (2 * z)
     return np.where(doubled > 1 + 1e-9, 1 + np.expm1((z + NormalDist().inv_cdf(POWER)) * error) / (doubled - 1), np.nan)
 
 
 def injection(counts: Counts, context: Context, weights: Weights | None) -> dict[str, pl.DataFrame]:
-    study, (first, last) = context.study, bounds(context.study.inject_weeks)
+    study = context.study
+    (first, last) = bounds(context.study.inject_weeks)
     weekly = context.under(study.with_(bin_weeks=1))
     panel = analysis.prepare(counts, weekly, compare=False)
     _check(panel, context)
-    real, acts = analysis.fit_as_asked(panel, weekly, weights), (panel.t >= first) & (panel.t <= last)
+    real = analysis.fit_as_asked(panel, weekly, weights)
+    acts = (panel.t >= first) & (panel.t <= last)
     in_anchor = study.anchor is not None and first <= study.anchor
     if in_anchor:
         context.warn(
@@ -137,7 +145,8 @@ def injection(counts: Counts, context: Context, weights: Weights | None) -> dict
     if real.method.has_quiet_window and real.adjustment.in_window[:, acts].any():
         context.warn(f"--inject-weeks {study.inject_weeks} reaches into the quiet window, which biases the fit.")
 
-    pools, factor = panel.plan.series["_pools"].to_numpy(), np.where(acts, study.inject or 1, 1)
+    pools = panel.plan.series["_pools"].to_numpy()
+    factor = np.where(acts, study.inject or 1, 1)
     rows = np.flatnonzero(pools if pools.any() else ~pools)
     with np.errstate(all="ignore"):
         halves = _as_counts(panel, rows, *_split(real, rows, factor, np.random.default_rng(study.seed)))

@@ -23,8 +23,10 @@ _VALUES = ("kcor", "lower", "upper", "kcor_unadjusted", "kcor_unanchored", *SUMM
 
 def _hazards(fitted: Fitted, side: Array, context: Context) -> Floats:
     """Each contrast's weekly hazard on one side, in the skipped weeks too. Pooled bands count as one crude cohort."""
-    panel, pairing = fitted.panel, fitted.panel.plan.pairing
-    events, at_risk = panel.events[side], panel.at_risk[side]
+    panel = fitted.panel
+    pairing = fitted.panel.plan.pairing
+    events = panel.events[side]
+    at_risk = panel.at_risk[side]
     for counts in (events, at_risk):
         counts[pairing.pooled] = pairing.sum_members(counts[pairing.members])
     with np.errstate(all="ignore"):
@@ -33,7 +35,8 @@ def _hazards(fitted: Fitted, side: Array, context: Context) -> Floats:
 
 def control_curves(fitted: Fitted, values: Columns, shown: Array, context: Context, **more: Floats) -> pl.DataFrame:
     """One row for each week of the contrasts that are `shown`. `more` has further values, as contrasts × weeks."""
-    plan, sides = fitted.panel.plan, ("numerator", "denominator")
+    plan = fitted.panel.plan
+    sides = ("numerator", "denominator")
     columns = more | {name: values.get(name) for name in ("kcor", "lower", "upper", "kcor_unadjusted")}
     columns |= {f"{side}_hazard": _hazards(fitted, getattr(plan.pairing, side), context) for side in sides}
     weeks = fitted.panel.followed[plan.pairing.numerator] & shown[:, None]

@@ -36,11 +36,15 @@ def control_context(context: Context, **options: Any) -> Context:
 
 
 def _estimates(fitted: Fitted, values: Columns, scenario: Scenario, context: Context) -> dict[str, Estimate]:
-    t, z = scenario.t, normal_quantile(context.study.level)
-    kcor, lower, upper = (values[name][0, t] for name in ("kcor", "lower", "upper"))
+    t = scenario.t
+    z = normal_quantile(context.study.level)
+    kcor = values["kcor"][0, t]
+    lower = values["lower"][0, t]
+    upper = values["upper"][0, t]
     found: dict[str, Estimate] = {"KCOR": (kcor, lower, upper, STATUSES[fitted.verdicts.status[0]])}
     for side, series in (("numerator", 1), ("denominator", 0)) if scenario.thetas else ():
-        theta, margin = fitted.adjustment.estimates["theta"][series], z * fitted.parameter_se[series]
+        theta = fitted.adjustment.estimates["theta"][series]
+        margin = z * fitted.parameter_se[series]
         status = STATUSES[fitted.verdicts.series_status[series]]
         found[f"θ, {side}"] = (theta, max(theta - margin, 0), theta + margin, status)
     if scenario.cox:
@@ -65,7 +69,8 @@ def _truths(scenario: Scenario, study: Study) -> Iterator[tuple[str, float, str]
 
 def _effect_weeks(scenario: Scenario) -> Array:
     """The weeks in which a factor acts on one arm and not alike on the other."""
-    t, marked = np.arange(scenario.weeks), np.zeros(scenario.weeks, bool)
+    t = np.arange(scenario.weeks)
+    marked = np.zeros(scenario.weeks, bool)
     for _, first, last in set(scenario.arms[0].factors) ^ set(scenario.arms[1].factors):
         marked |= (t >= first) & (t <= last)
     return marked
@@ -85,7 +90,8 @@ def _analysed(scenario: Scenario, random: np.random.Generator | None, context: C
 
 def _control(scenario: Scenario, context: Context) -> tuple[list[dict[str, Any]], pl.DataFrame]:
     """A scenario's rows of the table, and its curves."""
-    study, random = context.study, np.random.default_rng([context.study.seed, *scenario.name.encode()])
+    study = context.study
+    random = np.random.default_rng([context.study.seed, *scenario.name.encode()])
     exact_fit, exact_values = _analysed(scenario, None, context)
     drawn_fit, drawn_values = _analysed(scenario, random, context)
     exact = _estimates(exact_fit, exact_values, scenario, context)
@@ -112,7 +118,8 @@ def _control(scenario: Scenario, context: Context) -> tuple[list[dict[str, Any]]
 
 
 def synthetic_controls(context: Context) -> dict[str, pl.DataFrame]:
-    rows, curves = [], []
+    rows = []
+    curves = []
     for number, scenario in enumerate(SCENARIOS):
         context.progress(number / len(SCENARIOS))
         new_rows, new_curves = _control(scenario, control_context(context, **scenario.options))

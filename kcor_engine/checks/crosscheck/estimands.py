@@ -35,12 +35,14 @@ _UNADJUSTED = "Bands with {} of the people enter unadjusted, as a cohort has no 
 
 
 def as_ratio(log: Estimate, z: float) -> Values:
-    value, margin = finite(log.value), z * np.sqrt(finite(log.variance))
+    value = finite(log.value)
+    margin = z * np.sqrt(finite(log.variance))
     return {"estimate": np.exp(value), "lower": np.exp(value - margin), "upper": np.exp(value + margin)}
 
 
 def as_is(estimate: Estimate, z: float, low: float = -np.inf, high: float = np.inf) -> Values:
-    value, margin = estimate.value, z * np.sqrt(estimate.variance)
+    value = estimate.value
+    margin = z * np.sqrt(estimate.variance)
     return {"estimate": value, "lower": np.maximum(value - margin, low), "upper": np.minimum(value + margin, high)}
 
 
@@ -109,7 +111,8 @@ class _Writer:
         pairing = panel.plan.pairing
         single = np.setdiff1d(np.arange(len(pairing.numerator)), pairing.pooled)
         yield from self.levels(series, survival)
-        top, bottom = survival[pairing.numerator[single]], survival[pairing.denominator[single]]
+        top = survival[pairing.numerator[single]]
+        bottom = survival[pairing.denominator[single]]
         yield from self.contrasts(contrasts[single], top, bottom)
 
     def pairs(self, panel: Panel, pooled: Subjects, survival: Survival, standard: Standard) -> Frames:
@@ -132,11 +135,15 @@ def _with(subjects: Subjects, *columns: pl.Series) -> Subjects:
 
 def estimands(fitted: Fitted, everyone: Panel, contrasts: Subjects, report: Array, z: float) -> Frames:
     """`report` is each enrollment's report week, and `everyone` has the cohorts that are not kept too."""
-    panel, plan, verdicts = fitted.panel, fitted.panel.plan, fitted.verdicts
+    panel = fitted.panel
+    plan = fitted.panel.plan
+    verdicts = fitted.verdicts
     keys = plan.series.select(*plan.keys, numerator="cohort", denominator=pl.lit(None, pl.String))
     series = Subjects(keys, panel.followed, report[panel.enrollment])
-    observed, adjusted = kaplan_meier(panel, series.report), adjusted_survival(fitted, series.report)
-    as_observed, as_adjusted = _Writer(z, is_adjusted=False), _Writer(z, is_adjusted=True)
+    observed = kaplan_meier(panel, series.report)
+    adjusted = adjusted_survival(fitted, series.report)
+    as_observed = _Writer(z, is_adjusted=False)
+    as_adjusted = _Writer(z, is_adjusted=True)
     judged_series = _with(series, status_names(verdicts.series_status), flag_names(verdicts.series_flags))
     judged = _with(contrasts, status_names(verdicts.status), flag_names(verdicts.flags))
     yield from as_observed.single_bands(panel, series, contrasts, observed)

@@ -15,7 +15,8 @@ from kcor_engine.study.context import Context
 _MOST_STEPS = 40
 
 BASE_WEEK = 10
-_MOST_GLM_STEPS, _BATCH_CELLS = 2000, 1 << 20
+_MOST_GLM_STEPS = 2000
+_BATCH_CELLS = 1 << 20
 
 ANCHOR = 4
 
@@ -40,13 +41,16 @@ def fit_cox(model: Array, models: int, n1: Floats, d1: Floats, n0: Floats, d0: F
 
     telling = (d1 + d0 > 0) & (n1 > 0) & (n0 > 0)
     model, n1, d1, n0, d0 = (values[telling] for values in (model, n1, d1, n0, d0))
-    events, log = d1 + d0, np.zeros(models)
+    events = d1 + d0
+    log = np.zeros(models)
     solvable = (np.bincount(model, d1, models) > 0) & (np.bincount(model, d0, models) > 0)
     information: Array = np.ones(models)
     for _ in range(_MOST_STEPS):
         ratio = np.exp(log)[model]
-        at_risk, tied = n1 * ratio + n0, d1 * ratio + d0
-        share, reach = d1 * ratio / tied, at_risk * events / tied
+        at_risk = n1 * ratio + n0
+        tied = d1 * ratio + d0
+        share = d1 * ratio / tied
+        reach = at_risk * events / tied
         excess = (n1 * ratio - at_risk * share) * events / tied
         first = digamma(reach + 1) - digamma(reach + 1 - events)
         second = zeta(2, reach + 1 - events) - zeta(2, reach + 1)
@@ -86,16 +90,16 @@ def rate_ratios(at_risk: Floats, events: Floats) -> Floats:
     to its best value (iterative proportional fitting) climbs to the maximum likelihood.
     """
     replicates, bands, _, weeks = events.shape
-    offset, outcome = (np.cumsum(values, axis=3).reshape(replicates, bands, -1) for values in (at_risk, events))
-    by_cell, by_band = outcome.sum(axis=1)[:, None, :], outcome.sum(axis=2)[:, None, :]
+    offset = np.cumsum(at_risk, axis=3).reshape(replicates, bands, -1)
+    outcome = np.cumsum(events, axis=3).reshape(replicates, bands, -1)
+    by_cell = outcome.sum(axis=1)[:, None, :]
+    by_band = outcome.sum(axis=2)[:, None, :]
     factor = np.ones((replicates, 1, bands))
     with np.errstate(all="ignore"):
         for _ in range(_MOST_GLM_STEPS):
             rate = by_cell / (factor @ offset)
-            before, factor = (
-                factor,
-                np.nan_to_num(by_band / (np.nan_to_num(rate) @ offset.transpose(0, 2, 1))),
-            )
+            before = factor
+            factor = np.nan_to_num(by_band / (np.nan_to_num(rate) @ offset.transpose(0, 2, 1)))
             if np.allclose(factor, before, rtol=1e-10, atol=0):
                 break
         ratio = (rate[:, 0, weeks:] / rate[:, 0, :weeks]).T
@@ -105,7 +109,8 @@ def rate_ratios(at_risk: Floats, events: Floats) -> Floats:
 
 def fit_glm(panel: Panel, series: Array, exposed: Array, context: Context) -> RateRatios:
     """One family's model. Cumulative rows are not independent, so the intervals come from the bootstrap."""
-    weeks, study = panel.last_t[series[0]] + 1, context.study
+    weeks = panel.last_t[series[0]] + 1
+    study = context.study
     band = np.unique(panel.plan.series["_group"].to_numpy()[series], return_inverse=True)[1]
     joining = np.zeros((2 * (band.max() + 1), len(series)))
     joining[2 * band + exposed, np.arange(len(series))] = 1
@@ -133,7 +138,8 @@ def _at_anchor(values: Floats) -> Floats:
 
 def ds_cmrr(panel: Panel) -> tuple[Floats, Floats]:
     """The log ratio and its variance, as contrasts × weeks."""
-    pairing, hazards = panel.plan.pairing, hazards_of(panel, "exact", skip_weeks=0)
+    pairing = panel.plan.pairing
+    hazards = hazards_of(panel, "exact", skip_weeks=0)
     noise = np.cumsum(panel.events / (panel.at_risk * (panel.at_risk - panel.events)), axis=1)
     sides = (pairing.numerator, pairing.denominator)
     weight = expected_event_weights(panel, hazards.risk, positive_only=False)[pairing.numerator[pairing.members], None]
@@ -145,7 +151,8 @@ def ds_cmrr(panel: Panel) -> tuple[Floats, Floats]:
         values[pairing.pooled] = pairing.sum_members(np.where(weight > 0, weight * values[pairing.members], 0))
         return values
 
-    logs, variances = [], []
+    logs = []
+    variances = []
     for side in sides:
         total = summed(hazards.cumulative[side], weight)
         logs.append(np.log(total / _at_anchor(total)))

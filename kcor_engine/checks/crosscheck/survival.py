@@ -22,8 +22,10 @@ class Estimate:
         return Estimate(self.value[rows], self.variance[rows])
 
     def with_rows(self, rows: Array, other: "Estimate") -> "Estimate":
-        value, spread = self.value.copy(), self.variance.copy()
-        value[rows], spread[rows] = other.value, other.variance
+        value = self.value.copy()
+        spread = self.variance.copy()
+        value[rows] = other.value
+        spread[rows] = other.variance
         return Estimate(value, spread)
 
     def minus(self, other: "Estimate") -> "Estimate":
@@ -73,12 +75,14 @@ def kaplan_meier(panel: Panel, report: Array) -> Survival:
 
 def adjusted_survival(fitted: Fitted, report: Array) -> Survival:
     """exp(-H0), with a delta variance that includes the noise of the fit. Skipped weeks add no hazard."""
-    panel, adjustment = fitted.panel, fitted.adjustment
+    panel = fitted.panel
+    adjustment = fitted.adjustment
 
     def noise_of(moved: Adjustment) -> variance.Noise:
         return variance.noise_of(panel, fitted.hazards, moved, fitted.method.first_noisy_week, None)
 
-    hazard, counted = adjustment.cumulative, panel.t < report[:, None]
+    hazard = adjustment.cumulative
+    counted = panel.t < report[:, None]
     curve = np.exp(-hazard)
     log_variance, _ = variance.delta_variances(adjustment, noise_of(adjustment), None)
     curve_variance = np.where(hazard == 0, 0, (curve * hazard) ** 2 * log_variance)
@@ -93,8 +97,10 @@ def adjusted_survival(fitted: Fitted, report: Array) -> Survival:
 def log_rank(panel: Panel, report: Array) -> Floats:
     """Each contrast's χ² on one degree of freedom; pooled ones are stratified by band."""
     contrast, top, bottom = strata_of_contrasts(panel)
-    at_risk, events = panel.at_risk[top] + panel.at_risk[bottom], panel.events[top] + panel.events[bottom]
-    counted, share = (panel.t <= report[top, None]) & (at_risk > 1), panel.at_risk[top] / at_risk
+    at_risk = panel.at_risk[top] + panel.at_risk[bottom]
+    events = panel.events[top] + panel.events[bottom]
+    counted = (panel.t <= report[top, None]) & (at_risk > 1)
+    share = panel.at_risk[top] / at_risk
     excess = np.where(counted, panel.events[top] - events * share, 0).sum(axis=1)
     variance = np.where(counted, events * share * (1 - share) * (at_risk - events) / (at_risk - 1), 0).sum(axis=1)
     contrasts = len(panel.plan.contrasts)
@@ -117,7 +123,8 @@ class Standard:
         return Survival(self._mean(bands.curve), self._mean(bands.mean))
 
     def _mean(self, bands: Estimate) -> Estimate:
-        totals, target = np.bincount(self.target, self.people * self.usable), self.target[self.usable]
+        totals = np.bincount(self.target, self.people * self.usable)
+        target = self.target[self.usable]
         weight = (self.people[self.usable] / totals[target]).reshape(-1, *[1] * (bands.value.ndim - 1))
         value, variance = np.zeros((2, len(totals), *bands.value.shape[1:]))
         np.add.at(value, target, weight * bands.value[self.usable])
@@ -128,8 +135,10 @@ class Standard:
 
 def pair_standard(panel: Panel, known: Array) -> Standard:
     """For each pooled contrast: the people of its two cohorts, in the bands in which both have a survival."""
-    pairing, people = panel.plan.pairing, panel.at_risk[:, 0]
-    top, bottom = pairing.numerator[pairing.members], pairing.denominator[pairing.members]
+    pairing = panel.plan.pairing
+    people = panel.at_risk[:, 0]
+    top = pairing.numerator[pairing.members]
+    bottom = pairing.denominator[pairing.members]
     target = np.repeat(np.arange(len(pairing.pooled)), np.diff(pairing.starts, append=len(pairing.members)))
     return Standard(target, people[top] + people[bottom], known[top] & known[bottom])
 
@@ -143,5 +152,6 @@ def cohort_standard(panel: Panel, everyone: Panel, known: Array) -> tuple[Standa
         .join(sizes, on=keys, how="left", nulls_equal=True, maintain_order="left")
         .with_columns(_target=pl.struct("_family", "cohort").rank("dense") - 1)
     )  # fmt: skip
-    series, target = (bands[name].to_numpy().astype(np.int64) for name in ("_series", "_target"))
+    series = bands["_series"].to_numpy().astype(np.int64)
+    target = bands["_target"].to_numpy().astype(np.int64)
     return Standard(target, bands["_people"].fill_null(0).to_numpy(), known[series]), series

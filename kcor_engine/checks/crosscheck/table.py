@@ -22,15 +22,19 @@ from kcor_engine.study.context import Context
 
 class Crosscheck:
     def __init__(self, fitted: Fitted, everyone: Panel, report: Array, context: Context) -> None:
-        self.fitted, self.panel, self.everyone = fitted, fitted.panel, everyone
-        self.report, self.context = report, context
+        self.fitted = fitted
+        self.panel = fitted.panel
+        self.everyone = everyone
+        self.report = report
+        self.context = context
         self.z = normal_quantile(context.study.level)
         numerator = self.panel.plan.pairing.numerator
         self.enrollment = self.panel.enrollment[numerator]  # of each contrast
         self.contrasts = Subjects(self.panel.plan.contrasts, self.panel.followed[numerator], report[self.enrollment])
 
     def kcor(self) -> Frames:
-        values, verdicts = analysis.contrast(self.fitted, self.context), tables.verdict_columns(self.fitted)
+        values = analysis.contrast(self.fitted, self.context)
+        verdicts = tables.verdict_columns(self.fitted)
         judged = self.contrasts.with_keys(self.contrasts.keys.hstack(verdicts.select("status", "flags")))
         bounds = {side: values[side] for side in ("lower", "upper")}
         yield judged.weekly(("kcor", "kcor"), {"estimate": values["kcor"], **bounds})
@@ -55,7 +59,8 @@ class Crosscheck:
         return as_ratio(Estimate(log, error**2), self.z)
 
     def cox(self) -> Frames:
-        start, length = np.zeros(len(self.report), int), self.context.study.period_weeks
+        start = np.zeros(len(self.report), int)
+        length = self.context.study.period_weeks
         yield self.contrasts.once(("cox", "hazard_ratio"), self._hazard_ratio(start, self.report))
         followed_to = np.array(list(self.panel.enrollments.values()))
         for first in range(0, len(self.panel.t), length):
@@ -86,7 +91,8 @@ class Crosscheck:
             )
 
     def glm(self) -> Frames:
-        plan, unexposed = self.panel.plan, self._unexposed()
+        plan = self.panel.plan
+        unexposed = self._unexposed()
         if unexposed is None:
             self.context.warn("The GLM is left out, as no cohort is the unexposed one. Name it with --reference.")
             return
@@ -117,9 +123,11 @@ def require_counts(panel: Panel) -> None:
 
 
 def crosscheck_table(counts: Counts, fitted: Fitted, context: Context) -> pl.DataFrame:
-    panel, report = fitted.panel, analysis.report_weeks(fitted.panel, context)
+    panel = fitted.panel
+    report = analysis.report_weeks(fitted.panel, context)
     everyone = build_panel(counts, make_plan(counts, context.unheard(), every_cohort=True), context.study.outcome)
-    work, keys = Crosscheck(fitted, everyone, report, context), [*panel.plan.keys, "numerator", "denominator"]
+    work = Crosscheck(fitted, everyone, report, context)
+    keys = [*panel.plan.keys, "numerator", "denominator"]
     with np.errstate(all="ignore"):
         parts = [*work.kcor(), *work.survival(), *work.cox(), *work.ds_cmrr(), *work.glm()]
     table = pl.concat([*parts, pl.DataFrame(schema={"reasons": pl.String})], how="diagonal")

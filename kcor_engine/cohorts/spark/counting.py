@@ -104,7 +104,8 @@ def _count_clocks(rows: Any, reads: dict[int, Read], census: Census) -> None:
     clocks = rows.selectExpr(*(f"{read.clock} AS t{number}" for number, read in reads.items()))
     times = {}
     for number in reads:
-        second, offset = f"t{number}.second", f"t{number}.offset"
+        second = f"t{number}.second"
+        offset = f"t{number}.offset"
         time = f"if({second} % {QUARTER_HOUR} = 0 AND {second} < {DAY_SECONDS}, {second}, {ANY_OTHER_TIME})"
         times[number] = f"if({offset} != {LOCAL_ZONE}, struct({time} AS time, {offset} = {NO_ZONE} AS is_bare), NULL)"
     for found in _counts(clocks, {"clock": times}, limits.LABELS).unnest("clock").iter_rows(named=True):
@@ -113,9 +114,11 @@ def _count_clocks(rows: Any, reads: dict[int, Read], census: Census) -> None:
 
 
 def _counted(found: pl.DataFrame, read: Read, rows: int) -> Counted:
-    keys, is_cut = found[read.kind], read.with_times and read.stored in ("real", "stamp")
+    keys = found[read.kind]
+    is_cut = read.with_times and read.stored in ("real", "stamp")
     if read.with_times and read.stored == "text":
-        keys, is_cut = keys.str.strip_suffix(_CUT), keys.str.ends_with(_CUT).any()
+        is_cut = keys.str.ends_with(_CUT).any()
+        keys = keys.str.strip_suffix(_CUT)
     values = found.with_columns(key=keys).group_by("key").agg(pl.sum("count")).sort("key")
     cells = as_cells(values["key"])
     counts = Counter(dict(zip(cells, values["count"], strict=True)))

@@ -63,7 +63,9 @@ class Decoding:
     """One table's rows, which gain a column of numbers for each field. A number up to BAD stands for a problem."""
 
     def __init__(self, decoder: Decoder, table: SparkTable, hold: Callable[[Any], Any]) -> None:
-        self.decoder, self.table, self._hold = decoder, table, hold
+        self.decoder = decoder
+        self.table = table
+        self._hold = hold
         self.values: dict[str, str] = {}  # as SQL
         self.checks: list[Check] = []
         self.rows = self._read()
@@ -132,7 +134,8 @@ class Decoding:
         self.rows = self.rows.withColumn(name, value).drop("_clock", "_day", "_moved")
 
     def look_up(self, vocabulary: Vocabulary, counted: Counted) -> None:
-        read, name = self.reading(vocabulary), f"v{len(self.values)}"
+        read = self.reading(vocabulary)
+        name = f"v{len(self.values)}"
         check = Check(vocabulary, read)
 
         def value_of(cell: Any) -> int:
@@ -163,7 +166,8 @@ class Decoding:
             self.checks.append(check)
 
     def identify(self, vocabulary: Vocabulary) -> None:
-        read, name = self.reading(vocabulary), f"v{len(self.values)}"
+        read = self.reading(vocabulary)
+        name = f"v{len(self.values)}"
         self.rows = self.rows.withColumn(
             name, identifier(read, vocabulary.field, isinstance(self.table, DelimitedOnSpark))
         )

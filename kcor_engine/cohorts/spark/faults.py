@@ -70,12 +70,15 @@ def report_faults(
         number, code, count = found.select("number", "code", "rows").row(place)
         if number == _SHAPE:
             problem = decoder.shape_problem(code + len(table.constants))
-            column, example = "", f"{decoder.place(line)} {problem.cause}"
+            column = ""
+            example = f"{decoder.place(line)} {problem.cause}"
             is_rare = partial(are_few, count, total)
         else:
             check = checks[number]
-            problem, cell = check.problems[BAD - code], as_cells(found[check.read.kind])[place]
-            column, example = check.vocabulary.column.name, decoder.describe(check.vocabulary, cell, problem, line)
+            problem = check.problems[BAD - code]
+            cell = as_cells(found[check.read.kind])[place]
+            column = check.vocabulary.column.name
+            example = decoder.describe(check.vocabulary, cell, problem, line)
             is_rare = partial(check.vocabulary.has_few_faults, line)
         fault = Fault(problem.kind, column, np.array([line]), [example], problem.remedy, problem.is_slip, is_rare)
         faults.append((fault, count))

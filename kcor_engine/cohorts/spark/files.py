@@ -56,7 +56,8 @@ def parquet_table(
     """Files that share the schema in `footer`. Folders between `base` and the files may add columns."""
     stored = footer.schema.to_arrow_schema()
     old_stamps = {column.name for column in footer.schema if column.physical_type == "INT96"}
-    schema, stamps = types.StructType(), {}
+    schema = types.StructType()
+    stamps = {}
     for field in stored:
         if field.name in old_stamps:
             schema.add(field.name, types.TimestampType())
@@ -75,7 +76,8 @@ def parquet_table(
 def _remote_footer(spark: Any, url: str) -> pq.FileMetaData:
     path = spark._jvm.org.apache.hadoop.fs.Path(spark._jvm.java.net.URI(url))
     files = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
-    size, stream = files.getFileStatus(path).getLen(), files.open(path)
+    size = files.getFileStatus(path).getLen()
+    stream = files.open(path)
 
     def last(count: int) -> bytes:
         stream.seek(max(0, size - count))
@@ -119,7 +121,8 @@ def _text_table(lines: Any, name: str, dialect: Dialect, local: DelimitedTable |
 def _add_constants(table: SparkTable, constants: dict[str, str]) -> SparkTable:
     for name, text in constants.items():
         if column_key(name) not in map(column_key, table.header):
-            table.kinds[len(table.header)], table.constants[len(table.header)] = "text", text
+            table.kinds[len(table.header)] = "text"
+            table.constants[len(table.header)] = text
             table.header = [*table.header, name]
     return table
 
@@ -165,7 +168,8 @@ def on_cluster(spark: Any, table: Table, job: Job) -> Table:
     else:
         job.warn(f"Spark cannot read {table.name} itself, so it is read on the driver. Parquet, CSV and gzip are not.")
         return table
-    moved.path, moved.metadata = table.path, table.metadata
+    moved.path = table.path
+    moved.metadata = table.metadata
     if isinstance(table, PartitionTable):
         _add_constants(moved, dict(zip(table.header[len(stored.header) :], table.constants, strict=True)))
     return moved

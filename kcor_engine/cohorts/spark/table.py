@@ -52,7 +52,8 @@ class SparkTable(RemoteTable):
             yield [counted.cells for counted in found.columns]
 
     def tallies(self, columns: Sequence[int], with_times: bool) -> dict[int, Tally]:
-        rows, reads = self.rows(columns), [self.reading(column, with_times) for column in columns]
+        rows = self.rows(columns)
+        reads = [self.reading(column, with_times) for column in columns]
         if unknown := [read for read in reads if read not in self.tallied]:
             found = count_values(rows, unknown, self)
             self.tallied |= {read: counted.tally for read, counted in zip(unknown, found.columns, strict=True)}
@@ -81,7 +82,8 @@ def _stamp(column: str, kind: str, stamp: Stamp) -> Any:
         column = f"unix_micros({column})"
     elif kind == "timestamp_ntz":
         column = f"timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00', {column})"
-    first, last = FARTHEST_DAYS[0] * DAY_SECONDS, (FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1
+    first = FARTHEST_DAYS[0] * DAY_SECONDS
+    last = (FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1
 
     def in_calendar(seconds: Any) -> Any:
         return f.when(seconds < first, first).when(seconds > last, last).otherwise(seconds)
@@ -149,7 +151,8 @@ def typed_table(
     for place, (column, kind) in zip(places, stored, strict=True):
         if kind.startswith("timestamp") or column in (stamps or {}):
             stamp = (stamps or {}).get(column) or Stamp(session_zone if kind == "timestamp" else None)
-            kinds[place], columns[place] = "stamp", _stamp(f"c{place}", kind, stamp)
+            kinds[place] = "stamp"
+            columns[place] = _stamp(f"c{place}", kind, stamp)
         elif plain := _plain(f"c{place}", kind):
             kinds[place], columns[place] = plain
 

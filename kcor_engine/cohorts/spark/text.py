@@ -18,7 +18,8 @@ from kcor_engine.read.containers.delimited import DelimitedTable
 from kcor_engine.read.containers.dialect import Dialect, broken_quotes, cut_off, too_long
 
 # Values of `_width` other than a number of fields: a line that is not a whole row, and one that may be a note.
-IRREGULAR, NOTE = -2, -1
+IRREGULAR = -2
+NOTE = -1
 _MOST_IRREGULAR_LINES = 1_000_000
 _QUOTED = r' *+"[^"]*+(?:""[^"]*+)*+'
 
@@ -48,17 +49,17 @@ def raw_lines(spark: Any, path: str) -> Any:
 def _numbered(lines: Any, dialect: Dialect, name: str) -> tuple[Any, list[tuple[int, bool, bool]], int]:
     """The lines with their numbers; those that may open or close a quoted line break; and the last number."""
     text = f.col("text")
-    odd, whole = (
-        (f.length(text) - f.length(f.translate(text, '"', ""))) % 2 == 1,
-        _whole_row(text, dialect.separator),
-    )
+    odd = (f.length(text) - f.length(f.translate(text, '"', ""))) % 2 == 1
+    whole = _whole_row(text, dialect.separator)
     irregular = f.when(text.contains('"') & (odd | ~whole), f.struct("id", odd.alias("odd"), whole.alias("whole")))
     blocks = lines.groupBy("block").agg(
         f.min("id").alias("first"), f.count("*").alias("lines"),
         f.slice(f.collect_list(irregular), 1, _MOST_IRREGULAR_LINES).alias("irregular"),
         f.min(f.when(f.length(text) > limits.LINE_BYTES, f.col("id"))).alias("long"),
     )  # fmt: skip
-    shifts, found, before = [], [], 0
+    shifts = []
+    found = []
+    before = 0
     for block in sorted(blocks.collect()):
         shifts.append((block.block, before + 1 - block.first))
         found += [(line.id + shifts[-1][1], line.odd, line.whole) for line in block.irregular]
@@ -86,7 +87,8 @@ def _small(beside: Any, rows: list[tuple[int, int]], *names: str) -> Any:
 
 def _joined(lines: Any, irregular: list[tuple[int, bool, bool]], last: int, dialect: Dialect, name: str) -> Any:
     """Rows that run over several lines, each as one."""
-    spans, opened = [], None
+    spans = []
+    opened = None
     for line, odd, whole in irregular:
         if opened is None and not whole:
             opened = line
@@ -113,7 +115,8 @@ def _joined(lines: Any, irregular: list[tuple[int, bool, bool]], last: int, dial
 
 
 def _split(lines: Any, dialect: Dialect, columns: list[int], is_irregular: Any) -> Any:
-    text, mark = f.col("text"), rf"\x{ord(dialect.separator):02x}"
+    text = f.col("text")
+    mark = rf"\x{ord(dialect.separator):02x}"
     # Where quotes only wrap whole cells that hold no separator, a plain split, which is faster, is right.
     is_plain = text.rlike(rf'\A[^"]*+(?:(?<![^{mark}])"[^"{mark}]*+"(?![^{mark}])[^"]*+)*+\z')
     ended = f.concat(text, f.lit(dialect.separator))

@@ -37,7 +37,8 @@ class FrailtyMethod(Method):
     has_quiet_window = True
 
     def check(self, panel: Panel, context: Context) -> None:
-        study, found = self.study, timeline.quiet_weeks(panel, context)
+        study = self.study
+        found = timeline.quiet_weeks(panel, context)
         for number, window in enumerate(study.quiet_windows, start=1):
             if number not in found:
                 raise OptionError(
@@ -51,7 +52,8 @@ class FrailtyMethod(Method):
         """The fitted model's events in each quiet week, and NaN elsewhere."""
 
     def _estimate_flags(self, panel: Panel, adjustment: Adjustment, theta_se: Floats) -> Raised:
-        rules, estimates = self.study.diagnostics, adjustment.estimates
+        rules = self.study.diagnostics
+        estimates = adjustment.estimates
         size = np.abs(estimates["theta"])
         surely_high = size - rules.high_theta_se * np.nan_to_num(theta_se) > rules.high_theta
         return {
@@ -66,7 +68,8 @@ class FrailtyMethod(Method):
         self, panel: Panel, adjustment: Adjustment, seen: Floats, due: Floats, unchecked: Array
     ) -> Raised:
         """The flags that need counts. Under the model, `seen` over `due` is level across the quiet weeks."""
-        rules, group = self.study.diagnostics, panel.plan.series["_group"].to_numpy()
+        rules = self.study.diagnostics
+        group = panel.plan.series["_group"].to_numpy()
         inside, at_risk, events, expected, seen, due = misfit.in_span(
             adjustment.in_window, panel.at_risk, panel.events, self.expected_events(panel, adjustment), seen, due
         )

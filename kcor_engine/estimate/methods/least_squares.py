@@ -28,7 +28,8 @@ def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Array) -> Flo
     """The θ row of (JᵀJ)⁻¹ Jᵀ: what is left of J's θ column once its k column is projected out."""
     z = theta * k * x
     bend = np.where(z < SMALL, -0.5 + 2 * z / 3 - 0.75 * z * z, (z / (1 + z) - np.log1p(z)) / (z * z))
-    by_k, by_theta = np.where(in_window, x / (1 + z), 0), np.where(in_window, (k * x) ** 2 * bend, 0)
+    by_k = np.where(in_window, x / (1 + z), 0)
+    by_theta = np.where(in_window, (k * x) ** 2 * bend, 0)
     by_theta -= by_k * ((by_k * by_theta).sum(axis=1) / (by_k * by_k).sum(axis=1))[:, None]
     return by_theta / (by_theta * by_theta).sum(axis=1)[:, None]
 
@@ -69,9 +70,11 @@ class LeastSquares(FrailtyMethod):
         observed = hazards.cumulative
         x = self._times(observed)
         fit = fit_windows(x, observed, first, last, context.threads)
-        k, theta = fit.k[:, None], fit.theta[:, None]
+        k = fit.k[:, None]
+        theta = fit.theta[:, None]
         in_window = (panel.t >= first[:, None]) & (panel.t <= last[:, None]) & ~np.isnan(observed)
-        weights, adjusted = _theta_weights(x, k, theta, in_window), invert(observed, theta)
+        weights = _theta_weights(x, k, theta, in_window)
+        adjusted = invert(observed, theta)
         scale, response = inversion_slopes(observed, adjusted, theta)
         return LeastSquaresAdjustment(
             adjusted,
@@ -93,7 +96,9 @@ class LeastSquares(FrailtyMethod):
         )
 
     def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
-        cumulative, first, last = drawn.hazards.cumulative, observed.first[drawn.series], observed.last[drawn.series]
+        cumulative = drawn.hazards.cumulative
+        first = observed.first[drawn.series]
+        last = observed.last[drawn.series]
         fit = fit_windows(self._times(cumulative), cumulative, first, last, threads=1)
         return invert(cumulative[:, weeks], fit.theta[:, None])
 
@@ -108,8 +113,11 @@ class LeastSquares(FrailtyMethod):
         return (panel.events - expected) / np.sqrt(expected * (1 - expected / panel.at_risk))
 
     def _moved_edges(self, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, threads: int) -> Raised:
-        rules, estimates = self.study.diagnostics, adjustment.estimates
-        k, theta, x = estimates["k"], estimates["theta"], self._times(hazards.cumulative)
+        rules = self.study.diagnostics
+        estimates = adjustment.estimates
+        k = estimates["k"]
+        theta = estimates["theta"]
+        x = self._times(hazards.cumulative)
         end = at(hazards.cumulative, adjustment.first + estimates["n_obs"] - 1)
         raised = {name: np.zeros(len(k), bool) for name in ("unstable_curve", "unstable_fit", "unchecked")}
         for start_by, end_by in misfit.edge_moves(rules):
@@ -126,7 +134,8 @@ class LeastSquares(FrailtyMethod):
 
     def _level_events(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, steps: Floats) -> Floats:
         """The events that would raise H0 by its mean weekly amount, given the depletion so far."""
-        inside, theta = adjustment.in_window, adjustment.estimates["theta"][:, None]
+        inside = adjustment.in_window
+        theta = adjustment.estimates["theta"][:, None]
         level = (sum_in(adjustment.weekly, inside) / sum_in(steps, inside))[:, None]
         gained = level * steps * np.exp(-theta * (hazards.cumulative - hazards.weekly))
         hazard = np.where(theta == 0, gained, np.log1p(theta * gained) / theta)
@@ -144,7 +153,8 @@ class LeastSquares(FrailtyMethod):
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
         assert isinstance(adjustment, LeastSquaresAdjustment)
-        rules, inside = self.study.diagnostics, adjustment.in_window
+        rules = self.study.diagnostics
+        inside = adjustment.in_window
         raised = self._moved_edges(hazards, adjustment, error, context.threads)
         raised |= self._estimate_flags(panel, adjustment, error)
         if not panel.origin.has_sizes:

@@ -55,17 +55,21 @@ class Likelihood(FrailtyMethod):
         return fit_poisson(panel.at_risk, panel.events, hazards.cumulative, quiet, design, threads)
 
     def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
-        windows, observed = timeline.quiet_weeks(panel, context, shifts), hazards.cumulative
+        windows = timeline.quiet_weeks(panel, context, shifts)
+        observed = hazards.cumulative
         inside = (windows > 0)[panel.enrollment] & ~np.isnan(observed)
         enough = ~misfit.too_few_events(panel.events, inside, self.study.diagnostics) & panel.origin.has_sizes
         fit = self._fit(panel, hazards, inside & enough[:, None], context.threads)
 
-        theta, mid_week, exposure = fit.theta[:, None], _mid_week(hazards), panel.at_risk - panel.events / 2
+        theta = fit.theta[:, None]
+        mid_week = _mid_week(hazards)
+        exposure = panel.at_risk - panel.events / 2
         modelled = fit.design.baseline * np.exp(fit.combined(fit.coefficients, mid_week))
         expected = np.where(inside, exposure * modelled, 0)
         fitted = np.cumsum(np.where(inside, modelled, hazards.weekly), axis=1)
         fitted[~fit.converged] = np.nan
-        adjusted, weeks = invert(observed, theta), inside.sum(axis=1)
+        adjusted = invert(observed, theta)
+        weeks = inside.sum(axis=1)
         scale, response = inversion_slopes(observed, adjusted, theta)
         rmse = np.where(fit.converged, np.sqrt(sum_in((observed - fitted) ** 2, inside) / weeks), np.nan)
         first, last = (edge[panel.enrollment] for edge in timeline.outer_edges(windows))
@@ -86,7 +90,8 @@ class Likelihood(FrailtyMethod):
 
     def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
         assert isinstance(observed, LikelihoodAdjustment)
-        cumulative, design = drawn.hazards.cumulative, observed.fit.design
+        cumulative = drawn.hazards.cumulative
+        design = observed.fit.design
         fit = fit_poisson(drawn.at_risk, drawn.events, cumulative, observed.in_window, design, 1, drawn.series)
         # A series without a fit is in no pooled value, and so its replicates are in none either.
         theta = np.where(observed.fit.converged[drawn.series], fit.theta, np.nan)
@@ -104,8 +109,11 @@ class Likelihood(FrailtyMethod):
         self, panel: Panel, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, threads: int
     ) -> Raised:
         """Refit without the first and without the last few weeks. No edge moves outwards, where no model is claimed."""
-        rules, inside, theta = self.study.diagnostics, adjustment.in_window, adjustment.estimates["theta"]
-        place, weeks = np.cumsum(inside, axis=1), adjustment.estimates["n_obs"][:, None]
+        rules = self.study.diagnostics
+        inside = adjustment.in_window
+        theta = adjustment.estimates["theta"]
+        place = np.cumsum(inside, axis=1)
+        weeks = adjustment.estimates["n_obs"][:, None]
         end = np.where(inside, hazards.cumulative, 0).max(axis=1)
         raised = {name: np.zeros(len(theta), bool) for name in ("unstable_curve", "unstable_fit", "unchecked")}
         for kept in (place > rules.shift_weeks, place <= weeks - rules.shift_weeks):
@@ -119,7 +127,8 @@ class Likelihood(FrailtyMethod):
         return raised
 
     def _windows_disagree(self, panel: Panel, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Array:
-        fit, disagree = adjustment.fit, np.zeros(len(mid_week), bool)
+        fit = adjustment.fit
+        disagree = np.zeros(len(mid_week), bool)
         for number in range(1, adjustment.windows.max() + 1):
             inside = (adjustment.windows == number)[panel.enrollment] & adjustment.in_window
             sums = np.column_stack([sum_in(adjustment.expected * x, inside) for x in fit.regressors(mid_week)])
@@ -132,13 +141,16 @@ class Likelihood(FrailtyMethod):
 
     def _too_short_for_seasons(self, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Array:
         """Over a short window a season looks like a trend, which shows as a far larger variance of θ."""
-        fit, rules = adjustment.fit, self.study.diagnostics
+        fit = adjustment.fit
+        rules = self.study.diagnostics
         information = sum_in(adjustment.expected * (mid_week - fit.centre[:, None]) ** 2, adjustment.in_window)
         return fit.covariance[:, THETA, THETA] * information > rules.season_inflation
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
         assert isinstance(adjustment, LikelihoodAdjustment)
-        rules, inside, expected = self.study.diagnostics, adjustment.in_window, adjustment.expected
+        rules = self.study.diagnostics
+        inside = adjustment.in_window
+        expected = adjustment.expected
         raised = self._trimmed_edges(panel, hazards, adjustment, error, context.threads)
         raised |= self._estimate_flags(panel, adjustment, error)
         raised |= self._weekly_flags(panel, adjustment, panel.events, expected, raised["unchecked"])

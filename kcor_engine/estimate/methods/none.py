@@ -12,7 +12,8 @@ from kcor_engine.study.context import Context
 
 class Unadjusted(Method):
     def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
-        nowhere, count = np.zeros(hazards.cumulative.shape, bool), len(hazards.cumulative)
+        nowhere = np.zeros(hazards.cumulative.shape, bool)
+        count = len(hazards.cumulative)
         return Adjustment(
             hazards.cumulative, np.full(count, -1), np.full(count, -1), nowhere, estimates={"theta": np.zeros(count)}
         )

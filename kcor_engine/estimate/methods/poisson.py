@@ -75,11 +75,14 @@ def fit_poisson(
     quiet_row: Array | None = None,
 ) -> PoissonFit:
     """Fit each series over the weeks marked in `quiet`: in its own row, or in the one that `quiet_row` names."""
-    count, size = len(events), 2 + len(design.seasons)
+    count = len(events)
+    size = 2 + len(design.seasons)
     coefficients, covariance, centre = found = (np.empty((count, size)), np.empty((count, size, size)), np.empty(count))
     status = np.empty(count, np.int8)
     # One layout for every call, or Numba would compile the kernel again.
-    at_risk, events, cumulative = (np.require(part, np.float64, ("C", "W")) for part in (at_risk, events, cumulative))
+    at_risk = np.require(at_risk, np.float64, ("C", "W"))
+    events = np.require(events, np.float64, ("C", "W"))
+    cumulative = np.require(cumulative, np.float64, ("C", "W"))
     quiet = np.require(quiet, bool, ("C", "W"))
     rows = np.require(np.arange(count) if quiet_row is None else quiet_row, np.int64, ("C", "W"))
 

@@ -92,7 +92,8 @@ class Slope(Method):
 
     def _anchors(self, panel: Panel, context: Context, shifts: Shifts = (0, 0)) -> tuple[Array, Array]:
         """Each enrollment's two anchors, or NONE where its follow-up does not hold both."""
-        given, anchors = self.study.slope_anchors, []
+        given = self.study.slope_anchors
+        anchors = []
         for week, last_t in panel.enrollments.items():
             if given:
                 first, second = (interval_of(anchor, week) for anchor in given)
@@ -128,7 +129,8 @@ class Slope(Method):
         return 0  # skipped weeks still feed the slope
 
     def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
-        study, t = self.study, panel.t
+        study = self.study
+        t = panel.t
         first, second = (anchor[panel.enrollment] for anchor in self._anchors(panel, context, shifts))
         smooth, weeks = self._smoothed(hazards.risk)
         weights = self._anchor_weights(smooth, first, second)
@@ -154,13 +156,17 @@ class Slope(Method):
         )
 
     def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
-        risk, first, second = drawn.hazards.risk, observed.first[drawn.series], observed.last[drawn.series]
+        risk = drawn.hazards.risk
+        first = observed.first[drawn.series]
+        second = observed.last[drawn.series]
         slope = (self._level(risk, second) - self._level(risk, first)) / _gap(first, second)
         flat = _without_trend(risk, slope)[0]
         return accumulate_replicates(flat, self.study.hazard, self.study.skip_weeks).cumulative[:, weeks]
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
-        rules, first, second = self.study.diagnostics, adjustment.first, adjustment.last
+        rules = self.study.diagnostics
+        first = adjustment.first
+        second = adjustment.last
         slope = adjustment.estimates["slope"]
         counted = np.nan_to_num(hazards.risk) * ((panel.t >= self.study.skip_weeks) & (panel.t <= second[:, None]))
 
@@ -169,7 +175,8 @@ class Slope(Method):
 
         raised = {"no_slope": np.isnan(slope), "unstable_fit": np.zeros(len(slope), bool)}
         for first_by, second_by in misfit.edge_moves(rules):
-            earlier, later = first + first_by, second + second_by
+            earlier = first + first_by
+            later = second + second_by
             moved = (self._level(hazards.risk, later) - self._level(hazards.risk, earlier)) / _gap(earlier, later)
             raised["unstable_fit"] |= np.abs(total(moved) / total(slope) - 1) > rules.curve_change
         if panel.origin.has_sizes:

@@ -35,10 +35,13 @@ class FrailtyFit:
 
 def _solve(x: Floats, cumulative: Floats, first: Array, last: Array, threads: int) -> FrailtyFit:
     count = len(cumulative)
-    fitted, status = np.empty((4, count)), np.empty(count, np.int8)
+    fitted = np.empty((4, count))
+    status = np.empty(count, np.int8)
     # One layout for every call, or Numba would compile the kernel again.
-    x, cumulative = (np.require(values, np.float64, ("C", "W")) for values in (x, cumulative))
-    first, last = (np.require(values, np.int64, ("C", "W")) for values in (first, last))
+    x = np.require(x, np.float64, ("C", "W"))
+    cumulative = np.require(cumulative, np.float64, ("C", "W"))
+    first = np.require(first, np.int64, ("C", "W"))
+    last = np.require(last, np.int64, ("C", "W"))
     in_slices(
         lambda start, stop: frailty.fit_rows(x, cumulative, first, last, start, stop, fitted, status),
         count,
@@ -63,12 +66,14 @@ def fit_frailty(x: Any, H: Any, *, threads: int | None = None) -> FrailtyFit:
     """
     remedy = "Give x with the shape (weeks,) and H with the shape (series, weeks)."
     try:
-        times, cumulative = np.asarray(x, float), np.atleast_2d(np.asarray(H, float))
+        times = np.asarray(x, float)
+        cumulative = np.atleast_2d(np.asarray(H, float))
     except (TypeError, ValueError):
         raise InputError("fit_frailty: x and H must be arrays of numbers.", remedy) from None
     if times.ndim != 1 or cumulative.ndim != 2 or cumulative.shape[1] != len(times):
         raise InputError(f"fit_frailty: x has the shape {times.shape} and H {cumulative.shape}.", remedy)
     if not (np.isfinite(times) & (times >= 0)).all():
         raise InputError("fit_frailty: x holds a negative or missing time.", "Mark absent weeks with NaN in H.")
-    first, last = np.zeros(len(cumulative), np.int64), np.full(len(cumulative), len(times) - 1)
+    first = np.zeros(len(cumulative), np.int64)
+    last = np.full(len(cumulative), len(times) - 1)
     return _solve(times, cumulative, first, last, max(1, min(threads or cores(), cores())))

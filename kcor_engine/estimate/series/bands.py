@@ -33,7 +33,8 @@ def _warn_of_cut_bands(spans: pl.DataFrame, width: int, counts: Counts, context:
     """A source's band is kept or left out whole, by its first year."""
     if context.study.is_default("birth_years") or spans.is_empty():
         return
-    (first, last), year = bounds(kept_births(counts, context)), pl.col("birth_year")
+    (first, last) = bounds(kept_births(counts, context))
+    year = pl.col("birth_year")
     cut_at_first = counts.series.filter(year >= 0, earliest_birth(counts) < first, year + width > first)
     low, high = spans.select(pl.min("first"), pl.max("last")).row(0)
     if high > last or len(cut_at_first):
@@ -45,7 +46,8 @@ def _warn_of_cut_bands(spans: pl.DataFrame, width: int, counts: Counts, context:
 
 def birth_ranges(sources: pl.DataFrame, counts: Counts, context: Context) -> pl.DataFrame:
     """`birth_band` and `birth_range`, with a warning where the source's bands cross the analysis bands."""
-    width, latest = source_band_years(counts), bounds(counts.origin.birth_years or "0:9999")[1]
+    width = source_band_years(counts)
+    latest = bounds(counts.origin.birth_years or "0:9999")[1]
     born = sources.filter(pl.col("birth_year") >= 0).select("birth_band", "birth_year").unique()
     spans = (
         pl.concat([born, born.with_columns(birth_band=pl.lit(ALL))])

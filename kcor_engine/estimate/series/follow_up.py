@@ -11,12 +11,14 @@ from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.model.counts import Counts, enrollment_places
 from kcor_engine.study.context import Context
 
-_THIN, _SHORTEST_FOLLOW_UP = 0.5, 12
+_THIN = 0.5
+_SHORTEST_FOLLOW_UP = 12
 _PIECE = 1 << 20
 
 
 def chosen_enrollments(counts: Counts, context: Context) -> Counts:
-    wanted, present = [parse_week(week) for week in context.study.enroll], counts.enrollments()
+    wanted = [parse_week(week) for week in context.study.enroll]
+    present = counts.enrollments()
     if absent := [week for week in wanted if week not in present]:
         has = "no calendar" if None in present else listed(week_or_interval(week, 0) for week in present)
         raise OptionError(
@@ -60,7 +62,8 @@ def _cut_at(counts: Counts, t_end: Array, last: Array) -> Counts:
 
 def _weekly_totals(t: Array, values: Array) -> Array:
     """A piece at a time, since `bincount` makes wide copies of what it is given."""
-    pieces, weeks = (slice(start, start + _PIECE) for start in range(0, len(t), _PIECE)), int(t.max()) + 1
+    pieces = (slice(start, start + _PIECE) for start in range(0, len(t), _PIECE))
+    weeks = int(t.max()) + 1
     return np.sum([np.bincount(t[piece], values[piece], weeks) for piece in pieces], axis=0)
 
 
@@ -80,7 +83,8 @@ def warn_of_thin_tail(counts: Counts, context: Context) -> None:
     latest = int(np.searchsorted(np.cumsum(events), 0.98 * events.sum()))
     expected = at_risk * (events / np.maximum(at_risk, 1))[max(0, latest - 51) : latest + 1].mean()
     # The tail is the run of last weeks that falls furthest below half of what is expected.
-    seen, due = np.cumsum(events[::-1]), np.cumsum(expected[::-1])
+    seen = np.cumsum(events[::-1])
+    due = np.cumsum(expected[::-1])
     tail = int(np.argmax(_THIN * due - seen))
     if seen[tail] < _THIN * due[tail] and due[tail] - seen[tail] > 4 * np.sqrt(due[tail]):
         context.warn(

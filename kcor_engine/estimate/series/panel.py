@@ -58,7 +58,8 @@ class Panel:
         """The intervals of some series, which are numbered from 0 in the order given (which is sorted)."""
         if self.merged is None:
             row, t = np.nonzero(self.followed[series])
-            at_risk, events = self.at_risk[series[row], t], self.events[series[row], t]
+            at_risk = self.at_risk[series[row], t]
+            events = self.events[series[row], t]
             lost = np.where(t < self.last_t[series[row]], at_risk - np.roll(at_risk, -1), 0)
             return Intervals(row, t, np.ones_like(t), at_risk, events, np.maximum(lost, events))
         chosen = self.merged.take(np.isin(self.merged.series, series))
@@ -75,10 +76,8 @@ class Panel:
             )
         starts = _bin_starts(len(self.t), study)
         lengths = np.add.reduceat(self.followed & (self.at_risk > 0), starts, axis=1, dtype=np.int64)
-        events, at_risk = (
-            np.add.reduceat(self.events, starts, axis=1),
-            np.maximum.reduceat(self.at_risk, starts, axis=1),
-        )
+        events = np.add.reduceat(self.events, starts, axis=1)
+        at_risk = np.maximum.reduceat(self.at_risk, starts, axis=1)
         if self.origin.has_sizes:
             following = np.pad(self.at_risk[:, 1:], ((0, 0), (0, 1)))
             lost = np.where(following > 0, self.at_risk - following, 0)  # the last to be censored leave at the end
@@ -110,7 +109,8 @@ def summed_by_week(series: Array, t: Array, values: Array, shape: tuple[int, ...
 
 def _spread(intervals: Intervals, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     spread = intervals.spread
-    at_risk, events = (summed_by_week(spread.series, spread.t, part, shape) for part in (spread.at_risk, spread.events))
+    at_risk = summed_by_week(spread.series, spread.t, spread.at_risk, shape)
+    events = summed_by_week(spread.series, spread.t, spread.events, shape)
     return at_risk, events
 
 

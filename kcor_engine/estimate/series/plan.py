@@ -126,17 +126,17 @@ def _contrasts(
     parents = contrasts.filter("_pooled").select("_family", *labels, _parent="_contrast")
     members = _join(contrasts.filter("_pools"), parents, ["_family", *labels]).sort("_parent", "_contrast")
     parent, starts = np.unique(members["_parent"].to_numpy(), return_index=True)
-    top, bottom = (contrasts[name].to_numpy().astype(np.int64) for name in ("_top", "_bottom"))
+    top = contrasts["_top"].to_numpy().astype(np.int64)
+    bottom = contrasts["_bottom"].to_numpy().astype(np.int64)
     return contrasts.select(*keys, *labels), Pairing(top, bottom, parent, members["_contrast"].to_numpy(), starts)
 
 
 def _lacks_withheld(series: pl.DataFrame, counts: Counts, context: Context) -> pl.Series:
     """The totals from which protection left out some band, so that they hold other ages than their counterparts."""
-    (first, last), merged = bounds(context.study.birth_years), context.study.merge
-    renamed, width = (
-        {member: name for name, members in merged.items() for member in members},
-        counts.origin.birth_band_years or 1,
-    )
+    (first, last) = bounds(context.study.birth_years)
+    merged = context.study.merge
+    renamed = {member: name for name, members in merged.items() for member in members}
+    width = counts.origin.birth_band_years or 1
     lacking = {
         (entry.get("enrollment") or None, renamed.get(entry.get("cohort", ""), entry.get("cohort")))
         for entry in counts.origin.withheld
@@ -155,7 +155,8 @@ def _lacks_withheld(series: pl.DataFrame, counts: Counts, context: Context) -> p
 
 
 def make_plan(counts: Counts, context: Context, compare: bool = True, every_cohort: bool = False) -> Plan:
-    selection, origin = select(counts, context), counts.origin
+    selection = select(counts, context)
+    origin = counts.origin
     kept, pairs = choose_cohorts(selection, counts, context, compare)
     ledger = people_ledger(selection, kept, context) if origin.has_sizes else []
     if every_cohort:

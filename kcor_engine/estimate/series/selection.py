@@ -57,7 +57,8 @@ def _subgroup(counts: Counts, context: Context) -> pl.Expr:
 
 
 def _merged_cohorts(counts: Counts, context: Context) -> pl.Expr:
-    present, renamed = counts.series["cohort"].unique().sort().to_list(), {}
+    present = counts.series["cohort"].unique().sort().to_list()
+    renamed = {}
     for name, members in context.study.merge.items():
         if name in present and not set(members) & set(present):
             continue  # these counts are merged already
@@ -132,7 +133,8 @@ def warn_of_late_strata(used: list[str], origin: Origin, context: Context) -> No
 
 
 def select(counts: Counts, context: Context) -> Selection:
-    study, year = context.study, pl.col("birth_year")
+    study = context.study
+    year = pl.col("birth_year")
     first, last = bounds(study.birth_years)
     has_births = (counts.series["birth_year"] >= 0).any()
     reason = (
@@ -184,7 +186,8 @@ def choose_cohorts(
     """Each enrollment's kept cohorts, and its pairs. Without `compare`, labels need no order."""
     study = context.study
     sizes = selection.sources.group_by("enrollment", "cohort").agg(pl.sum("_people", "_most_people"))
-    present, enrollments = sizes["cohort"].unique().sort().to_list(), sizes.select("enrollment").unique()
+    present = sizes["cohort"].unique().sort().to_list()
+    enrollments = sizes.select("enrollment").unique()
     pair_columns = {"numerator": pl.String, "denominator": pl.String}
     if study.pairs:
         labels = list(dict.fromkeys(label for pair in study.pairs for label in pair))

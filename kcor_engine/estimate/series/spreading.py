@@ -46,8 +46,11 @@ class Intervals:
         The hazard of every kind of exit is constant within an interval.
         """
         limits.check_output_rows(int(self.weeks.sum()), "The table with its intervals spread")
-        row, offset = np.repeat(np.arange(len(self.t)), self.weeks), ramps(self.weeks)
-        at_risk, exits, weeks = self.at_risk[row], self.exits[row], self.weeks[row]
+        row = np.repeat(np.arange(len(self.t)), self.weeks)
+        offset = ramps(self.weeks)
+        at_risk = self.at_risk[row]
+        exits = self.exits[row]
+        weeks = self.weeks[row]
         with np.errstate(divide="ignore", invalid="ignore"):
             hazard = -np.log1p(-exits / at_risk) / weeks
             # Where nobody survives, no hazard is constant, and the exits are shared out equally.
@@ -72,10 +75,14 @@ def by_week(counts: Counts, only: Array | None = None) -> Counts:
     censored_share = np.where(np.isin(row, counts.last_rows), t == counts.t_end[row], share)
     t_end = None
     if only is not None:
-        spread, kept = only[row], only[row] | (t == counts.t[row])
+        spread = only[row]
+        kept = only[row] | (t == counts.t[row])
         t_end = np.where(spread, t, counts.t_end[row])[kept]
-        share, censored_share = (np.where(spread, values, 1)[kept] for values in (share, censored_share))
-        row, t, at_risk = row[kept], t[kept], at_risk[kept]
+        share = np.where(spread, share, 1)[kept]
+        censored_share = np.where(spread, censored_share, 1)[kept]
+        row = row[kept]
+        t = t[kept]
+        at_risk = at_risk[kept]
     return replace(
         counts,
         row_series=counts.row_series[row],

@@ -44,7 +44,9 @@ def quiet_weeks(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)
 
     `shifts` moves the start of the first window and the end of the last.
     """
-    study, weeks, last_t = context.study, list(panel.enrollments), np.array(list(panel.enrollments.values()))
+    study = context.study
+    weeks = list(panel.enrollments)
+    last_t = np.array(list(panel.enrollments.values()))
     usable = (panel.t >= study.skip_weeks) & (panel.t <= last_t[:, None])
     numbers = np.zeros(usable.shape, np.int16)
     for number, window in enumerate(study.quiet_windows, start=1):

@@ -107,7 +107,8 @@ def _calendar(year: int, month: int, day: int) -> date:
 
 def by_pattern(text: str, pattern: str) -> date | None:
     if re.fullmatch(r"(%[dmyY]){3}", pattern):  # strptime would share out too few digits as it likes
-        text, width = without_noughts(text), 8 if "%Y" in pattern else 6
+        text = without_noughts(text)
+        width = 8 if "%Y" in pattern else 6
         if len(text) not in (width - 1, width):
             return None
         text = text.zfill(width)
@@ -150,7 +151,9 @@ def calendar_date(text: str, form: Form, day_first: Callable[[str], bool], day_z
     if day := _plain_date(text):
         return day
     if match := year_last(text):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
+        first = int(match[1])
+        second = int(match[3])
+        year = int(match[4])
         if len(match[4]) == 2:
             raise _two_digit_year(match[2].join(("%m", "%d", "%y") if second > 12 else ("%d", "%m", "%y")))
         if first == second or min(first, second) > 12 or day_first(text):

@@ -68,7 +68,9 @@ class Decoder:
         short_rows: bool = True,
         date_forms: Mapping[str, str] = _WEEKS,
     ) -> None:
-        self.table, self.short_rows, self.time_zone = table, short_rows, study.time_zone
+        self.table = table
+        self.short_rows = short_rows
+        self.time_zone = study.time_zone
         self.columns = sorted({field.column for field in fields if field.column is not None})
         self.filtered_out = 0
         # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
@@ -111,7 +113,8 @@ class Decoder:
                 values[field.name] = self._look_up(vocabulary, columns[field.column], passed_over, unread)
             if field.selects:
                 is_passed_over = values[field.name] == 0
-                is_passed_over[passed_over], is_passed_over[misshapen] = True, False
+                is_passed_over[passed_over] = True
+                is_passed_over[misshapen] = False
                 passed_over = np.flatnonzero(is_passed_over)
         for found in unread:
             if len(rows := np.setdiff1d(found.rows, np.concatenate([misshapen, passed_over]))):
@@ -127,12 +130,14 @@ class Decoder:
         return values
 
     def _look_up(self, vocabulary: Vocabulary, cells: Cells, passed_over: Array, unread: list[_Unread]) -> Array:
-        kind, plain = vocabulary.field.kind, vocabulary.field.plain
+        kind = vocabulary.field.kind
+        plain = vocabulary.field.plain
         if plain and not cells.is_coded and (values := plain(cells.array())) is not None:
             return values
         written: Callable[[int], Any] = partial(cell_at, cells)
         if kind in TIMELESS and (timed := split_times(cells, self.table, vocabulary.column.index)):
-            cells, written = timed.dates, timed.cell_at
+            cells = timed.dates
+            written = timed.cell_at
             timed.seconds[passed_over] = NO_TIME
             if kind == "date" and self.time_zone:
                 cells = dates_in_zone(timed, self.time_zone, vocabulary.column.clock, vocabulary.date_of)
@@ -157,7 +162,9 @@ class Decoder:
         return f"{self.place(line)}, column {vocabulary.column.name}: {shown} {problem.cause}"
 
     def _value_faults(self, unread: _Unread, batch: Batch) -> list[Fault]:
-        vocabulary, cells, codes = unread.vocabulary, [None, *unread.cells.values], unread.cells.codes[unread.rows]
+        vocabulary = unread.vocabulary
+        cells = [None, *unread.cells.values]
+        codes = unread.cells.codes[unread.rows]
         problems = {code: vocabulary.problem(cells[code]) for code in np.unique(codes)}
         faults = []
         for kind in sorted({problem.kind for problem in problems.values()}):
@@ -185,10 +192,8 @@ class Decoder:
         if batch.widths is None:
             return [], _NO_ROWS
         widths = batch.widths
-        long, short = (
-            np.flatnonzero(widths > len(self.table.header)),
-            np.flatnonzero(widths < self.table.width),
-        )
+        long = np.flatnonzero(widths > len(self.table.header))
+        short = np.flatnonzero(widths < self.table.width)
         if self.short_rows:
             assert batch.text_of is not None
             lone = short[(widths[short] == 1) & self.notes_pass_for_rows]

@@ -25,8 +25,11 @@ class BadValue(Exception):
     def __init__(
         self, kind: str, cause: str, remedy: str = "Correct the value", is_slip: bool = True, is_code: bool = False
     ) -> None:
-        self.kind, self.cause, self.remedy = kind, cause, remedy
-        self.is_slip, self.is_code = is_slip and not is_code, is_code
+        self.kind = kind
+        self.cause = cause
+        self.remedy = remedy
+        self.is_slip = is_slip and not is_code
+        self.is_code = is_code
 
 
 def are_few(bad: int, cells: int) -> bool:

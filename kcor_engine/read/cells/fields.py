@@ -55,7 +55,8 @@ class Vocabulary(dict[Any, Any]):
     """The value of every cell text seen so far in one field."""
 
     def __init__(self, field: Field, spelling: Spelling) -> None:
-        self.field, self.table = field, spelling.table
+        self.field = field
+        self.table = spelling.table
         self.column = Column(spelling, field.column or 0)
         self.clocks: list[Clock] = []  # one for each batch that had times of day
         self._missing = {self._text(text).lower() for text in field.missing or ()}
@@ -70,7 +71,8 @@ class Vocabulary(dict[Any, Any]):
         return self._text(text_of(cell, self.table))
 
     def _is_blank(self, text: str) -> bool:
-        word, kind = text.lower(), self.field.kind
+        word = text.lower()
+        kind = self.field.kind
         if not text or kind == "name":
             return not text
         if word in MISSING or (kind not in VERBATIM and word in _MISSING_UNLESS_LABEL):

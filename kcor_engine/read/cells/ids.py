@@ -47,7 +47,8 @@ def _stored_numbers(column: pl.Series) -> Array:
 def _written_numbers(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Array]:
     """What `sort_out` finds, and the tidied texts."""
     text, offsets = _buffers(cells)
-    numbers, ends = np.empty(len(cells), np.int64), np.zeros(len(cells) + 1, np.int64)
+    numbers = np.empty(len(cells), np.int64)
+    ends = np.zeros(len(cells) + 1, np.int64)
     tidied = np.empty(offsets[-1] - offsets[0], np.uint8)
     identifiers.sort_out(text, offsets, may_be_quoted, numbers, tidied, ends)
     if cells.null_count:
@@ -59,7 +60,8 @@ def _written_numbers(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Ar
 
 def read_ids(cells: pa.Array, vocabulary: Vocabulary) -> pa.Array:
     """Integers if all are whole numbers, else text. An ID that cannot be read is null."""
-    tidied, stored = None, cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    tidied = None
+    stored = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
     if pa.types.is_nested(stored):
         raise InputError(
             f"{vocabulary.column.place}: cannot read values of type {stored}.", "Store IDs as text or numbers."

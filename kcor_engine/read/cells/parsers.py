@@ -143,7 +143,8 @@ class Labels:
     """Numbers for labels. Queries see only the numbers, so a user's text never becomes SQL."""
 
     def __init__(self, what: str, clean: Callable[[str], str] = label) -> None:
-        self._what, self._clean = what, clean
+        self._what = what
+        self._clean = clean
         self._codes: dict[str, int] = {}
         self._lock = threading.Lock()
 

@@ -57,7 +57,8 @@ class RemoteTable(Table):
 def _tally(cells: Cells, table: Table, column: int, with_times: bool) -> Tally:
     tally = Tally()
     if with_times and (timed := split_times(cells, table, column)):
-        cells, tally.clock = timed.dates, Clock.of(timed)
+        cells = timed.dates
+        tally.clock = Clock.of(timed)
     for cell, rows in zip([None, *cells.values], np.bincount(cells.codes).tolist(), strict=False):
         if rows:
             tally.cells[cell] += rows
@@ -91,7 +92,9 @@ class Spelling:
     """The habits of one table."""
 
     def __init__(self, table: Table, study: Study, date_forms: Mapping[str, str]) -> None:
-        self.table, self.study, self.date_forms = table, study, date_forms
+        self.table = table
+        self.study = study
+        self.date_forms = date_forms
         self.excel_day_zero = dates.EXCEL_DAY_ZERO + timedelta(days=table.serial_shift)
         self.date_columns: list[int] = []
         self.number_columns: list[int] = []
@@ -125,7 +128,8 @@ class Column:
 
     @cached_property
     def form(self) -> dates.Form:
-        stated, key = self.spelling.date_forms, column_key(self.name)
+        stated = self.spelling.date_forms
+        key = column_key(self.name)
         # The name of a linked table may stand before the column's.
         named = [
             form for name, form in stated.items() if key in map(column_key, (name, name.partition(".")[2] or name))
@@ -163,7 +167,8 @@ class Column:
 
     def _settle_serials(self) -> Counter[int]:
         """This column's numbers, if the table has dates that only Excel's count reaches."""
-        table, found = self.spelling.table, defaultdict[int, Counter[int]](Counter)
+        table = self.spelling.table
+        found = defaultdict[int, Counter[int]](Counter)
         for column, tally in self.spelling.date_tallies().items():
             for text, rows in tally.texts(table).items():
                 if match := dates.DAY_NUMBER.fullmatch(text):
@@ -186,7 +191,8 @@ class Column:
 
     def _settle_order(self) -> bool | None:
         """The majority of the first dates that show it. A date that goes against it is refused as impossible."""
-        table, votes = self.spelling.table, defaultdict[int, Counter[bool | None]](Counter)
+        table = self.spelling.table
+        votes = defaultdict[int, Counter[bool | None]](Counter)
         with closing(survey(table, self.spelling.date_columns)) as batches:
             for batch in batches:
                 for column, tally in batch.items():
@@ -211,7 +217,8 @@ class Column:
         )
 
     def _settle_mark(self, mark: str) -> Mark | None:
-        table, elsewhere = self.spelling.table, set[Mark]()
+        table = self.spelling.table
+        elsewhere = set[Mark]()
         bare_small = bare_large = False
         for column, tally in whole_survey(table, self.spelling.number_columns, with_times=False).items():
             texts = [tidy(text_of(cell, table)) for cell in tally.cells]

@@ -83,7 +83,8 @@ def _has_fractions(values: list[Any], table: Table) -> bool:
 def _split_each(cells: Cells, table: Table) -> Timed:
     """The careful path, which takes every spelling."""
     dates = list(cells.values)
-    seconds, offsets = np.full(len(dates) + 1, NO_TIME, np.int32), np.full(len(dates) + 1, NO_ZONE, np.int32)
+    seconds = np.full(len(dates) + 1, NO_TIME, np.int32)
+    offsets = np.full(len(dates) + 1, NO_ZONE, np.int32)
     for code, cell in enumerate(cells.values, start=1):
         if _has_colon([cell]):
             date, seconds[code], offsets[code] = split_time(tidy(text_of(cell, table)))
@@ -98,8 +99,10 @@ def _split_all(texts: pa.Array, table: Table) -> Timed:
     edges = np.frombuffer(cells.buffers()[1], np.int64, len(cells) + 1, 8 * cells.offset)
     text = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
     edges.flags.writeable = text.flags.writeable = False  # one kind of array, so the kernel compiles once
-    kept, kept_edges = np.empty(edges[-1] - edges[0], np.uint8), np.empty_like(edges)
-    seconds, offsets = np.empty(len(cells), np.int32), np.empty(len(cells), np.int32)
+    kept = np.empty(edges[-1] - edges[0], np.uint8)
+    kept_edges = np.empty_like(edges)
+    seconds = np.empty(len(cells), np.int32)
+    offsets = np.empty(len(cells), np.int32)
     cut_times(text, edges, ord('"') if is_raw else -1, kept, kept_edges, seconds, offsets)
     present = cells.is_valid().buffers()[1] if cells.null_count else None
     buffers = [present, pa.py_buffer(kept_edges), pa.py_buffer(kept)]
@@ -135,7 +138,8 @@ def seconds_east(instants: Array, zone: str) -> Array:
 
 
 def _split_typed(stamps: pa.Array) -> Timed:
-    ticks, zone = pl.Series(stamps.view(pa.int64())), stamps.type.tz
+    ticks = pl.Series(stamps.view(pa.int64()))
+    zone = stamps.type.tz
     instants = ticks.fill_null(0).to_numpy() // TICKS[stamps.type.unit]
     instants = np.clip(instants, FARTHEST_DAYS[0] * DAY_SECONDS, (FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1)
     written_zone = split_time(f"0 0:00{zone or ''}")[2]  # UTC, or an offset such as +02:00

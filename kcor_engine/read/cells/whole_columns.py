@@ -155,7 +155,8 @@ def _check_stranded(events: list[_Dates], job: Job) -> None:
     """A placeholder can be a legal date. It gives itself away by standing far from the table's real dates."""
     events = [read for read in events if read.vocabulary.field.blank != 0]  # an early entry does no harm
     days = sorted({day for read in events for day in read.days.values()})
-    apart, far_apart = _stranded(days, 5), _stranded(days, 20)
+    apart = _stranded(days, 5)
+    far_apart = _stranded(days, 20)
     for read in events if apart else ():
         for text in sorted(text for text, day in read.days.items() if day in apart | far_apart):
             day = date.fromordinal(read.days[text] + 1)
@@ -184,7 +185,8 @@ def _check_labels(vocabularies: list[Vocabulary], job: Job) -> None:
     labels = vocabularies[0].field.parse
     if not isinstance(labels, parsers.Labels):
         return
-    names, alike = labels.names, defaultdict[str, list[str]](list)
+    names = labels.names
+    alike = defaultdict[str, list[str]](list)
     for code in sorted({code for vocabulary in vocabularies for code in vocabulary.readings().values()}):
         alike[re.sub(r"[\s\u200b\ufeff]+", "", unicodedata.normalize("NFKC", names[code])).casefold()].append(
             names[code]

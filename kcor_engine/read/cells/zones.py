@@ -42,7 +42,8 @@ class Clock:
             return +Counter(found | {ANY_OTHER_TIME: len(seconds) - len(on_quarter)})
 
         has_time = timed.seconds != NO_TIME
-        seconds, offsets = timed.seconds[has_time], timed.offsets[has_time]
+        seconds = timed.seconds[has_time]
+        offsets = timed.offsets[has_time]
         return cls(counted(seconds[offsets < NO_ZONE]), counted(seconds[offsets == NO_ZONE]))
 
     @property

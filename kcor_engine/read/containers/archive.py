@@ -12,7 +12,8 @@ from kcor_engine.read.containers.streams import Stream, damage_reported, damaged
 from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
 
-_END_RECORD, _MANY = b"PK\5\6", 0xFFFF
+_END_RECORD = b"PK\5\6"
+_MANY = 0xFFFF
 _OTHER_TEXT_SUFFIXES = (".txt", ".dat", ".tab", ".psv")
 
 
@@ -69,7 +70,8 @@ def _holding_the_table(path: Path, files: dict[str, zipfile.ZipInfo], recognise:
 
     if len(files) == 1:
         return list(files)
-    usual, others = _ending_in(TEXT_SUFFIXES, files), _ending_in(_OTHER_TEXT_SUFFIXES, files)
+    usual = _ending_in(TEXT_SUFFIXES, files)
+    others = _ending_in(_OTHER_TEXT_SUFFIXES, files)
     if not usual and not others:
         raise InputError(f"{path} holds no CSV or TSV file, only: {listed(files)}.", "Unpack it, and name the table.")
     known = list(filter(is_known, usual)) or list(filter(is_known, others))
@@ -79,7 +81,8 @@ def _holding_the_table(path: Path, files: dict[str, zipfile.ZipInfo], recognise:
 
 
 def open_members(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
-    files, wanted = _files(path), job.study.table
+    files = _files(path)
+    wanted = job.study.table
     read = _holding_the_table(path, files, recognise, job) if wanted is None else [_named(wanted, files, path)]
     warn_of_unread(path, "members", list(files) if wanted is None else [], read, job)
     return [open_delimited(Stream(path, name), recognise, job) for name in read]

@@ -35,7 +35,8 @@ class IndexedCells(Cells):
 
     def __init__(self, indices: pa.Array, shift: int, values: list[Any]) -> None:
         indices = pa.concat_arrays([indices]) if indices.offset else indices
-        self.values, self._shift = values, shift
+        self.values = values
+        self._shift = shift
         self._indices = _integers(indices).astype(np.int32, copy=False)
         self._indices.flags.writeable = False  # one kind of array, so the kernel compiles once
         self._present: Array | None = None
@@ -63,10 +64,12 @@ def _dense_cells(column: pa.Array) -> Cells | None:
     if column.type not in (pa.date32(), pa.int32(), pa.int64()):
         return None
     stored = _integers(column)
-    low, high = int(stored.min()), int(stored.max())
+    low = int(stored.min())
+    high = int(stored.max())
     if high - low > _DENSE_RANGE and column.null_count:  # the zeros under the nulls may be all that widens it
         stored = _integers(column.drop_null())
-        low, high = int(stored.min()), int(stored.max())
+        low = int(stored.min())
+        high = int(stored.max())
     if high - low > _DENSE_RANGE or abs(low) > 1 << 30:
         return None
     every = as_arrow(np.arange(low, high + 1, dtype=stored.dtype)).view(column.type)
@@ -83,7 +86,8 @@ def arrow_cells(column: pa.Array) -> Cells:
     if dense := _dense_cells(column):
         return dense
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-    values, indices = coded.dictionary, coded.indices
+    values = coded.dictionary
+    indices = coded.indices
     return IndexedCells(
         indices if indices.type == pa.int32() else indices.cast(pa.int32()), 1, dictionary_values(values)
     )
@@ -170,13 +174,15 @@ def in_batches(table: pa.Table | pa.RecordBatch) -> Iterator[Piece]:
 
 def gathered(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
     """Small batches joined, as each costs a look-up of all its distinct values."""
-    held, rows = [], 0
+    held = []
+    rows = 0
     for batch in batches:
         held.append(batch)
         rows += len(batch)
         if 2 * rows >= BATCH_ROWS:
             yield pa.Table.from_batches(held)
-            held, rows = [], 0
+            held = []
+            rows = 0
     if rows:
         yield pa.Table.from_batches(held)
 

@@ -26,7 +26,8 @@ _SPARE = 128  # kernels read whole blocks, past the last byte
 
 def fill(source: Any, target: Array) -> int:
     """Read until `target` is full or the stream ends; returns the bytes read."""
-    view, filled = target.data, 0
+    view = target.data
+    filled = 0
     while filled < len(view) and (count := source.readinto(view[filled:])):
         filled += count
     return filled
@@ -67,11 +68,14 @@ class Chunk:
         whole = [column for column in columns if column in uncoded]
         slot_of = np.full(width + 1, -1, np.int32)
         slot_of[coded + whole] = range(len(columns))
-        entries, count, rows = DICTIONARY_ENTRIES, -1, np.empty((2, self.most_rows), np.int32)
+        entries = DICTIONARY_ENTRIES
+        count = -1
+        rows = np.empty((2, self.most_rows), np.int32)
         spans = np.zeros((len(whole), self.most_rows), np.int64)
         while count < 0:
             codes = np.zeros((len(coded), self.most_rows), np.int32)
-            table, distinct = np.zeros(4 * entries, np.int64), np.zeros(len(coded), np.int64)
+            table = np.zeros(4 * entries, np.int64)
+            distinct = np.zeros(len(coded), np.int64)
             count = code_cells(
                 self.text, self.size, self.breaks, self.ends, slot_of, codes, spans, rows, table, distinct
             )
@@ -127,26 +131,34 @@ class ChunkReader:
     lines: int
 
     def __iter__(self) -> Iterator[Chunk]:
-        rest, finished, unterminated, after_return = np.empty(0, np.uint8), False, False, False
+        rest = np.empty(0, np.uint8)
+        finished = False
+        unterminated = False
+        after_return = False
         while not finished or len(rest):
             room = max(CHUNK_BYTES, 2 * len(rest))
-            text, size = np.empty(room + _SPARE, np.uint8), len(rest)
+            text = np.empty(room + _SPARE, np.uint8)
+            size = len(rest)
             text[:size] = rest
             if not finished:
                 size += fill(self.source, text[size:room])
                 finished = size < room
                 if finished and size and text[size - 1] not in (CR, LF):
-                    text[size], size, unterminated = LF, size + 1, True
+                    text[size] = LF
+                    size = size + 1
+                    unterminated = True
             if after_return and size and text[0] == LF:  # the last chunk ended between CR and LF
                 self.lines -= 1
-            breaks, ends = np.empty(size // 64 + 1, np.int64), np.empty(size // 64 + 1, np.int64)
+            breaks = np.empty(size // 64 + 1, np.int64)
+            ends = np.empty(size // 64 + 1, np.int64)
             marked, cut, rows, lines, broken = delimit(text, size, ord(self.separator), CHUNK_ROWS, breaks, ends)
             last = finished and marked == size
             if cut:
                 # One row more, which the splitter writes to before it knows whether there is one.
                 is_cut_short = unterminated and last and cut == size
                 yield Chunk(self.name, text, cut, breaks, ends, rows + 1, self.lines, is_cut_short)
-            rest, after_return = text[cut:size], bool(cut) and text[cut - 1] == CR
+            rest = text[cut:size]
+            after_return = bool(cut) and text[cut - 1] == CR
             if broken >= 0 or (last and len(rest)) or marked - cut > limits.LINE_BYTES:
                 raise self._fault(text, cut, broken, last)
             self.lines += lines - len(_line_ends(text[cut:marked]))

@@ -63,7 +63,8 @@ class DelimitedTable(Table):
         return self.dialect.text(value)
 
     def ends_with_line_end(self) -> bool:
-        buffer, last = np.empty(1 << 20, np.uint8), 0
+        buffer = np.empty(1 << 20, np.uint8)
+        last = 0
         with _opened(self.stream, self.encoding) as (source, _):
             while count := fill(source, buffer):
                 last = buffer[count - 1]

@@ -27,7 +27,8 @@ class Charset:
     """Decodes the cells of one file: as UTF-8 where they are that, else in one Windows code page."""
 
     def __init__(self, name: str, head: bytes, warn: Callable[[str], None]) -> None:
-        self._name, self._warn = name, warn
+        self._name = name
+        self._warn = warn
         self._is_utf8 = head.isascii() or _is_mostly_utf8(head.rpartition(b"\n")[0] or head)
         self._page = None if self._is_utf8 else likeliest_code_page(head)
 
@@ -54,9 +55,12 @@ class Transcoded:
     """A stream in another encoding, read as UTF-8."""
 
     def __init__(self, stream: Any, encoding: str, name: str) -> None:
-        self._stream, self._encoding, self._name = stream, encoding, name
+        self._stream = stream
+        self._encoding = encoding
+        self._name = name
         self._decoder = codecs.getincrementaldecoder(encoding)()
-        self._ready, self._lines = memoryview(b""), 0
+        self._ready = memoryview(b"")
+        self._lines = 0
 
     def readinto(self, target: Any) -> int:
         while not self._ready:
@@ -74,7 +78,8 @@ class Transcoded:
             if not data:
                 break
         count = min(len(target), len(self._ready))
-        target[:count], self._ready = self._ready[:count], self._ready[count:]
+        target[:count] = self._ready[:count]
+        self._ready = self._ready[count:]
         return count
 
 

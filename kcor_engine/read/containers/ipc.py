@@ -15,7 +15,8 @@ _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 def _opened(file: pa.NativeFile, columns: list[int]) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
     """Some columns in the file's order, or all if none is named."""
-    options, start = pa.ipc.IpcReadOptions(included_fields=columns, use_threads=False), file.read(4)
+    options = pa.ipc.IpcReadOptions(included_fields=columns, use_threads=False)
+    start = file.read(4)
     file.seek(0)
     if start == b"FEA1":
         from pyarrow import feather
@@ -47,7 +48,8 @@ def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
 def open_ipc(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     with unreadable(str(path)), pa.OSFile(str(path)) as file:
         schema = _opened(file, [])[0]
-        names, metadata = schema.names, stored_metadata(schema)
+        names = schema.names
+        metadata = stored_metadata(schema)
     refuse_joined(path, b"ARROW1ARROW1\0\0")
 
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:

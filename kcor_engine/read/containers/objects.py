@@ -71,7 +71,8 @@ class _Replay:
     """
 
     def __init__(self, stream: pa.RecordBatchReader, most_held: int) -> None:
-        self._ahead, self._room = gathered(stream), most_held
+        self._ahead = gathered(stream)
+        self._room = most_held
         self._passed: list[pa.Table | tuple[int, int]] = []  # a table, or where it starts and ends in the file
         self._file: IO[bytes] | None = None
         self._failure: InputError | None = None
@@ -127,7 +128,8 @@ class _Replay:
 
 def open_stream(source: Any, recognise: Recogniser, job: Job) -> list[Table]:
     if isinstance(source, pa.Table | pa.RecordBatch):  # it is whole in memory already
-        names, rows = source.schema.names, len(source)
+        names = source.schema.names
+        rows = len(source)
         return [ArrowTable("the data frame", names, pieces=lambda at: in_batches(source.select(list(at))), rows=rows)]
     with _failure_reported():
         has_stream = hasattr(type(source), "__arrow_c_stream__")

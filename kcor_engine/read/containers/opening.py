@@ -29,8 +29,10 @@ class PartitionTable(Table):
             yield partial(self._batch, part, columns)
 
     def _batch(self, part: Callable[[], Batch], columns: Sequence[int]) -> Batch:
-        batch, width = part(), len(self.stored.header)
-        stored, everywhere = iter(batch.columns), np.ones(batch.size, np.int32)
+        batch = part()
+        width = len(self.stored.header)
+        stored = iter(batch.columns)
+        everywhere = np.ones(batch.size, np.int32)
         cells = [
             next(stored) if column < width else Cells(everywhere, [self.constants[column - width]])
             for column in columns
@@ -108,7 +110,8 @@ def _expanded(item: Any, job: Job) -> list[tuple[Any, Job]]:
     if not isinstance(item, str):
         return [(item, job)]
     if job.study.table is not None and os.path.isdir(item) and (found := table_in(Path(item), job.study.table)):
-        item, job = str(found), job.under(job.study.with_(table=None))
+        item = str(found)
+        job = job.under(job.study.with_(table=None))
     return [(file, job) for file in files_named(item, job)]
 
 

@@ -36,7 +36,9 @@ def _last_page(footer: pq.FileMetaData) -> int:
 
 class _Reader:
     def __init__(self, path: Path, footer: pq.FileMetaData, schema: pa.Schema) -> None:
-        self._path, self._footer, self._schema = path, footer, schema
+        self._path = path
+        self._footer = footer
+        self._schema = schema
         self.uncoded: set[int] = set()
         self._is_flat = (
             not any(pa.types.is_nested(field.type) for field in schema) and len(schema) == footer.num_columns
@@ -88,8 +90,11 @@ def _rows_of(column: Any, rows: slice) -> Any:
 
 def open_parquet(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     with unreadable(str(path)), pq.ParquetFile(path) as file:
-        schema, footer = file.schema_arrow, file.metadata
-        names, metadata, reader = schema.names, stored_metadata(schema), _Reader(path, footer, schema)
+        schema = file.schema_arrow
+        footer = file.metadata
+        names = schema.names
+        metadata = stored_metadata(schema)
+        reader = _Reader(path, footer, schema)
         refuse_joined(path, b"PAR1PAR1", _last_page(footer))
     rows = footer.num_rows
     return [

@@ -23,10 +23,18 @@ _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 _STORED_AS = {"BYTE_ARRAY": _TEXT_TYPES, "INT32": (pa.int32(), pa.date32()), "INT64": (pa.int64(),)}
 _MOST_BYTES = 16 << 20  # in a column of one row group
 # The numbers that the format gives to the fields of a page's header, to kinds of page and to encodings.
-_KIND, _SIZE, _STORED_SIZE, _CHECKSUM = 1, 2, 3, 4
-_DATA, _DICTIONARY, _DATA_V2 = 0, 2, 3
+_KIND = 1
+_SIZE = 2
+_STORED_SIZE = 3
+_CHECKSUM = 4
+_DATA = 0
+_DICTIONARY = 2
+_DATA_V2 = 3
 _DETAILS = {_DATA: 5, _DICTIONARY: 7, _DATA_V2: 8}
-_PLAIN, _PLAIN_DICTIONARY, _RUNS, _RUNS_DICTIONARY = 0, 2, 3, 8
+_PLAIN = 0
+_PLAIN_DICTIONARY = 2
+_RUNS = 3
+_RUNS_DICTIONARY = 8
 
 Fields = dict[int, Any]
 
@@ -54,7 +62,8 @@ def _thrift_fields(data: bytes, at: int) -> tuple[Fields, int]:
         _require(step)
         number += step
         if kind in (1, 2):
-            fields[number], at = kind == 1, at + 1
+            fields[number] = kind == 1
+            at = at + 1
         elif kind in (5, 6):
             zigzag, at = _varint(data, at + 1)
             fields[number] = (zigzag >> 1) ^ -(zigzag & 1)
@@ -72,7 +81,9 @@ def _pages(data: bytes, codec: str | None) -> Iterator[tuple[int, Fields, bytes]
     at = 0
     while at < len(data):
         header, at = _thrift_fields(data, at)
-        kind, size, page = header[_KIND], header[_SIZE], data[at : at + header[_STORED_SIZE]]
+        kind = header[_KIND]
+        size = header[_SIZE]
+        page = data[at : at + header[_STORED_SIZE]]
         _require(len(page) == header[_STORED_SIZE] and 0 <= size <= _MOST_BYTES)
         _require(_CHECKSUM not in header or header[_CHECKSUM] & 0xFFFFFFFF == zlib.crc32(page))
         at += len(page)
@@ -95,7 +106,8 @@ def _dictionary(page: bytes, entries: int, kind: pa.DataType) -> list[Any]:
     if kind not in _TEXT_TYPES:
         _require(len(page) == entries * kind.byte_width)
         return dictionary_values(pa.Array.from_buffers(kind, entries, [None, pa.py_buffer(page)]))
-    texts, at = [], 0
+    texts = []
+    at = 0
     for _ in range(entries):
         end = at + 4 + struct.unpack_from("<I", page, at)[0]
         texts.append(page[at + 4 : end].decode())
@@ -111,12 +123,14 @@ def _fill(codes: Array, kind: int, details: Fields, page: bytes, has_nulls: bool
         start, stop = (4, 4 + struct.unpack_from("<I", page)[0]) if has_nulls else (0, 0)
     else:
         _require(details[4] in (_PLAIN_DICTIONARY, _RUNS_DICTIONARY) and not details[6])
-        start, stop = 0, details[5]
+        start = 0
+        stop = details[5]
     _require(stop <= len(page))
     data = np.frombuffer(page + bytes(8), np.uint8)
     if has_nulls:
         _require(unpack_runs(data, start, stop, 1, codes))
-    filled, bits = np.count_nonzero(codes) if has_nulls else len(codes), int(data[stop])
+    filled = np.count_nonzero(codes) if has_nulls else len(codes)
+    bits = int(data[stop])
     indices = codes if filled == len(codes) else np.zeros(filled + 1, np.int32)
     _require(bits < 32 and unpack_runs(data, stop + 1, len(page), bits, indices[:filled]))
     _require(not filled or indices.max() < entries)
@@ -130,7 +144,9 @@ def _read(data: bytes, codec: str | None, kind: pa.DataType, rows: int, has_null
     pages = _pages(data, codec)
     first_kind, details, page = next(pages)
     _require(first_kind == _DICTIONARY and details[2] in (_PLAIN, _PLAIN_DICTIONARY))
-    values, codes, done = _dictionary(page, details[1], kind), np.empty(rows, np.int32), 0
+    values = _dictionary(page, details[1], kind)
+    codes = np.empty(rows, np.int32)
+    done = 0
     for page_kind, details, page in pages:
         _require(page_kind != _DICTIONARY and 0 <= details[1] <= rows - done)
         _fill(codes[done : done + details[1]], page_kind, details, page, has_nulls, len(values))
@@ -141,7 +157,8 @@ def _read(data: bytes, codec: str | None, kind: pa.DataType, rows: int, has_null
 
 def coded_column(file: IO[bytes], group: pq.RowGroupMetaData, leaf: int, field: pa.Field) -> Cells | None:
     """One column of one row group; None if Arrow has to read it."""
-    chunk, kind = group.column(leaf), field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    chunk = group.column(leaf)
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
     try:
         _require(kind in _STORED_AS[chunk.physical_type] and chunk.num_values == group.num_rows)
         _require(not chunk.file_path and 0 < chunk.total_compressed_size <= _MOST_BYTES)

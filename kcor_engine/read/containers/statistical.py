@@ -58,7 +58,8 @@ def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]
             raise damaged(path, error) from None
 
     about = read(metadataonly=True)[1]
-    names, rows = list(about.column_names), about.number_rows
+    names = list(about.column_names)
+    rows = about.number_rows
     if not all(names):
         raise damaged(path, "a variable has no name")
     if path.suffix.lower() == ".xpt":
@@ -67,7 +68,8 @@ def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]
     known = {f"extra_{kind}_formats": sorted(filter(pattern.match, formats)) for kind, pattern in _FORMATS.items()}
 
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:
-        wanted, done = [names[column] for column in columns], 0
+        wanted = [names[column] for column in columns]
+        done = 0
         while rows is None or done < rows:
             data = read(usecols=wanted, row_offset=done, row_limit=8 * BATCH_ROWS, **known)[0]
             if not set(wanted) <= set(data) or not (size := len(data[wanted[0]])):

@@ -17,9 +17,14 @@ from isal import igzip, isal_zlib
 
 from kcor_engine.base.errors import InputError
 
-GZIP, XZ, ZSTD, BZIP2, ZIP = b"\x1f\x8b", b"\xfd7zXZ\x00", b"\x28\xb5\x2f\xfd", b"BZh", b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+XZ = b"\xfd7zXZ\x00"
+ZSTD = b"\x28\xb5\x2f\xfd"
+BZIP2 = b"BZh"
+ZIP = b"PK\x03\x04"
 _ZSTD_PADDING = b"\x50\x2a\x4d\x18"  # pzstd starts with a skippable frame
-_BLOCK_GZIP, _BLOCK_GZIP_END = b"BC\x02\x00", b"BC\x02\x00\x1b\x00\x03" + bytes(9)  # bgzip ends with an empty block
+_BLOCK_GZIP = b"BC\x02\x00"
+_BLOCK_GZIP_END = b"BC\x02\x00\x1b\x00\x03" + bytes(9)  # bgzip ends with an empty block
 _DAMAGE: tuple[Any, ...] = (EOFError, OSError, lzma.LZMAError, zlib.error, isal_zlib.error, zipfile.BadZipFile)
 
 
@@ -70,7 +75,8 @@ class _EveryStream(io.RawIOBase):
     """All the streams of an xz or bzip2 file. Python's own readers take a damaged or padded later one for the end."""
 
     def __init__(self, file: Any, new_decoder: Callable[[], Any]) -> None:
-        self._file, self._new_decoder = file, new_decoder
+        self._file = file
+        self._new_decoder = new_decoder
         self._decoder = new_decoder()
 
     def readinto(self, target: Any) -> int:

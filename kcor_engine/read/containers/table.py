@@ -85,7 +85,8 @@ class UncodedCells(Cells):
     is_coded = False
 
     def __init__(self, stored: pa.Array, code: Callable[[pa.Array], Cells]) -> None:
-        self._stored, self._code = stored, code
+        self._stored = stored
+        self._code = code
 
     def array(self) -> pa.Array:
         return self._stored

@@ -92,12 +92,14 @@ def _header(early: list[list[str]], columns: Sequence[str], recognise: Recognise
 
 
 def _sheet(reader: Any, xml: WorkbookXml, path: Path, name: str, recognise: Recogniser, job: Job) -> SheetTable | None:
-    place, valueless = f"{path}, sheet {name}", xml.check(name)
+    place = f"{path}, sheet {name}"
+    valueless = xml.check(name)
     texts, first_column = _cells_as_text(reader, name)
     if texts.is_empty():
         return None
     filled = texts.select(pl.any_horizontal(pl.all().str.strip_chars().fill_null("") != "")).to_series()
-    texts, rows = texts.filter(filled), np.flatnonzero(filled.to_numpy()) + 1
+    texts = texts.filter(filled)
+    rows = np.flatnonzero(filled.to_numpy()) + 1
     if texts.is_empty():
         return None
     early = [list(row) for row in texts.head(limits.TITLE_LINES).fill_null("").rows()]
@@ -144,7 +146,8 @@ def names(path: Path) -> list[str]:
 def open_workbook(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     """The sheet that the study names, else those named after enrollments, else the one that holds a table."""
     with _opened(path) as (reader, xml):
-        every, wanted = reader.sheet_names, job.study.sheet
+        every = reader.sheet_names
+        wanted = job.study.sheet
         if wanted is None and job.study.table is not None:
             wanted = named(job.study.table, every, path)
         if wanted is not None and wanted not in every:

@@ -124,7 +124,8 @@ class WorkbookXml:
 
     def _blocks(self, sheet: str) -> Iterator[bytes]:
         """A sheet's XML, cut between rows."""
-        name, rest = str(self._path), b""
+        name = str(self._path)
+        rest = b""
         with (
             damage_reported(name),
             open_zip(self._path, name) as archive,
@@ -144,7 +145,8 @@ class WorkbookXml:
 
         A sheet is loaded as one rectangle, so a single far-off cell could take all the memory.
         """
-        extent, formulas = _Extent(), _Formulas()
+        extent = _Extent()
+        formulas = _Formulas()
         for block in self._blocks(sheet) if sheet in self._members else ():
             extent.widen(block)
             if extent.rows * extent.columns > limits.WORKBOOK_CELLS:

@@ -118,7 +118,8 @@ class Guesser:
     """Each method claims its columns, so that no column gets two meanings. `prefix` names a linked table."""
 
     def __init__(self, columns: list[Sample], prefix: str = "") -> None:
-        self._free, self._prefix = list(columns), prefix
+        self._free = list(columns)
+        self._prefix = prefix
 
     def _claim(self, hint: str, fits: Callable[[Sample], object] = bool) -> list[Sample]:
         found = [column for column in self._free if column.is_named(hint) and fits(column)]

@@ -120,7 +120,8 @@ def _keys_of(entry: Entry, person: Sample, folder: Path) -> list[Line]:
 
 def _deaths_among(tables: Mapping[Entry, list[Sample]], folder: Path) -> tuple[list[Line], list[Line]]:
     """The lines that name a death in any of the tables, and the entries of `linked` for those."""
-    deaths, linked = [], []
+    deaths = []
+    linked = []
     for entry, columns in tables.items():
         name = entry.name.replace(".", "_")
         guesser = Guesser(columns, f"{name}.")

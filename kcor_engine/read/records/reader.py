@@ -44,9 +44,12 @@ class RecordReader:
     ) -> None:
         """With `everything`, IDs and brands are read even where the study does not need them."""
         assert source.layout is not None
-        self.source, self.job, self.side_tables = source, job, side_tables or {}
+        self.source = source
+        self.job = job
+        self.side_tables = side_tables or {}
         self.layout: Layout = source.layout
-        study, layout = job.study, self.layout
+        study = job.study
+        layout = self.layout
         self._header = [name for table in source.tables for name in table.header]
         for linked in layout.linked:
             self._header += [f"{linked}.{name}" for table in self.side_tables[linked] for name in table.header]
@@ -87,7 +90,8 @@ class RecordReader:
 
     def _outcome(self) -> str:
         """The event that ends follow-up. Its causes are counted beside it."""
-        study, layout = self.job.study, self.layout
+        study = self.job.study
+        layout = self.layout
         chosen = [name.casefold() for name in ((study.outcome,) if study.outcome else study.outcomes)]
         if named := [name for wanted in chosen for name in layout.outcomes if name.casefold() == wanted]:
             return named[0]
@@ -138,7 +142,8 @@ class RecordReader:
         self._want("is_repeat", "repeat", layout.repeat, parsers.is_repeat, "whole", 0)
 
     def _want_events(self) -> None:
-        layout, day = self.layout, self._event_day
+        layout = self.layout
+        day = self._event_day
         self._want("entry_day", "entry", layout.entry, day, "date", None if layout.duration else 0)
         for number, column in enumerate(columns_in(layout.death), start=1):
             if not self._want(f"death_{number}_day", "death", column, day, "date", NEVER) and self.outcome == DEATH:
@@ -168,7 +173,8 @@ class RecordReader:
         if layout.cohort and self.job.study.design != "fixed":
             raise OptionError("--design needs dose dates, and this layout has cohort labels.", "Leave it out.")
         patterned = isinstance(layout.doses, str)
-        doses, brands = layout.numbered("doses", self._header), layout.numbered("brands", self._header)
+        doses = layout.numbered("doses", self._header)
+        brands = layout.numbered("brands", self._header)
         if skipped := set(range(1, max(doses, default=0))) - set(doses):
             self.job.warn(f"{self.source.name} has a column for dose {max(doses)}, but none for dose {min(skipped)}.")
         for number, column in sorted(doses.items()):
@@ -203,7 +209,8 @@ class RecordReader:
 
     def people(self, fields: Mapping[str, Wanted] | None = None) -> list[Decoder]:
         """Decoders of the input: of its IDs where those are read, and of `fields` or all that it has."""
-        layout, wanted = self.layout, dict(self.fields_in(None) if fields is None else fields)
+        layout = self.layout
+        wanted = dict(self.fields_in(None) if fields is None else fields)
         if self.reads_ids:
             wanted = wanted_id(str(layout.id), is_required=bool(layout.side_tables)) | wanted
         return [decoder_of(table, wanted, layout, self.job, layout.short_rows) for table in self.source.tables]

@@ -71,7 +71,8 @@ def _holds(columns: list[str], header: list[str]) -> bool:
 
 def open_side_tables(source: Source, opener: Opener, job: Job) -> dict[str, list[Table]]:
     """The files of the dose table and of each linked table, by the layout's name for it."""
-    layout, opened = source.layout, {}
+    layout = source.layout
+    opened = {}
     assert layout is not None
     for name, table in layout.side_tables.items():
         if table.is_input:
@@ -118,7 +119,8 @@ def stream(decoders: list[Decoder], job: Job, log: FaultLog) -> Iterator[dict[st
     for part, decoder in enumerate(decoders):
         before = 0
         for decoded in decoder.read(job, log):
-            values, widths = decoded.values, decoded.batch.widths
+            values = decoded.values
+            widths = decoded.batch.widths
             rows = values.pop("row")
             is_short = np.zeros(len(rows), bool) if widths is None else widths < decoder.table.width
             values["is_short"] = (is_short if len(is_short) == len(rows) else is_short[rows]).view(np.int8)
@@ -138,7 +140,8 @@ def _lines_of(table: Table, rows: list[int]) -> Iterator[int]:
     if line_number := getattr(table, "line_number", None):
         yield from map(line_number, rows)
         return
-    before, waiting = 0, list(rows)
+    before = 0
+    waiting = list(rows)
     with closing(table.parts([])) as parts:  # type: ignore[type-var]
         while waiting:
             batch = next(parts)()

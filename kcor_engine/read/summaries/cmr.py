@@ -22,7 +22,8 @@ from kcor_engine.study.context import Job
 
 def _further_columns(source: Source, job: Job) -> list[SchemaColumn]:
     """Columns beyond the usual ones are read when the table's metadata or the study names them, or summing is wrong."""
-    study, sidecar = job.study, source.sidecar
+    study = job.study
+    sidecar = source.sidecar
     strata = {name.casefold() for name in (*(sidecar.stratifiers or ()), *study.by, *study.pool_over, *study.where)}
     events = {name.casefold() for name in (*sidecar.outcomes, *study.outcomes, study.outcome or "")}
     has_births = any(table.column("YearOfBirth") is not None for table in source.tables)
@@ -92,7 +93,8 @@ def _check_rows(rows: Rows) -> None:
     for name in rows.under(EVENT):
         risk_sets.check_exits(rows, EVENT + name)
     if EVENT + COVID in rows.values and not rows.source.sidecar.disclosure:
-        covid, dead = rows[EVENT + COVID], rows[EVENT + DEATH]
+        covid = rows[EVENT + COVID]
+        dead = rows[EVENT + DEATH]
         rows.refuse(
             "part_exceeds_whole",
             EVENT + COVID,
@@ -185,6 +187,7 @@ def read_cmr(source: Source, job: Job, log: FaultLog) -> Counts:
         if primary not in events or (source.sidecar.outcomes and DEATH not in source.sidecar.outcomes):
             events = {primary: events.get(primary, events[DEATH])} | events
             del events[DEATH]
-        counts.events, origin.outcome = events, primary
+        counts.events = events
+        origin.outcome = primary
     refuse_totals(counts, source, job)
     return with_one_type(counts if log.bad_rows else risk_sets.with_empty_weeks(counts, to_the_end=False))

@@ -29,7 +29,8 @@ _LARGEST_HAZARD = 30
 _DECIMAL = r"^[0-9]{1,3}(\.[0-9]{1,30})?([eE]-[0-9]{1,2})?$"
 
 ABSENT = -1  # an enrollment or a t_end that is not given, or a week without its year
-STRATUM, EVENT = "stratum:", "event:"
+STRATUM = "stratum:"
+EVENT = "event:"
 
 
 def _is_text(cells: pa.Array) -> bool:
@@ -134,7 +135,8 @@ def columns_read(source: Source, further: list[SchemaColumn]) -> dict[str, Schem
 
 
 def field_for(column: SchemaColumn, table: Table, labels_by_role: dict[str, Labels]) -> Field:
-    index, role = table.column(column.name), role_of(column)
+    index = table.column(column.name)
+    role = role_of(column)
     if column.parser in _PARSERS:
         parse, kind = _PARSERS[column.parser]
         blank = _BLANKS.get(role, None if column.required or column.role != "event" else 0)

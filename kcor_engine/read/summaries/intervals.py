@@ -22,7 +22,8 @@ from kcor_engine.study.context import Job
 
 def _give_calendar(rows: Rows, job: Job) -> None:
     """The week of t = 0 comes from a column, else from each file's sidecar, else from --enroll."""
-    source, keys = rows.source, rows.keys
+    source = rows.source
+    keys = rows.keys
     unit = (source.sidecar.time_unit or "week").lower()
     if not unit.removeprefix("iso").lstrip("_- ").startswith("week"):
         job.warn(f"{source.name} counts time in {quoted(unit)}. Every setting in weeks counts those intervals.")
@@ -63,7 +64,8 @@ def _leave_out_totals(rows: Rows, origin: Origin) -> None:
 
 
 def _check_ends(rows: Rows) -> None:
-    t, t_end = rows["t"], np.where(rows["t_end"] == ABSENT, rows["t"], rows.values.pop("t_end"))
+    t = rows["t"]
+    t_end = np.where(rows["t_end"] == ABSENT, rows["t"], rows.values.pop("t_end"))
     wrong = np.flatnonzero(t_end < t)
     rows.refuse("impossible_interval", "t_end", wrong, lambda row: f"{t_end[row]} is before t", "Correct it")
     if (t_end != t).any():
@@ -71,7 +73,8 @@ def _check_ends(rows: Rows) -> None:
 
 
 def _primary_outcome(names: list[str], rows: Rows, job: Job) -> str:
-    source, wanted = rows.source, job.study.first_outcome
+    source = rows.source
+    wanted = job.study.first_outcome
     if source.sidecar.primary_outcome:
         return find_name(source.sidecar.primary_outcome, names, "The sidecar's primaryOutcome", source.name)
     if len(names) == 1 or DEATH in names:
@@ -106,7 +109,8 @@ def _side_by_side(outcomes: dict[str, Rows], origin: Origin, job: Job) -> dict[s
 
 
 def _check_order(rows: Rows) -> None:
-    t, last_t = rows["t"], rows.values.get("t_end", rows["t"])
+    t = rows["t"]
+    last_t = rows.values.get("t_end", rows["t"])
     rows.refuse(
         "repeated_interval",
         "t",
@@ -118,7 +122,8 @@ def _check_order(rows: Rows) -> None:
 
 def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
     """Where follow-up ends for each series. No later row shows how long the very last interval is."""
-    shown, stated = risk_sets.horizons(counts), rows.source.sidecar.observation_end_date
+    shown = risk_sets.horizons(counts)
+    stated = rows.source.sidecar.observation_end_date
     ends = {week: interval_of(stated, week) if stated else None for week in counts.series["enrollment"].unique()}
     if None not in ends.values():
         known = counts.series["enrollment"].replace_strict(ends).to_numpy()
@@ -134,7 +139,8 @@ def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
 
 
 def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
-    gaps, start = job.study.gaps, int(counts.t.min())
+    gaps = job.study.gaps
+    start = int(counts.t.min())
     if start and gaps != "empty":
         job.warn(
             f"{counts.origin.name} starts at t = {start}. Enrollment is t = 0, so earlier intervals count as empty."
@@ -151,7 +157,8 @@ def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
     unexplained = late if gaps else np.union1d(late, after_gaps)
     rows.refuse("gap", "t", unexplained, lambda row: f"this series has no row for t = {missed(row)}", remedy)
     if gaps == "merged" and len(after_gaps):
-        t_end, goes_on = np.roll(counts.t, -1) - 1, risk_sets.survivors(counts, last) > 0
+        t_end = np.roll(counts.t, -1) - 1
+        goes_on = risk_sets.survivors(counts, last) > 0
         t_end[last] = np.where(goes_on, _merged_ends(counts, rows, job), counts.last_t[last])
         counts = replace(counts, t_end=t_end)
     return counts if rows.log.bad_rows else risk_sets.with_empty_weeks(counts, to_the_end=False)
@@ -159,7 +166,8 @@ def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
 
 def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
     rows = read_rows(source, [stratum_column(name) for name in other_columns(source)], job, log)
-    origin, unread = origin_of(rows), log.bad_rows
+    origin = origin_of(rows)
+    unread = log.bad_rows
     origin.ledger = origin.ledger or [(None, "kept", len(rows))]
     if source.representation == "hazard":
         _hazards_as_events(rows, origin)

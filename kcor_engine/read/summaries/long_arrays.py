@@ -67,7 +67,8 @@ class Groups:
     """The distinct combinations of some keys, numbered as they turn up."""
 
     def __init__(self, names: list[str]) -> None:
-        self._names, self._count = names, 0
+        self._names = names
+        self._count = 0
         self._known = np.empty((0, len(names)), np.int32)
         self._table = np.empty(0, np.int32)
 
@@ -83,8 +84,10 @@ class Groups:
         return numbers
 
     def _make_room(self, needed: int) -> None:
-        earlier, room = np.ascontiguousarray(self._known[: self._count].T), 1 << needed.bit_length()
-        self._known, self._count = np.empty((room, len(self._names)), np.int32), 0
+        earlier = np.ascontiguousarray(self._known[: self._count].T)
+        room = 1 << needed.bit_length()
+        self._known = np.empty((room, len(self._names)), np.int32)
+        self._count = 0
         self._table = np.full(2 * room, -1, np.int32)
         self._numbered(earlier)
 

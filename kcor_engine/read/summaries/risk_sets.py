@@ -19,7 +19,8 @@ from kcor_engine.study.context import Job
 _ROUNDING = 1e-9
 
 # True strata seldom hand their people on to one another: so many times exactly, or so many without ever growing.
-_EXACT_HANDOVERS, _HANDOVERS = 2, 5
+_EXACT_HANDOVERS = 2
+_HANDOVERS = 5
 _SERIES_AT_ONCE = 1024
 
 
@@ -43,7 +44,8 @@ def check_exits(rows: Rows, role: str) -> None:
     def exits(at: slice | int) -> Any:
         return _with_others(rows, rows[role][at], "censored", at)
 
-    at_risk, name = rows["at_risk"], rows.name_of("at_risk")
+    at_risk = rows["at_risk"]
+    name = rows.name_of("at_risk")
     rows.refuse(
         "more_events_than_at_risk",
         role,
@@ -109,7 +111,8 @@ def with_empty_weeks(counts: Counts, to_the_end: bool) -> Counts:
     if not len(gaps) and not counts.t[first].any() and not cut_short.any():
         return counts
     before, after = np.zeros((2, len(counts.t)), np.int32)
-    before[first], after[last] = counts.t[first], cut_short
+    before[first] = counts.t[first]
+    after[last] = cut_short
     after[gaps - 1] = counts.t[gaps] - counts.last_t[gaps - 1] - 1
     copies = before + 1 + after
     limits.check_output_rows(int(copies.sum()), "The table with its empty weeks")
@@ -134,7 +137,8 @@ def with_empty_weeks(counts: Counts, to_the_end: bool) -> Counts:
 
 
 def warn_of_oddities(counts: Counts, job: Job) -> None:
-    name, last = counts.origin.name, series_edges(counts)[1]
+    name = counts.origin.name
+    last = series_edges(counts)[1]
     early = (counts.last_t[last] < horizons(counts)) & (survivors(counts, last) >= 1)
     if early.any() and not counts.origin.protected:
         job.warn(
@@ -192,7 +196,8 @@ def refuse_columns_of_time(counts: Counts, source: Source, job: Job) -> None:
             continue  # it tells rows of one week apart, as a stratifier does
         dropped.append(name)
         handed = counts.row_series[before] != counts.row_series[after]
-        given, taken = survivors(counts, before[handed]), counts.at_risk[after[handed]]
+        given = survivors(counts, before[handed])
+        taken = counts.at_risk[after[handed]]
         exact = np.isclose(given, taken, rtol=1e-9).sum()
         if not exceeds(taken, given).any() and (exact >= _EXACT_HANDOVERS or len(taken) >= _HANDOVERS):
             raise InputError(

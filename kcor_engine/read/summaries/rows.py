@@ -114,7 +114,8 @@ class Rows:
         self._sort()
         outcomes, first_ranks = np.unique(distinct // len(series), return_index=True)
         edges = [*np.searchsorted(self["group"], first_ranks.astype(np.int32)).tolist(), len(self)]
-        self.values["series"], self.keys = self.values.pop("group"), {}
+        self.values["series"] = self.values.pop("group")
+        self.keys = {}
         gather((distinct % len(series)).astype(np.int32), self["series"], self["series"])
         return series, {int(code): slice(*edges[place : place + 2]) for place, code in enumerate(outcomes)}
 
@@ -139,12 +140,15 @@ class Rows:
 
 def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
     key_roles = [role for role in rows.columns if role in _KEYS or role.startswith(STRATUM)]
-    groups, read, left_out = Groups(["table", *key_roles]), 0, []
+    groups = Groups(["table", *key_roles])
+    read = 0
+    left_out = []
     collected = {role: Growing() for role in ("group", *rows.columns) if role not in key_roles}
     for number, decoder in enumerate(decoders):
         rows.table_starts.append(read)
         for decoded in decoder.read(job, rows.log):
-            values, size = decoded.values, decoded.batch.size
+            values = decoded.values
+            size = decoded.batch.size
             values["group"] = groups.numbers(values | {"table": np.full(len(values["row"]), number, np.int32)})
             for role, growing in collected.items():
                 is_count = role != "group" and rows.columns[role].parser == "count"
@@ -155,7 +159,8 @@ def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
             limits.check_output_rows(read, rows.source.name)
     if not read:
         raise InputError(f"{rows.source.name} has a header and no rows.", "Check that this is the right file.")
-    rows.values, rows.keys = {role: growing.values for role, growing in collected.items()}, groups.keys()
+    rows.values = {role: growing.values for role, growing in collected.items()}
+    rows.keys = groups.keys()
     if left_out:
         rows.numbers = np.delete(np.arange(read, dtype=np.int32), np.concatenate(left_out))
 
@@ -175,7 +180,8 @@ def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultL
 
 
 def origin_of(rows: Rows) -> Origin:
-    source, sidecar = rows.source, rows.source.sidecar
+    source = rows.source
+    sidecar = rows.source.sidecar
     origin = Origin(
         source.name,
         czech=sidecar.czech,
@@ -190,9 +196,12 @@ def origin_of(rows: Rows) -> Origin:
         ledger=[(row.enrollment, row.reason, row.rows) for row in sidecar.ledger],
     )
     if rules := sidecar.rules:
-        origin.layout, origin.brands, origin.design = rules.layout, rules.brands, rules.design
+        origin.layout = rules.layout
+        origin.brands = rules.brands
+        origin.design = rules.design
     if sidecar.disclosure:
-        origin.min_count, origin.rounded = sidecar.disclosure.min_count, sidecar.disclosure.round
+        origin.min_count = sidecar.disclosure.min_count
+        origin.rounded = sidecar.disclosure.round
         origin.withheld = sidecar.disclosure.withheld
     return origin
 

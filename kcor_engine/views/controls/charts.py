@@ -78,7 +78,8 @@ def coverage(level: float) -> Chart:
         "scale": {"domain": [0, 1]},
         "axis": {"format": "%", "tickCount": 5},
     }
-    kind, names = {"field": "interval", "type": "nominal"}, ["delta", "bootstrap", "reference"]
+    kind = {"field": "interval", "type": "nominal"}
+    names = ["delta", "bootstrap", "reference"]
     layers: list[Spec] = [
         {
             "transform": [{"aggregate": [{"op": "count", "as": "rows"}]}],
@@ -107,7 +108,8 @@ def coverage(level: float) -> Chart:
 
 def at_report_week(title: str, caption: str, holds: str, misses: str) -> Chart:
     """Real controls, one a row. The mark says whether the interval holds what it should."""
-    x, verdict = style.ratio_axis("kcor", "KCOR (log scale)", along="x"), {"field": "verdict", "type": "nominal"}
+    x = style.ratio_axis("kcor", "KCOR (log scale)", along="x")
+    verdict = {"field": "verdict", "type": "nominal"}
     colour = verdict | {
         "scale": {"domain": [holds, misses], "range": [BLUE, ORANGE]},
         "legend": {"columns": {"expr": "width < 420 ? 1 : 2"}},
@@ -161,10 +163,14 @@ _SHADES = "Grey shades the quiet window, and orange the weeks of an effect."
 
 def curve(time: Time, is_synthetic: bool) -> Chart:
     lines = {"truth": "truth", "noise_free": "noise-free KCOR", "kcor": "one random run"}
-    colours, dashes = [INK, ORANGE, BLUE], [[5, 3], [1, 0], [1, 0]]
+    colours = [INK, ORANGE, BLUE]
+    dashes = [[5, 3], [1, 0], [1, 0]]
     if not is_synthetic:
-        lines, colours, dashes = {"truth": "expected", "kcor": "KCOR"}, colours[::2], dashes[::2]
-    y, kind = style.ratio_axis("ratio", "KCOR (log scale)"), {"field": "line", "type": "nominal"}
+        lines = {"truth": "expected", "kcor": "KCOR"}
+        colours = colours[::2]
+        dashes = dashes[::2]
+    y = style.ratio_axis("ratio", "KCOR (log scale)")
+    kind = {"field": "line", "type": "nominal"}
     # The first weeks' intervals are very wide. They are cut off, or they would flatten the rest of the curve.
     band: list[Spec] = [
         {"filter": "isValid(datum.lower)"},

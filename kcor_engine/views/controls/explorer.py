@@ -14,7 +14,8 @@ from kcor_engine.views.text import number
 from kcor_engine.views.wording import shown_estimate, week_of
 from kcor_engine.views.words import Row
 
-_MOST_ROWS, _MOST_CURVES = 120, 150  # of one real control: in a chart, and on the page
+_MOST_ROWS = 120  # of one real control in a chart
+_MOST_CURVES = 150  # of one real control on the page
 _CURVE_COLUMNS = (
     "t", "truth", "noise_free", "kcor", "lower", "upper", "numerator_hazard", "denominator_hazard", "in_effect",
     "in_quiet_window",
@@ -44,7 +45,9 @@ def _two_ratios(row: Row) -> str:
 
 
 def _add_real(found: Explorer, control: RealControl) -> None:
-    rows, name, overview = control.rows, control.name, control.name.replace("_", "-")
+    rows = control.rows
+    name = control.name
+    overview = control.name.replace("_", "-")
     labels = [f"{control.within(row)}: {control.comparison(row)}" for row in rows.iter_rows(named=True)]
     rows = rows.with_columns(_label=pl.Series(labels, dtype=pl.String))
     truth = "truth" if name == INJECTION else pl.lit(None, pl.Float64).alias("truth")

@@ -34,7 +34,9 @@ from kcor_engine.views.wording import (
 )
 from kcor_engine.views.words import Row, Words, label
 
-AGE_SHIFT, BY_SEX, INJECTION = "age_shift", "by_sex", "injection"
+AGE_SHIFT = "age_shift"
+BY_SEX = "by_sex"
+INJECTION = "injection"
 TITLES = {INJECTION: "Injected effect", AGE_SHIFT: "Age-shift control", BY_SEX: "Control by sex"}
 _MARKS = {HOLDS_ONE: OK, HOLDS_TRUTH: OK, EXCLUDES_ONE: CAUTION, MISSES_TRUTH: CAUTION, UNIDENTIFIED: NOT_IDENTIFIED}
 
@@ -117,7 +119,8 @@ class RealControl:
 
 def _summing_up(controls: list[RealControl], level: float) -> str:
     verdicts = [verdict for control in controls for verdict in control.rows["verdict"]]
-    excluding, judged = verdicts.count(EXCLUDES_ONE), verdicts.count(EXCLUDES_ONE) + verdicts.count(HOLDS_ONE)
+    excluding = verdicts.count(EXCLUDES_ONE)
+    judged = verdicts.count(EXCLUDES_ONE) + verdicts.count(HOLDS_ONE)
     others = f" {len(verdicts) - judged:,} more cannot be judged." if len(verdicts) > judged else ""
     if not judged:
         return "No negative control is identified and has an interval, so none can be judged."

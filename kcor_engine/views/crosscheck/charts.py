@@ -14,7 +14,8 @@ from kcor_engine.views.chart_style import (
     tooltip,
 )
 
-OBSERVED, ADJUSTED = "observed", "adjusted"
+OBSERVED = "observed"
+ADJUSTED = "adjusted"
 
 
 def estimators() -> Chart:

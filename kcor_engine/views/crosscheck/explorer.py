@@ -70,7 +70,9 @@ def _glm_view(found: Lookup, row: Row, name: str, findings: Findings, words: Wor
 
 
 def crosscheck_explorer(findings: Findings) -> Explorer:
-    keys, table, words = explorer.contrast_keys(findings), findings.tables["crosscheck"], Words.of(findings)
+    keys = explorer.contrast_keys(findings)
+    table = findings.tables["crosscheck"]
+    words = Words.of(findings)
     table = table.with_columns(_reported=pl.when("at_report_week").then(pl.int_range(pl.len())))
     identity = [*keys, "method", "measure"]
     runs = explorer.runs_of(table.select(*identity, "status", "flags"), identity)
@@ -82,7 +84,8 @@ def crosscheck_explorer(findings: Findings) -> Explorer:
         explorer.with_headline_marks(runs.filter(method="kcor"), findings), findings, _VALUES_A_WEEK * pl.col("_length")
     )
     runs = runs.join(contrasts, on=keys[:-2], how="semi", nulls_equal=True, maintain_order="left")
-    found, names = Lookup.of(runs, findings), glm_names(findings, words)
+    found = Lookup.of(runs, findings)
+    names = glm_names(findings, words)
     views = [_contrast_view(found, row, findings, words) for row in contrasts.iter_rows(named=True)]
     for row in runs.filter(method=GLM[0], measure=GLM[1]).iter_rows(named=True):
         views.append(_glm_view(found, row, names[row["enrollment"]], findings, words))

@@ -21,8 +21,11 @@ from kcor_engine.views.wording import (
 )
 from kcor_engine.views.words import Row, Words, capitalized, joined
 
-KCOR, GLM, GLM_RELATIVE = ("kcor", "kcor"), ("glm", "rr"), ("glm", "rr_relative")
-SURVIVAL, MEAN = ("kaplan_meier", "survival"), ("rmst", "mean")
+KCOR = ("kcor", "kcor")
+GLM = ("glm", "rr")
+GLM_RELATIVE = ("glm", "rr_relative")
+SURVIVAL = ("kaplan_meier", "survival")
+MEAN = ("rmst", "mean")
 
 _CONTRASTS_CROSSCHECKED = 10
 _RATIOS = (
@@ -69,7 +72,8 @@ class Lookup:
     def headline(self, kcor: Row) -> Row:
         """A KCOR row with the two ratios that it is the quotient of, where the result holds them."""
         level = self.of_contrast(kcor, AT_REPORT) or {}
-        at_report, at_anchor = level.get("estimate"), (self.of_contrast(kcor, AT_ANCHOR) or {}).get("estimate")
+        at_report = level.get("estimate")
+        at_anchor = (self.of_contrast(kcor, AT_ANCHOR) or {}).get("estimate")
         known = kcor["estimate"] and at_report and at_anchor
         return {
             **kcor,
@@ -126,7 +130,8 @@ def _ratios(found: Lookup, contrast: Row, keys: tuple[Key, ...], findings: Findi
 def _estimands(found: Lookup, contrast: Row, findings: Findings, words: Words) -> list[Block]:
     has_adjusted = findings.method.adjusts and found.of_contrast(contrast, ("rmst", "ratio"), adjusted=True)
     kinds = {"as observed": False, "with depletion undone": True} if has_adjusted else {"as observed": False}
-    grid, every_row = TextTable(["estimand", *kinds]), []
+    grid = TextTable(["estimand", *kinds])
+    every_row = []
     for key in _ESTIMANDS:
         for cohort in (contrast["numerator"], contrast["denominator"]) if key in (SURVIVAL, MEAN) else (None,):
             rows = [
@@ -149,9 +154,11 @@ def _heading(comparison: str, row: Row, words: Words) -> Heading:
 
 
 def crosscheck_summary(findings: Findings) -> list[Block]:
-    rows, words = headline_rows(findings, findings.tables["crosscheck"].filter("at_report_week")), Words.of(findings)
+    rows = headline_rows(findings, findings.tables["crosscheck"].filter("at_report_week"))
+    words = Words.of(findings)
     contrasts = rows.filter(method="kcor")
-    shown, group = contrasts.head(_CONTRASTS_CROSSCHECKED), ["enrollment", "birth_band", *findings.strata]
+    shown = contrasts.head(_CONTRASTS_CROSSCHECKED)
+    group = ["enrollment", "birth_band", *findings.strata]
     rows = rows.join(shown, on=group, how="semi", nulls_equal=True, maintain_order="left")
     found = Lookup.of(rows, findings)
     blocks: list[Block] = [

@@ -4,7 +4,8 @@ from kcor_engine.views import chart_style as style
 from kcor_engine.views.chart_style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Chart, Spec, Time, calculate, tooltip
 from kcor_engine.views.words import Words
 
-EARLY_WEEKS, LATER_STEP = 26, 8
+EARLY_WEEKS = 26
+LATER_STEP = 8
 EXPECTED_A_POINT = 25  # weeks are joined until a point has about this many expected events
 _HIGHEST_RATIO = 3
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", INK)

@@ -11,7 +11,8 @@ from kcor_engine.views.rollout.summary import observed_by, sizeable_cohorts, wee
 from kcor_engine.views.words import Row, Words, joined, label
 
 # What a page may hold, which keeps it small.
-_MOST_GROUPS, _MOST_ENROLLMENTS = 100, 8
+_MOST_GROUPS = 100
+_MOST_ENROLLMENTS = 8
 Runs = dict[tuple[str, ...], list[Row]]
 
 
@@ -79,7 +80,9 @@ def _crossover(findings: Findings, words: Words) -> tuple[pl.DataFrame, list[Sli
 
 def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings) -> pl.DataFrame:
     """Observed over expected in steps of weeks, which are joined by what is expected and never by what was seen."""
-    curve, expected, enough = [*keys, "dose"], pl.col("expected"), charts.EXPECTED_A_POINT
+    curve = [*keys, "dose"]
+    expected = pl.col("expected")
+    enough = charts.EXPECTED_A_POINT
     steps = weekly.sort(*curve, "week").with_columns(before=(expected.cum_sum() - expected).over(curve))
     steps = steps.with_columns(pl.min("before").over(*curve, pl.col("week") // step))
     # What is left at the end of a curve is too little for a point of its own, and joins the one before.
@@ -116,7 +119,8 @@ def _names(views: list[View], chart: str) -> charts.Names:
 def rollout_explorer(findings: Findings) -> Explorer:
     words = words_of(findings)
     groups, subset = _groups_shown(findings)
-    keys, week = groups.columns, pl.col("week")
+    keys = groups.columns
+    week = pl.col("week")
     weekly = _of_groups(findings, "since_dose", "week", ["events", "expected"], groups)
     observed = {
         "since_dose": _points(weekly.filter(week < charts.EARLY_WEEKS), keys, 1, findings),
@@ -124,7 +128,8 @@ def rollout_explorer(findings: Findings) -> Explorer:
     }
     runs = {name: _runs_by_group(table, keys) for name, table in observed.items()}
     uptake, first_week = _uptake(findings, groups)
-    uptake_runs, calendar = _runs_by_group(uptake, keys), enrolled_at({"enrollment": week_name(first_week)})
+    uptake_runs = _runs_by_group(uptake, keys)
+    calendar = enrolled_at({"enrollment": week_name(first_week)})
     crossover, crossover_slices, crossover_note = _crossover(findings, words)
 
     views = []

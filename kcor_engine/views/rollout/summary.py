@@ -90,7 +90,8 @@ def _crossover(findings: Findings, words: Words) -> list[Block]:
         return [heading, "This needs an enrollment week. Give one or more with --enroll."]
     grid = TextTable(["enrollment", "cohort", "people", *(f"after {t} weeks" for t in _CROSSOVER_WEEKS), "at the end"])
     for weeks in cohorts[:MOST_ROWS]:
-        first, shares = weeks.row(0, named=True), weeks["share"]
+        first = weeks.row(0, named=True)
+        shares = weeks["share"]
         later = (
             f"{shares[passed - 1]:.1%}" if passed <= len(shares) else None
             for passed in (*_CROSSOVER_WEEKS, len(shares))
@@ -100,8 +101,10 @@ def _crossover(findings: Findings, words: Words) -> list[Block]:
 
 
 def rollout_summary(findings: Findings) -> list[Block]:
-    words, ledger = words_of(findings), findings.tables["rollout_ledger"]
-    people, weeks = ledger.filter(reason="analysed")["rows"].item(), findings.tables["uptake"]["iso_week"]
+    words = words_of(findings)
+    ledger = findings.tables["rollout_ledger"]
+    people = ledger.filter(reason="analysed")["rows"].item()
+    weeks = findings.tables["uptake"]["iso_week"]
     opening = (
         f"{capitalized(words.outcome_in_full)} and doses of {whole(people)} people in {source_of(findings)}, "
         f"from {weeks.min()!s} to {weeks.max()!s}."

@@ -18,7 +18,8 @@ from kcor_engine.views.words import Row, Words, capitalized, joined
 
 def anchor_weeks(findings: Findings, enrollment: str | None = None) -> str:
     """The anchor weeks by their dates, or else by their numbers."""
-    first, last = findings.study.skip_weeks, findings.study.anchor or 0
+    first = findings.study.skip_weeks
+    last = findings.study.anchor or 0
     if enrollment:
         return " to ".join(dict.fromkeys(week_name(parse_week(enrollment) + t) for t in (first, last)))
     return f"{f'week {first}' if first == last else f'weeks {first} to {last}'}, where the enrollment week is 0"

@@ -15,7 +15,11 @@ from kcor_engine.views.text import NOTHING, Block, TextTable, number, whole
 from kcor_engine.views.wording import entries, flags_in_words, more_rows, reason_in_words, spoken
 from kcor_engine.views.words import Words, capitalized, label
 
-_MOST_FITS, _MOST_FITS_IN_ALL, _MOST_COHORTS, _MOST_LEVELS, _MOST_SECTIONS = 400, 2500, 12, 130, 1000
+_MOST_FITS = 400
+_MOST_FITS_IN_ALL = 2500
+_MOST_COHORTS = 12
+_MOST_LEVELS = 130
+_MOST_SECTIONS = 1000
 _PARAMETERS = {"theta": "θ", "theta_se": "SE of θ", "rmse": "RMSE", "slope_se": "SE of slope"}
 
 

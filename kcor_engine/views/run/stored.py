@@ -27,7 +27,8 @@ def spans(findings: Findings, table: str) -> pl.DataFrame:
 
 def rows_of_runs(findings: Findings, table: str, runs: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """The rows of a long table that these runs cover, end to end."""
-    starts, lengths = runs["_start"].to_numpy(), runs["_length"].to_numpy()
+    starts = runs["_start"].to_numpy()
+    lengths = runs["_length"].to_numpy()
     return findings.tables.rows(table, np.repeat(starts, lengths) + ramps(lengths), columns)
 
 

@@ -21,7 +21,8 @@ from kcor_engine.views.words import Row
 
 _YEAR_OF_BIRTH = pl.col("birth_band").replace({POOLED: "0", ALL: str(ALL_BIRTHS)}).cast(pl.Int32)
 ENROLLMENT = pl.col("enrollment").str.replace("-W", "_")
-_WEEK, _MONDAY = pl.col("iso_week").str.replace("W", ""), monday_of(pl.col("iso_week"))
+_WEEK = pl.col("iso_week").str.replace("W", "")
+_MONDAY = monday_of(pl.col("iso_week"))
 _PAIR = {
     "EnrollmentDate": ENROLLMENT, "ISOweekDied": _WEEK, "Date": _MONDAY, "YearOfBirth": _YEAR_OF_BIRTH,
     "Dose_num": pl.col("numerator"), "Dose_den": pl.col("denominator"),

@@ -19,9 +19,11 @@ from kcor_engine.views.sensitivity.summary import described, main_rows, single_a
 from kcor_engine.views.wording import shown_estimate, week_of
 from kcor_engine.views.words import Row, Words
 
-_MOST_HEAT_MAPS, _POINTS_A_CURVE = 6, 45
+_MOST_HEAT_MAPS = 6
+_POINTS_A_CURVE = 45
 # What a row costs of the page's budget. The curves may take half of it, and the cells with their fits the rest.
-_CELL_COST, _POINT_COST = 48, 8
+_CELL_COST = 48
+_POINT_COST = 8
 _IN_WORDS = {"setting": "_setting", "kind": "_kind"}
 
 
@@ -32,7 +34,8 @@ def _grouped(table: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, pl.Dat
 
 
 def _add_curves(found: Explorer, contrasts: pl.DataFrame, findings: Findings) -> None:
-    keys, tables = explorer.contrast_keys(findings), findings.tables
+    keys = explorer.contrast_keys(findings)
+    tables = findings.tables
     curves = tables["sensitivity_curves"]
     step = math.ceil((curves.select(pl.max("t")).item() or 1) / _POINTS_A_CURVE)
     curves = curves.filter(pl.col("t") % step == 0, pl.col("kcor").is_not_null(), pl.col("status") != NOT_IDENTIFIED)
@@ -53,10 +56,12 @@ def _add_curves(found: Explorer, contrasts: pl.DataFrame, findings: Findings) ->
 
 
 def _add_fits(found: Explorer, contrasts: pl.DataFrame, findings: Findings, words: Words) -> None:
-    fits, keys = findings.tables["sensitivity_fits"], explorer.contrast_keys(findings)[:-2]
+    fits = findings.tables["sensitivity_fits"]
+    keys = explorer.contrast_keys(findings)[:-2]
     parameters = [name for name in charts.PARAMETERS if name in fits.columns and findings.method.adjusts]
     fits, runs = _grouped(described(fits.filter(pl.col("status") != NOT_IDENTIFIED), findings), [*keys, "cohort"])
-    family, pool_over = ["enrollment", *findings.by], findings.facts.pool_over
+    family = ["enrollment", *findings.by]
+    pool_over = findings.facts.pool_over
     bands: dict[tuple[str, ...], list[Row]] = defaultdict(list)
     for run in runs.join(contrasts, on=family, how="semi", nulls_equal=True, maintain_order="left").iter_rows(
         named=True
@@ -97,19 +102,24 @@ def _cell_charts(table: pl.DataFrame, axes: list[str]) -> dict[str, Chart]:
 
 
 def sensitivity_explorer(findings: Findings) -> Explorer:
-    keys, words, mains = explorer.contrast_keys(findings), Words.of(findings), main_rows(findings)
+    keys = explorer.contrast_keys(findings)
+    words = Words.of(findings)
+    mains = main_rows(findings)
     table, runs = _grouped(described(findings.tables["sensitivity"], findings), keys)
     axes = [axis for axis in findings.facts.axes if table[axis].n_unique() > 1] or findings.facts.axes[:1]
     contrasts, subset = explorer.within_page_budget(
         explorer.with_headline_marks(runs, findings), findings, _CELL_COST * pl.col("_length")
     )
-    drawn, views = _cell_charts(table, axes), []
+    drawn = _cell_charts(table, axes)
+    views = []
     for row in contrasts.iter_rows(named=True):
         cells = [Slice("cells", row["_start"], row["_length"])]
         view = View(explorer.selector_keys(findings, row), dict.fromkeys(drawn, cells), row["_headline"])
         view.labels = explorer.selector_labels(findings, words, row)
         if main := mains.get(tuple(row[key] for key in keys)):
-            view.status, view.flags, view.sentence = main["status"], main["flags"], sentence(words, main)
+            view.status = main["status"]
+            view.flags = main["flags"]
+            view.sentence = sentence(words, main)
             view.figure = f"Main analysis: KCOR {shown_estimate(main)} at {week_of(main)}"
         views.append(view)
     shown = table.select(

@@ -11,7 +11,8 @@ from kcor_engine.views.text import NOTHING, Block, TextTable, number
 from kcor_engine.views.wording import MOST_ROWS, more_rows, setting_in_words, shown_estimate, spoken
 from kcor_engine.views.words import Row, Words, capitalized, joined
 
-MAIN, IN_GRID = "main analysis", "grid"
+MAIN = "main analysis"
+IN_GRID = "grid"
 _NAMES = {
     "skip_weeks": "skipped weeks",
     "window_start": "shift of the window's start",
@@ -63,7 +64,8 @@ def described(table: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 def main_rows(findings: Findings) -> dict[tuple[str, ...], Row]:
     """The main analysis of each contrast, by its keys. A stored result may have none."""
-    main, keys = findings.tables.get("sensitivity_main"), contrast_keys(findings)
+    main = findings.tables.get("sensitivity_main")
+    keys = contrast_keys(findings)
     return {} if main is None else {tuple(row[key] for key in keys): row for row in main.iter_rows(named=True)}
 
 
@@ -79,7 +81,9 @@ def _with_status(main: Row) -> tuple[str, ...]:
 
 
 def sensitivity_summary(findings: Findings) -> list[Block]:
-    ranges, words, mains = findings.tables["sensitivity_ranges"], Words.of(findings), main_rows(findings)
+    ranges = findings.tables["sensitivity_ranges"]
+    words = Words.of(findings)
+    mains = main_rows(findings)
     grid = TextTable(
         [
             "comparison",
