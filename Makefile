@@ -1,18 +1,23 @@
 # Every target sets up .venv by itself.
 PYTHON ?= python3
 BIN := .venv/bin
-# The Spark tests run where Java and the spark extra are present: make test EXTRAS=dev,stats,spark
+# The Spark tests run where Java and the spark extra are present: make test-slow EXTRAS=dev,stats,spark
 EXTRAS ?= dev,stats
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 comma := ,
 READY := .venv/.ready-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: demo test lint bench generated
+.PHONY: demo test test-slow lint bench generated
 
 demo: .venv/.ready
 	$(BIN)/kcor demo -o kcor-demo
 
 test: $(READY)
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+# Spark, fresh installs, the manual's examples, and the long simulations and mutations.
+test-slow: $(READY)
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

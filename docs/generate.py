@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 import kcor_engine as kcor
 from kcor_engine.cli.options import placeholder, summary
-from kcor_engine.model.flags import FLAGS
+from kcor_engine.estimate.methods import known_flags
 from kcor_engine.read.layouts.layout import Layout
 from kcor_engine.read.sidecar import Sidecar
 from kcor_engine.study.commands import COMMANDS, settings_of
@@ -127,7 +127,10 @@ def generated() -> dict[Path, str]:
         for name, schema in schemas.items()
     }
     files[KEYWORDS] = keywords()
-    flags = ([f"`{name}`", rule.status.replace("_", " "), rule.meaning, rule.next_step] for name, rule in FLAGS.items())
+    flags = (
+        [f"`{name}`", rule.status.replace("_", " "), rule.meaning, rule.next_step]
+        for name, rule in known_flags().items()
+    )
     parts = {
         "commands": {"commands": commands(), "options": options()},
         "diagnostics": {

@@ -8,6 +8,9 @@ from hypothesis import HealthCheck, settings
 import kcor_engine as kcor
 from kcor_engine.cli.main import run_command
 
+# The tests run side by side, so a further pool of threads in each would only be in the way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "quick", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

@@ -5,8 +5,8 @@ In all of them, `source` is a path, a glob, a data frame or a list of these; `st
 """
 
 import os
-from collections.abc import Mapping
-from importlib import import_module
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
@@ -36,13 +36,14 @@ __all__ = [
 Output = str | os.PathLike[str]
 
 
-def _execute(command: str, study: StudyFile, options: Mapping[str, Any], *arguments: Any) -> Any:
-    """Call `execute` in the command's module, with the arguments and the job."""
+@contextmanager
+def _job(command: str, study: StudyFile, options: Mapping[str, object], source: object = None) -> Iterator[Job]:
+    """Settle a command's settings. Its module is imported inside the block, once the libraries have their limits."""
     settings = resolve(command, study, options)
-    job = Job(settings.with_(engine="spark") if is_spark_frame(arguments[0]) else settings)
+    job = Job(settings.with_(engine="spark") if is_spark_frame(source) else settings)
     with public_call(job.reporter):
         limit_libraries(job)
-        return import_module(f"kcor_engine.commands.{command}").execute(*arguments, job)
+        yield job
 
 
 @signatures.spelled_out
@@ -50,111 +51,151 @@ def demo(
     output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.DemoOptions]"
 ) -> "Result":
     """Simulate a realistic registry with no effect, and show both fits beside the truth."""
-    return _execute("demo", study, options, output)
+    with _job("demo", study, options) as job:
+        from kcor_engine.commands.demo import execute
+
+        return execute(output, job)
 
 
 @signatures.spelled_out
 def run(
-    source: Any, output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.RunOptions]"
+    source: object, output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.RunOptions]"
 ) -> "Result":
     """Estimate KCOR from records, a cohort table, events or hazards."""
-    return _execute("run", study, options, source, output)
+    with _job("run", study, options, source) as job:
+        from kcor_engine.commands.run import execute
+
+        return execute(source, output, job)
 
 
 @overload
 def aggregate(
-    source: Any, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
+    source: object, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
 ) -> "Written": ...
 @overload
 def aggregate(
-    source: Any, output: None = None, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
+    source: object, output: None = None, *, study: StudyFile = None, **options: "Unpack[keywords.AggregateOptions]"
 ) -> "ShownSteps": ...
 @signatures.spelled_out
 def aggregate(
-    source: Any,
+    source: object,
     output: Output | None = None,
     *,
     study: StudyFile = None,
     **options: "Unpack[keywords.AggregateOptions]",
 ) -> "Written | ShownSteps":
     """Turn records into a cohort table, or show the SQL that does it."""
-    return _execute("aggregate", study, options, source, output)
+    with _job("aggregate", study, options, source) as job:
+        from kcor_engine.commands.aggregate import execute
+
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
 def convert(
-    source: Any, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.ConvertOptions]"
+    source: object, output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.ConvertOptions]"
 ) -> "Written":
     """Convert among records, events, hazards and cohort tables, with disclosure control if asked."""
-    return _execute("convert", study, options, source, output)
+    with _job("convert", study, options, source) as job:
+        from kcor_engine.commands.convert import execute
+
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
-def validate(source: Any, *, study: StudyFile = None, **options: "Unpack[keywords.ValidateOptions]") -> "Validation":
+def validate(source: object, *, study: StudyFile = None, **options: "Unpack[keywords.ValidateOptions]") -> "Validation":
     """Count every fault in a file by kind, or propose a layout for a file that is not recognised."""
-    return _execute("validate", study, options, source)
+    with _job("validate", study, options, source) as job:
+        from kcor_engine.commands.validate import execute
+
+        return execute(source, job)
 
 
 @signatures.spelled_out
 def simulate(output: Output, *, study: StudyFile = None, **options: "Unpack[keywords.SimulateOptions]") -> "Written":
     """Write a synthetic registry of any size, with its truth in a sidecar."""
-    return _execute("simulate", study, options, output)
+    with _job("simulate", study, options) as job:
+        from kcor_engine.commands.simulate import execute
+
+        return execute(output, job)
 
 
 @signatures.spelled_out
 def controls(
-    source: Any = None,
+    source: object = None,
     output: Output | None = None,
     *,
     study: StudyFile = None,
     **options: "Unpack[keywords.ControlsOptions]",
 ) -> "Controls":
     """Test the method where the truth is known: on simulated cohorts, or on your own data."""
-    return _execute("controls", study, options, source, output)
+    with _job("controls", study, options, source) as job:
+        from kcor_engine.commands.controls import execute
+
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
 def sensitivity(
-    source: Any,
+    source: object,
     output: Output | None = None,
     *,
     study: StudyFile = None,
     **options: "Unpack[keywords.SensitivityOptions]",
 ) -> "Sensitivity":
     """Estimate KCOR over a grid of alternative settings."""
-    return _execute("sensitivity", study, options, source, output)
+    with _job("sensitivity", study, options, source) as job:
+        from kcor_engine.commands.sensitivity import execute
+
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
-def windows(source: Any, *, study: StudyFile = None, **options: "Unpack[keywords.WindowsOptions]") -> "Windows":
+def windows(source: object, *, study: StudyFile = None, **options: "Unpack[keywords.WindowsOptions]") -> "Windows":
     """Rank candidate quiet windows by their diagnostics, without looking at KCOR."""
-    return _execute("windows", study, options, source)
+    with _job("windows", study, options, source) as job:
+        from kcor_engine.commands.windows import execute
+
+        return execute(source, job)
 
 
 @signatures.spelled_out
 def crosscheck(
-    source: Any,
+    source: object,
     output: Output | None = None,
     *,
     study: StudyFile = None,
     **options: "Unpack[keywords.CrosscheckOptions]",
 ) -> "Crosscheck":
     """Set Kaplan–Meier, RMST, Cox, DS-CMRR and a Poisson GLM beside KCOR."""
-    return _execute("crosscheck", study, options, source, output)
+    with _job("crosscheck", study, options, source) as job:
+        from kcor_engine.commands.crosscheck import execute
+
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
 def rollout(
-    source: Any, output: Output | None = None, *, study: StudyFile = None, **options: "Unpack[keywords.RolloutOptions]"
+    source: object,
+    output: Output | None = None,
+    *,
+    study: StudyFile = None,
+    **options: "Unpack[keywords.RolloutOptions]",
 ) -> "Rollout":
     """Show when doses were given, who had one after enrollment, and the risk in the weeks after each."""
-    return _execute("rollout", study, options, source, output)
+    with _job("rollout", study, options, source) as job:
+        from kcor_engine.commands.rollout import execute
+
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
 def report(folder: Output, *, study: StudyFile = None, **options: "Unpack[keywords.ReportOptions]") -> list[Path]:
     """Write the pages again from saved results, with figures or a workbook if asked."""
-    return _execute("report", study, options, folder)
+    with _job("report", study, options) as job:
+        from kcor_engine.commands.report import execute
+
+        return execute(folder, job)
 
 
 @overload
@@ -176,3 +217,10 @@ def load(folder: Output, kind: str | None = None) -> "SavedResult":
         from kcor_engine.commands.load import execute
 
         return execute(folder, kind)
+
+
+# The function behind each command of the command line.
+_OF_COMMANDS = (
+    demo, run, report, validate, aggregate, convert, simulate, windows, sensitivity, crosscheck, controls, rollout,
+)  # fmt: skip
+BY_COMMAND: dict[str, Callable[..., Any]] = {function.__name__: function for function in _OF_COMMANDS}

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Bools = NDArray[np.bool_]
 
 
 def ramps(lengths: Array) -> Array:
@@ -20,15 +22,20 @@ def finite(values: Array) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def at(values: Array, t: Array | int) -> Floats:
-    """Each row's value in its own week `t`; NaN where there is no such week."""
+def at(values: Array, t: Ints | int) -> Floats:
+    """From rows × weeks, each row's value in its own week `t`. It is NaN where there is no such week."""
     inside = (np.asarray(t) >= 0) & (np.asarray(t) < values.shape[1])
     return np.where(inside, values[np.arange(len(values)), np.where(inside, t, 0)], np.nan)
 
 
-def sum_in(values: Array, weeks: Array) -> Floats:
-    """Each row's sum over the weeks that are marked."""
+def sum_in(values: Array, weeks: Bools) -> Floats:
+    """From rows × weeks, each row's sum over the weeks that are marked."""
     return np.where(weeks, values, 0).sum(axis=1)
+
+
+def sums_from_then_on(values: Floats) -> Floats:
+    """From rows × weeks, each week's sum over itself and all later weeks."""
+    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
 
 
 def places_in(items: Array, wanted: Array) -> Array:

@@ -43,13 +43,20 @@ class Reporter:
             self.warnings.remove(message)
 
     def progress(self, share: float | None) -> None:
-        if self.listener:
+        if self.listener and self._stage:
             self.listener(self._stage, share)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
+        """Show and time a stage of the work. One that runs inside another counts as part of that one."""
+        if self._stage:
+            yield
+            return
         self._stage = name
         started = time.perf_counter()
         self.progress(None)
-        yield
+        try:
+            yield
+        finally:
+            self._stage = ""
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - started

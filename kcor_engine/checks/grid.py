@@ -8,15 +8,15 @@ from typing import Any
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError, listed, quoted
+from kcor_engine.estimate.alternatives import MORE_SKIPPED_WEEKS
 from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.methods.method import Shifts
+from kcor_engine.estimate.methods.method import Changes, Shifts
 from kcor_engine.model.columns import CROSSED
 from kcor_engine.study.files import check_together, checked
 from kcor_engine.study.settings import Study
 
 _SHARED_AXES = ("anchor_weeks", "skip_weeks", "hazard", "band_years", "bin_weeks", "weighting")
 _SKIPPED_WEEKS = (0, 4, 8, 13)
-_MORE_SKIPPED = 6
 _RANGE = re.compile(r"([-+]?\d{1,4}):([-+]?\d{1,4})(?::([1-9]\d{0,3}))?", re.ASCII)
 
 
@@ -54,18 +54,17 @@ def _crossed_axes(study: Study) -> dict[str, list[Any]]:
     return axes
 
 
-def _single_changes(study: Study, has_counts: bool) -> list[dict[str, Any]]:
+def _single_changes(study: Study, has_counts: bool) -> list[Changes]:
     """What the default analysis also tries, one at a time. The grid alone moves a result too little."""
-    skipped = sorted({*_SKIPPED_WEEKS, study.skip_weeks + _MORE_SKIPPED})
-    changes: list[dict[str, Any]] = [{"skip_weeks": weeks} for weeks in skipped]
-    if method_of(study).has_quiet_window:
-        changes += [{"baseline": shape} for shape in ("constant", "gompertz", "linear")]
-        if study.fit == "least-squares" and has_counts:
-            # On real data the likelihood fit is seldom identified unless it may follow the seasons.
-            changes += [{"fit": "likelihood"}, {"fit": "likelihood", "harmonics": 1}]
-        elif len(study.quiet_windows) == 1:
-            changes.append({"fit": "least-squares"})
-    return [change for change in changes if any(getattr(study, axis) != change[axis] for axis in change)]
+    skipped = sorted({*_SKIPPED_WEEKS, study.skip_weeks + MORE_SKIPPED_WEEKS})
+    changes: list[Changes] = [{"skip_weeks": weeks} for weeks in skipped]
+    changes += method_of(study).single_changes()
+    return [
+        change
+        for change in changes
+        if any(getattr(study, axis) != level for axis, level in change.items())
+        if has_counts or not method_of(study.with_(**change)).needs_counts
+    ]
 
 
 @dataclass(frozen=True)
@@ -90,8 +89,8 @@ def grid_of(study: Study, has_counts: bool) -> Grid:
     singles = [] if study.vary else _single_changes(study, has_counts)
     main = {axis: 0 if axis in shift_axes else getattr(study, axis) for axis in chain(crossed, *singles)}
 
-    def cell(changes: dict[str, Any], varied: str) -> Cell:
-        levels = main | changes
+    def cell(changes: Changes, varied: str) -> Cell:
+        levels: dict[str, Any] = {**main, **changes}
         changed = study.with_(**{axis: level for axis, level in changes.items() if axis not in shift_axes})
         check_together(changed)
         moved = [levels.get(axis, 0) for axis in shift_axes] or [0, 0]

@@ -4,17 +4,17 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base import limits
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Bools
 from kcor_engine.base.errors import OptionError, quoted
 from kcor_engine.base.weeks import week_name
-from kcor_engine.estimate import analysis
-from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods import method_of
+from kcor_engine.estimate.analysis import prepare
+from kcor_engine.estimate.fit import Fit, fit_series
+from kcor_engine.estimate.methods import known_flags, method_of
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.status import has_flag
+from kcor_engine.estimate.status import Verdicts
 from kcor_engine.model.counts import Counts
-from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED, OK, STATUSES
+from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, OK
 from kcor_engine.study.context import Context
 
 _SHARE_STEP = 0.05
@@ -45,14 +45,14 @@ def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
     return windows
 
 
-def _passes(series: pl.DataFrame, status: Array, context: Context) -> bool:
+def _passes(series: pl.DataFrame, fails: Bools, context: Context) -> bool:
     """Whether every enrollment has two cohorts to compare, each with most of its events in identified series.
 
     Sparse bands are identified under no window, so a count of series would pass none.
     """
     lost = pl.col("_events").filter("_fails").sum() / pl.sum("_events")
     cohorts = (
-        series.with_columns(_fails=status == STATUSES.index(NOT_IDENTIFIED))
+        series.with_columns(_fails=fails)
         .group_by("enrollment", "cohort")
         .agg(usable=(lost <= context.study.diagnostics.pooled_share) & ~pl.all("_fails"))
     )
@@ -60,44 +60,52 @@ def _passes(series: pl.DataFrame, status: Array, context: Context) -> bool:
     return not enrollments.is_empty() and enrollments["passes"].all()
 
 
-def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
-    if not method_of(context.study).has_quiet_window:
-        raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
-    panel = analysis.prepare(counts, context, compare=False)
-    pools = panel.plan.series["_pools"].to_numpy()
-    candidates = _candidates(panel, context)
-    judged = (pools if pools.any() else ~pools) & (panel.at_risk[:, 0] > 0)
-    series = panel.plan.series.with_columns(_events=panel.events.sum(axis=1)).filter(judged)
-    shares = series["_events"].to_numpy() / max(series["_events"].to_numpy().sum(), 1)
-    hazards: Hazards | None = None
-    rows = []
-    for number, (window, length) in enumerate(candidates):
-        context.progress(number / len(candidates))
-        # Without an anchor, only the flags that depend on the window are raised.
-        trial = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
-        fitted = analysis.fit(panel, trial, np.ones(len(pools)), hazards)
-        hazards = fitted.hazards
-        status = fitted.verdicts.series_status[judged]
-        squares = fitted.residuals[judged] ** 2
-        flagged = {
-            name: has_flag(fitted.verdicts.series_flags[judged], name).sum()
-            for name, flag in FLAGS.items() if flag.status != OK
-        }  # fmt: skip
-        commonest = max(
-            flagged, key=lambda name: (flagged[name] > 0, FLAGS[name].status == NOT_IDENTIFIED, flagged[name])
-        )
-        rows.append(
-            {"quiet_window": window, "weeks": length, "series": len(status)}
-            | {name: int((status == STATUSES.index(name)).sum()) for name in (NOT_IDENTIFIED, CAUTION, OK)}
-            | {"dispersion": squares[np.isfinite(squares)].mean() if np.isfinite(squares).any() else None}
-            | {"commonest_flag": commonest if flagged[commonest] else None}
-            | {"passes": _passes(series, status, context)}
-            | {f"{name}_share": shares[status == STATUSES.index(name)].sum() for name in (NOT_IDENTIFIED, CAUTION)}
-        )
-    table = pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String})
+def _commonest_flag(verdicts: Verdicts) -> str | None:
+    """The commonest of the flags that fail a series, or failing any such, of the cautions."""
+    flags = {name: flag for name, flag in known_flags().items() if flag.status != OK}
+    raised = {name: count for name in flags if (count := verdicts.have(name).sum())}
+    return max(raised, key=lambda name: (flags[name].status == NOT_IDENTIFIED, raised[name]), default=None)
+
+
+def _judge_window(fit: Fit, judged: Bools, context: Context) -> dict[str, object]:
+    """A window's row of the table, from the series that are `judged`."""
+    verdicts = Verdicts(fit.verdicts.status[judged], fit.verdicts.flags[judged])
+    events = fit.panel.events[judged].sum(axis=1)
+    shares = events / max(events.sum(), 1)
+    squares = fit.residuals[judged] ** 2
+    squares = squares[np.isfinite(squares)]
+    series = fit.panel.plan.series.filter(judged).with_columns(_events=events)
+    return {
+        "series": len(series),
+        **{status: int(verdicts.are(status).sum()) for status in (NOT_IDENTIFIED, CAUTION, OK)},
+        "dispersion": squares.mean() if len(squares) else None,
+        "commonest_flag": _commonest_flag(verdicts),
+        "passes": _passes(series, verdicts.are(NOT_IDENTIFIED), context),
+        **{f"{status}_share": shares[verdicts.are(status)].sum() for status in (NOT_IDENTIFIED, CAUTION)},
+    }
+
+
+def _ranked(table: pl.DataFrame) -> pl.DataFrame:
     # Rounding lets trifles tie, so that the longer window wins. A dispersion under 1 is luck, and no better fit.
     doubt = ((pl.col("not_identified_share") + pl.col("caution_share") / 2) / _SHARE_STEP).round()
     scatter = (pl.col("dispersion").clip(lower_bound=1) / _DISPERSION_STEP).round()
     order = [~pl.col("passes"), doubt, scatter, -pl.col("weeks"), NOT_IDENTIFIED, CAUTION, "dispersion"]
     ranked = table.sort(order, nulls_last=True, maintain_order=True)
     return ranked.with_row_index("rank", offset=1).cast({"rank": pl.Int32})
+
+
+def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
+    if not method_of(context.study).has_quiet_window:
+        raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
+    panel = prepare(counts, context, compare=False).binned(context.study)
+    judged = panel.plan.is_part & (panel.at_risk[:, 0] > 0)
+    candidates = _candidates(panel, context)
+    fit = None
+    rows = []
+    for number, (window, length) in enumerate(candidates):
+        context.progress(number / len(candidates))
+        # Without an anchor, only the flags that depend on the window are raised.
+        trial = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
+        fit = fit_series(panel, trial, earlier=fit)
+        rows.append({"quiet_window": window, "weeks": length, **_judge_window(fit, judged, context)})
+    return _ranked(pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String}))

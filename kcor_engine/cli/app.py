@@ -15,7 +15,7 @@ from kcor_engine.base.errors import KcorError
 from kcor_engine.base.package import PRODUCER, __version__
 from kcor_engine.base.reporter import progress_listener
 from kcor_engine.cli.options import PlainCommand, PlainGroup, keywords, parameters, summary
-from kcor_engine.model.findings import DESCRIPTIVE
+from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.study.commands import COMMANDS
 from kcor_engine.views.text import printable
 
@@ -53,7 +53,7 @@ def progress_shown() -> Iterator[None]:
 def _handler(name: str) -> Callable[..., int]:
     def handle(**given: Any) -> int:
         with progress_shown():
-            result = getattr(functions, name)(**keywords(given))
+            result = functions.BY_COMMAND[name](**keywords(given))
         for warning in getattr(result, "warnings", ()):
             print(f"warning: {printable(warning)}", file=sys.stderr)
         print("\n".join(f"Wrote {printable(str(path))}" for path in result) if isinstance(result, list) else result)
@@ -102,7 +102,7 @@ def build(arguments: Sequence[str]) -> typer.Typer:
         register = app.command(
             name,
             cls=PlainCommand,
-            help=summary(getattr(functions, name)),
+            help=summary(functions.BY_COMMAND[name]),
             epilog=_examples(command.examples),
             rich_help_panel=command.panel,
         )

@@ -1,5 +1,6 @@
 """The named SQL steps, and what they need of an engine. Only integers and fixed names go into the steps."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -18,7 +19,8 @@ from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.ids import as_text
 from kcor_engine.read.containers.table import Recogniser, Table, as_arrow
-from kcor_engine.read.records.reader import NEVER, RecordReader
+from kcor_engine.read.records.reader import NEVER
+from kcor_engine.read.records.tables import stream
 from kcor_engine.study.context import Job
 
 # The members' names are the ledger's reasons.
@@ -44,11 +46,16 @@ def arrow_schema(decoder: Decoder) -> pa.Schema:
     return pa.schema(types | {"is_short": pa.int8(), "place": pa.int64()})
 
 
-def arrow_batches(reader: RecordReader, decoders: list[Decoder], log: FaultLog) -> Iterator[pa.RecordBatch]:
-    schema = arrow_schema(decoders[0])
-    for values in reader.stream(decoders, log):
+def arrow_batches(decoder: Decoder, job: Job, log: FaultLog) -> Iterator[pa.RecordBatch]:
+    schema = arrow_schema(decoder)
+    for values in stream([decoder], job, log):
         arrays = [as_text(values[name]) if name == "id" else as_arrow(values[name]) for name in schema.names]
         yield pa.record_batch(arrays, schema=schema)
+
+
+def names_read(sql: str) -> set[str]:
+    """The tables and views that a step reads. Steps hold no text of a user's, so a pattern cannot be misled."""
+    return set(re.findall(r"\b(?:FROM|JOIN)\s+(\w+)", sql))
 
 
 class Engine(ABC):
@@ -57,13 +64,17 @@ class Engine(ABC):
     dialect: str
 
     @abstractmethod
-    def open(self, source: Any, recognise: Recogniser, job: Job) -> list[Table]: ...
+    def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]: ...
 
     @abstractmethod
-    def load(self, name: str, reader: RecordReader, decoders: list[Decoder], log: FaultLog, once: bool) -> None:
-        """Offer the decoded records as a table.
+    def load(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        """Read the records, and hold them as a table that any number of queries may use."""
 
-        With `once`, a single query reads all but the IDs, and any later ones only `id`, `place` and `is_repeat`.
+    @abstractmethod
+    def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        """Offer the records as a table that is read while the first query runs, and is not held.
+
+        Later queries may use only its columns `id`, `place` and `is_repeat`.
         """
 
     def count(self, name: str) -> int:
@@ -88,7 +99,7 @@ class Engine(ABC):
     def close(self) -> None: ...
 
 
-def _with_meaning(value: Any) -> Any:
+def _with_meaning(value: object) -> object:
     return f"{value.value} /* {value.name} */" if isinstance(value, IntEnum | IntFlag) else value
 
 
@@ -125,7 +136,7 @@ class Steps:
     values: Mapping[str, Any] = field(default_factory=dict)
     script: list[str] = field(default_factory=list)
 
-    def given(self, **values: Any) -> "Steps":
+    def given(self, **values: object) -> "Steps":
         """The same run, with further values for the templates."""
         return replace(self, values={**self.values, **values})
 

@@ -10,13 +10,13 @@ from kcor_engine.cohorts.engine import BLANK, Steps
 from kcor_engine.cohorts.repeats import find_repeats, remedy_for_people
 from kcor_engine.cohorts.self_checks import impossible_checks
 from kcor_engine.cohorts.side_rows import SideRows, account_for, load_side
-from kcor_engine.model.counts import LedgerEntry
+from kcor_engine.model.origin import LedgerEntry
 from kcor_engine.read.cells import parsers
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.layouts.layout import DOSES
 from kcor_engine.read.records.reader import NEVER, RecordReader
-from kcor_engine.read.records.tables import Wanted
 
 LONGEST_LIST = 12  # rows of one person up to which a list of their days is quicker than ranking them
 _OPEN_ENDED = ("entry_day", "censor_1_day", "exit_day")  # a blank in these is the earliest or the latest date
@@ -50,19 +50,19 @@ class Join:
         fields = self.reader.fields_in(None)
         if reader.layout.has_row_a_dose:
             fields = {name: replace(want, blank=BLANK) for name, want in fields.items()}
-        decoders = reader.people(fields | self._dose_fields if self._doses_come_along else fields)
-        self.steps.engine.load("person_rows", reader, decoders, self.log, once=False)
+        decoders = reader.input_decoders(fields | self._dose_fields if self._doses_come_along else fields)
+        self.steps.engine.load("person_rows", decoders, self.log)
         if not reader.layout.has_row_a_dose:
-            repeats = find_repeats(self.steps, "person_rows", reader.source.tables)[0]
+            repeats = find_repeats(self.steps, "person_rows", reader.source.tables).within_files
             if repeats.rows:
                 remedy = f"Other tables are joined by the ID. {remedy_for_people(reader)}"
                 repeats.refuse(str(reader.layout.id), remedy, self.log)
         return decoders
 
-    def _linked_fields(self, name: str) -> dict[str, Wanted]:
+    def _linked_fields(self, name: str) -> dict[str, Field]:
         fields = self.reader.fields_in(name)
         column = self.reader.layout.linked[name].date
-        return fields | ({"picked_day": Wanted(column, parsers.last_day, "date", NEVER)} if column else {})
+        return fields | ({"picked_day": Field("picked_day", column, parsers.last_day, "date", NEVER)} if column else {})
 
     def _view_linked(self, side: SideRows) -> None:
         fields = self._linked_fields(side.name)
@@ -74,7 +74,8 @@ class Join:
                 f"The linked table {quoted(side.name)} has `pick`, but the layout takes no date from it.",
                 "Name the column to pick by, as date: COLUMN beside it.",
             )
-        if not pick and (repeats := find_repeats(self.steps, side.rows, self.reader.side_tables[side.name])[0]).rows:
+        repeats = None if pick else find_repeats(self.steps, side.rows, self.reader.side_tables[side.name]).within_files
+        if repeats and repeats.rows:
             remedy = (
                 f"A linked table has one row a person. Give {quoted(side.name)} a `where`, or pick: first or pick: last"
             )
@@ -113,7 +114,7 @@ class Join:
         columns = values["columns"]
         doses = values["doses"]
         is_listed = False
-        blanks = {name: BLANK if want.blank is None else want.blank for name, want in reader.wanted.items()}
+        blanks = {name: BLANK if want.blank is None else want.blank for name, want in reader.fields.items()}
         blanks |= {"is_short": 0} if "is_short" in columns else {}
         dose_rows = "person_rows" if self._doses_come_along else "dose_table_rows"
         if layout.dose_table:

@@ -1,17 +1,17 @@
 """Follow the people whom a study analyses, and find the share of each fixed cohort that has had a later dose."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
-import numpy as np
 import polars as pl
 
-from kcor_engine.base import limits
-from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import interval_of, week_name
-from kcor_engine.cohorts.engine import Steps
+from kcor_engine.cohorts.engine import BLANK, Steps
 from kcor_engine.cohorts.people import People
-from kcor_engine.model.counts import find_name, in_natural_order, stratum_name
+from kcor_engine.cohorts.spells import weekly_counts
+from kcor_engine.model.counts import in_natural_order, stratum_name, subgroup_of
+from kcor_engine.model.tables import week_names
 from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.read.source import Source
 from kcor_engine.study.settings import Study
@@ -27,21 +27,28 @@ SCHEMA = {
 _LASTS = pl.col("first_week") <= pl.col("last_week")
 
 
-def stratum_of(reader: RecordReader, wanted: str, option: str) -> tuple[str, str, list[str]]:
-    """A stratifier's name in results, its column in the engine, and the label of each of its codes."""
-    names = [stratum_name(name) for name in reader.strata]
-    name = find_name(stratum_name(wanted), names, option, reader.source.name)
-    place = names.index(name)
-    return name, f"stratum_{place}", list(reader.strata.values())[place].names
+@dataclass(frozen=True)
+class CodedStratum:
+    """A stratifier as the engine holds it."""
+
+    column: str
+    labels: list[str]  # of its codes
 
 
-def _subgroup(reader: RecordReader) -> dict[str, list[int]]:
+def coded_strata(reader: RecordReader) -> dict[str, CodedStratum]:
+    """The stratifiers of some records, by their names in results."""
+    numbered = enumerate(reader.strata.items())
+    return {stratum_name(name): CodedStratum(f"stratum_{place}", coder.names) for place, (name, coder) in numbered}
+
+
+def _subgroup_codes(reader: RecordReader) -> dict[str, list[int]]:
     """The codes that --where keeps of each column."""
-    kept = {}
-    for wanted, values in reader.job.study.where.items():
-        name, column, labels = stratum_of(reader, wanted, "--where")
-        kept[column] = [labels.index(find_name(value, labels, "--where", name)) for value in values]
-    return kept
+    strata = coded_strata(reader)
+    labels = {name: stratum.labels for name, stratum in strata.items()}
+    return {
+        strata[name].column: [code for code, label in enumerate(labels[name]) if label in kept] or [BLANK]
+        for name, kept in subgroup_of(reader.job.study.where, labels, reader.source.name).items()
+    }
 
 
 def follow(people: People, start: int, end: int, has_births: bool, rounded: bool = False) -> Steps:
@@ -57,7 +64,7 @@ def follow(people: People, start: int, end: int, has_births: bool, rounded: bool
         has_births=has_births,
         births=bounds(study.birth_years),
         band_years=study.band_years,
-        subgroup=_subgroup(people.reader),
+        subgroup=_subgroup_codes(people.reader),
         start_week=start,
         end_week=end,
     )
@@ -65,49 +72,19 @@ def follow(people: People, start: int, end: int, has_births: bool, rounded: bool
     return steps
 
 
-def by_week(spells: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """The `people` present in each `week`, and their `events`, sorted by the keys and the week.
-
-    A spell holds `people` from `first_week` through `last_week`, and its `events` fall in that last week.
-    """
-    spans = spells.group_by(keys).agg(start=pl.min("first_week"), stop=pl.max("last_week")).sort(keys)
-    lengths = (spans["stop"] - spans["start"] + 1).to_numpy().astype(np.int64)
-    rows = int(lengths.sum())
-    limits.check_output_rows(rows, "The weekly counts of doses")
-    offsets = spans.select(*keys, offset=pl.Series(np.cumsum(lengths) - lengths) - pl.col("start"))
-    spells = spells.join(offsets, on=keys)
-    first = (spells["offset"] + spells["first_week"]).to_numpy()
-    last = (spells["offset"] + spells["last_week"]).to_numpy()
-
-    def tally(places: Array, column: str) -> Array:
-        return np.bincount(places, spells[column].to_numpy(), rows + 1)[:rows].astype(np.int64)
-
-    # Everyone has left a span by the next one's first row, so one running sum serves them all.
-    return spans[np.repeat(np.arange(len(spans)), lengths)].select(
-        *keys,
-        week=(pl.col("start") + pl.Series(ramps(lengths))).cast(pl.Int32),
-        people=pl.Series(np.cumsum(tally(first, "people") - tally(last + 1, "people"))),
-        events=pl.Series(tally(last, "events")),
-    )
-
-
-def week_names(weeks: pl.Series) -> pl.Series:
-    return weeks.replace_strict({week: week_name(week) for week in weeks.unique()}, return_dtype=pl.String)
-
-
 def crossover_table(steps: Steps, ends: dict[int, int], study: Study) -> pl.DataFrame:
     """`ends` has the last week of each enrollment. Survivors are those at risk in a week, and its doses count."""
     if not ends:
         return pl.DataFrame(schema=SCHEMA)
-    merged = {member: name for name, members in study.merge.items() for member in members}
+    merged = study.merged_names
     spells = (
         steps.given(ends=ends)
         .fetch("rollout/crossover")
         .with_columns(cohort=pl.col("dose").cast(pl.String).replace(merged), first_week="enrollment_week", events=0)
     )
     keys = ["enrollment_week", "cohort"]
-    unchanged = by_week(spells.with_columns(last_week="last_unchanged_week").filter(_LASTS), keys)
-    weeks = by_week(spells, keys).join(unchanged, on=[*keys, "week"], how="left", suffix="_unchanged")
+    unchanged = weekly_counts(spells.with_columns(last_week="last_unchanged_week").filter(_LASTS), keys)
+    weeks = weekly_counts(spells, keys).join(unchanged, on=[*keys, "week"], how="left", suffix="_unchanged")
     later_dosed = pl.col("people") - pl.col("people_unchanged").fill_null(0)
     table = weeks.select(
         enrollment=week_names(weeks["enrollment_week"]),
@@ -123,9 +100,7 @@ def crossover_table(steps: Steps, ends: dict[int, int], study: Study) -> pl.Data
 
 def watched_weeks(source: Source, study: Study, enrollments: list[int]) -> list[int]:
     """The weeks in which a run's summary may fall, as far as they are known before the records are read."""
-    assert source.layout is not None
-    ends = (study.end, source.sidecar.observation_end_date, source.layout.end)
-    moments = [*study.report_moments, *filter(None, ends)]
+    moments = [*study.report_moments, *source.stated_ends(study)]
     return sorted({week + (interval_of(moment, week) or 0) for week in enrollments for moment in moments})
 
 

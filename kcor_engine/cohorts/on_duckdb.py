@@ -1,11 +1,10 @@
 """The steps on DuckDB. It reads flat records as one Arrow stream, and joins tables a share of the IDs at a time."""
 
-import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import duckdb
 import polars as pl
@@ -13,13 +12,13 @@ import pyarrow as pa
 
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.scratch import SpillFolder
-from kcor_engine.cohorts.engine import Engine, arrow_schema
+from kcor_engine.cohorts.engine import Engine, arrow_schema, names_read
 from kcor_engine.cohorts.shares import Buckets, shares_of
-from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.decoder import Decoder, Values
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.read.containers.table import Recogniser, Table, as_arrow
-from kcor_engine.read.records.reader import RecordReader
+from kcor_engine.read.records import tables as records
 from kcor_engine.study.context import Job
 from kcor_engine.study.values import SMALLEST_MEMORY, size_in_bytes
 
@@ -69,26 +68,29 @@ class DuckDB(Engine):
         self._stopping = threading.Event()
         self._stream_error: BaseException | None = None
 
-    def open(self, source: Any, recognise: Recogniser, job: Job) -> list[Table]:
+    def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]:
         return open_tables(source, recognise, job)
 
-    def load(self, name: str, reader: RecordReader, decoders: list[Decoder], log: FaultLog, once: bool) -> None:
-        schema = arrow_schema(decoders[0])
-        beside_id = [field for field in schema if field.name != "id"]
-        if "id" in schema.names:
-            kept = [field for field in beside_id if not once or field.name in _KEPT_WITH_IDS]
-            room = self._job.memory_share(_TABLE_SHARE, TABLE_BYTES)
-            self._buckets[name] = Buckets(pa.schema([("id", pa.int64()), *kept]), self._spill.path / name, room)
-        if once:
-            batches = self._streamed(name, reader.stream(decoders, log), pa.schema(beside_id))
-            self._connection.register(name, pa.RecordBatchReader.from_batches(pa.schema(beside_id), batches))
-            return
-        for values in reader.stream(decoders, log):
+    def _keep_by_id(self, name: str, fields: list[pa.Field]) -> None:
+        room = self._job.memory_share(_TABLE_SHARE, TABLE_BYTES)
+        self._buckets[name] = Buckets(pa.schema([("id", pa.int64()), *fields]), self._spill.path / name, room)
+
+    def load(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        self._keep_by_id(name, [field for field in arrow_schema(decoders[0]) if field.name != "id"])
+        for values in records.stream(decoders, self._job, log):
             with _room_reported():
                 self._buckets[name].add(values["id"], values)
         self._rests_on[name] = {name}
 
-    def _streamed(self, name: str, stream: Iterator[dict[str, Any]], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        whole = arrow_schema(decoders[0])
+        schema = pa.schema([field for field in whole if field.name != "id"])
+        if "id" in whole.names:
+            self._keep_by_id(name, [field for field in schema if field.name in _KEPT_WITH_IDS])
+        batches = self._streamed(name, records.stream(decoders, self._job, log), schema)
+        self._connection.register(name, pa.RecordBatchReader.from_batches(schema, batches))
+
+    def _streamed(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         try:
             for values in stream:
                 if self._stopping.is_set():
@@ -121,7 +123,7 @@ class DuckDB(Engine):
 
     def _tables_under(self, sql: str) -> set[str]:
         """The tables with IDs that a query reads, itself or through views."""
-        return set().union(*(self._rests_on.get(name, ()) for name in re.findall(r"(?:FROM|JOIN) (\w+)", sql)))
+        return set().union(*(self._rests_on.get(name, ()) for name in names_read(sql)))
 
     def _offer(self, connection: Connection, tables: set[str], share: range) -> None:
         text_ids = any(buckets.has_text_ids for buckets in self._buckets.values())

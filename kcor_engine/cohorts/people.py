@@ -11,7 +11,8 @@ from kcor_engine.cohorts import self_checks
 from kcor_engine.cohorts.engine import KEPT, Engine, Fate, Steps
 from kcor_engine.cohorts.joins import Join
 from kcor_engine.cohorts.repeats import check_flat_ids
-from kcor_engine.model.counts import NO_BRAND, LedgerEntry
+from kcor_engine.model.counts import NO_BRAND
+from kcor_engine.model.origin import LedgerEntry
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.parsers import UNKNOWN_LABEL
 from kcor_engine.read.records.reader import MRNA, RecordReader
@@ -33,6 +34,25 @@ _RULES = {
 
 
 @dataclass(frozen=True)
+class Grouping:
+    """The table in which the engine keeps alike people together. The less it must tell, the smaller it is."""
+
+    table: str
+    enrollments: Sequence[int] = ()
+    watched: Sequence[int] = ()
+    only_ledger: bool = False
+
+    @classmethod
+    def for_cohorts(cls, enrollments: Sequence[int], watched: Sequence[int]) -> "Grouping":
+        """It tells whether a dose came before an enrollment, and whether by the end of a `watched` week."""
+        return cls("people_groups", enrollments, watched)
+
+
+WITH_DOSE_WEEKS = Grouping("people")  # it has the week of each dose
+ONLY_THE_LEDGER = Grouping("people", only_ledger=True)  # it has the fate of each row
+
+
+@dataclass(frozen=True)
 class People:
     """What was found of the people whom the engine holds, and the steps to query them with."""
 
@@ -44,31 +64,27 @@ class People:
     first_week: int | None  # the span of their dates
     last_week: int | None
 
+    @property
     def stated_end(self) -> int | None:
-        """The last week of follow-up that the option, the sidecar or the layout names."""
-        reader = self.reader
-        ends = (reader.job.study.end, reader.source.sidecar.observation_end_date, reader.layout.end)
-        return next((parse_week(end) for end in ends if end and not end.startswith("t")), None)
+        return next(iter(self.reader.source.stated_last_weeks(self.reader.job.study)), None)
 
     def end(self) -> int:
         """The last week of follow-up in the calendar."""
         name = self.reader.source.name
         if not self.kept:
             raise InputError(f"{name} has no record that can be used.", "See what kcor validate says of it.")
-        if (end := self.stated_end() or self.last_week) is None:
+        if (end := self.stated_end or self.last_week) is None:
             raise InputError(f"{name} has no dose or event, so its follow-up has no end.", "Give its week with --end.")
         return end
 
 
 def enrollments_of(source: Source, job: Job) -> list[int]:
-    """The weeks that the option, the sidecar or the layout names. There may be none."""
-    assert source.layout is not None
-    return [parse_week(week) for week in job.study.enroll or source.sidecar.enrollment_week or source.layout.enroll]
+    return [parse_week(week) for week in source.enrollments(job.study)]
 
 
 def _origin_day(reader: RecordReader, log: FaultLog) -> int:
     """The entry of everyone, where the layout has none. A duration counts from it."""
-    if not reader.layout.duration or "entry_day" in reader.wanted:
+    if not reader.layout.duration or "entry_day" in reader.fields:
         return 0
     enrollments = enrollments_of(reader.source, reader.job)
     if len(enrollments) == 1:
@@ -84,7 +100,7 @@ def _origin_day(reader: RecordReader, log: FaultLog) -> int:
 def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog) -> Steps:
     """The values of the templates, for records that are one table."""
     study = reader.job.study
-    columns = list(reader.wanted)
+    columns = list(reader.fields)
     if reader.may_be_short:
         columns.append("is_short")
     allowed = (UNKNOWN_LABEL, *MRNA) if study.brands == "mrna" else ()
@@ -117,39 +133,43 @@ def _apply_rules(steps: Steps, are_alike: bool) -> None:
         steps.view(name, rule)
 
 
-def read_people(
-    source: Source, engine: Engine, job: Job, log: FaultLog, enrollments: list[int] | None, watched: Sequence[int] = ()
-) -> People:
-    """With `enrollments`, the engine then holds `people_groups`, which cohorts are made from. That table can tell
-    whether a dose came before an enrollment, and whether by the end of a `watched` week.
+def _ledger_of_rows(findings: pl.DataFrame, log: FaultLog) -> list[LedgerEntry]:
+    fates = findings.filter(pl.col("fate") != int(Fate.bad_row)).group_by("fate").agg(pl.sum("people")).sort("fate")
+    ledger: list[LedgerEntry] = [(None, Fate(fate).name, rows) for fate, rows in fates.iter_rows()]
+    if log.bad_rows:
+        ledger.append((None, Fate.bad_row.name, log.bad_rows))
+    return ledger
 
-    With an empty list, it holds `people`, which has the week of each dose. With None, only the ledger is made.
-    """
+
+def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, grouping: Grouping) -> People:
+    """Read and check every record, and leave the engine holding the table of `grouping`."""
     reader = RecordReader(source, job, log.mode == "report", open_side_tables(source, engine.open, job))
-    cuts = sorted({*(enrollments or ()), *(week + 1 for week in watched)})
-    steps = _steps_for(reader, engine, log).given(enrollments=enrollments, cuts=cuts, only_ledger=enrollments is None)
+    steps = _steps_for(reader, engine, log).given(
+        enrollments=grouping.enrollments,
+        cuts=sorted({*grouping.enrollments, *(week + 1 for week in grouping.watched)}),
+        only_ledger=grouping.only_ledger,
+    )
     join = Join(reader, steps, log) if reader.side_tables else None
     if join:
         steps = join.steps
         decoders = join.decoders
     else:
-        decoders = reader.people()
-        engine.load("person_rows", reader, decoders, log, once=True)
+        decoders = reader.input_decoders()
+        engine.read_on_demand("person_rows", decoders, log)
+
+    # Flat records are read by the first of these steps that makes a table.
     _apply_rules(steps, are_alike=reader.layout.has_weeks and not join)
-    grouped = "people_groups" if enrollments else "people"
-    steps.table(grouped, "groups")
-    findings = steps.given(counted=grouped).fetch("ledger")
+    steps.table(grouping.table, "groups")
+    findings = steps.given(counted=grouping.table).fetch("ledger")
+
     reader.check_whole(decoders)
     if not join:
         check_flat_ids(reader, steps, log)
-    of_tables = join.ledger(findings.sum().row(0, named=True)) if join else []
+    of_side_tables = join.ledger(findings.sum().row(0, named=True)) if join else []
     self_checks.report(findings, steps.values["impossible"], reader, log)
     if log.mode == "drop":
         log.warn_of_dropped(job)
-    fates = findings.filter(pl.col("fate") != int(Fate.bad_row)).group_by("fate").agg(pl.sum("people")).sort("fate")
-    ledger: list[LedgerEntry] = [(None, Fate(fate).name, rows) for fate, rows in fates.iter_rows()]
-    if log.bad_rows:
-        ledger.append((None, Fate.bad_row.name, log.bad_rows))
+
     kept = findings.filter(pl.col("fate").is_in(list(map(int, KEPT))))
-    totals = kept.select(pl.sum("people", "dated_people"), pl.min("first_week"), pl.max("last_week"))
-    return People(steps, reader, ledger + of_tables, *totals.row(0))
+    totals = kept.select(pl.min("first_week"), pl.max("last_week"), kept=pl.sum("people"), dated=pl.sum("dated_people"))
+    return People(steps, reader, _ledger_of_rows(findings, log) + of_side_tables, **totals.row(0, named=True))

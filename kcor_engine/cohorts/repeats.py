@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.base.errors import quoted
 from kcor_engine.cohorts.engine import Steps
-from kcor_engine.read.cells.faults import EXAMPLES, FaultLog
-from kcor_engine.read.containers.table import Table
+from kcor_engine.read.cells.faults import EXAMPLES, Fault, FaultLog
+from kcor_engine.read.containers.table import Table, name_of_all
 from kcor_engine.read.records.reader import RecordReader
-from kcor_engine.read.records.tables import decoder_of, wanted_id
-
-REUSED_ID = "id_in_several_files"
+from kcor_engine.read.records.tables import decoder_of, id_field
 
 
 @dataclass(frozen=True)
@@ -21,28 +19,32 @@ class Repeats:
     examples: list[str]
 
     def refuse(self, column: str, remedy: str, log: FaultLog) -> None:
-        if log.mode != "report":
-            raise InputError(f"{self.examples[0]}.", remedy if "\n" in remedy else f"{remedy}.")
-        log.count("repeated_id", column, self.rows, self.examples, remedy)
+        log.add([Fault("repeated_id", column, self.rows, self.examples, remedy, can_be_dropped=False)])
 
 
-def find_repeats(steps: Steps, rows: str, tables: list[Table], by_file: bool = False) -> tuple[Repeats, Repeats]:
-    """The repeats within a file, and those between files. Unless `by_file`, all the files count as one."""
+@dataclass(frozen=True)
+class RepeatedIds:
+    within_files: Repeats
+    between_files: Repeats
+
+
+def find_repeats(steps: Steps, rows: str, tables: list[Table], by_file: bool = False) -> RepeatedIds:
+    """Unless `by_file`, all the files count as one."""
     if steps.engine.most_rows_of_an_id(rows) in (0, 1):
-        return Repeats(0, []), Repeats(0, [])
+        return RepeatedIds(Repeats(0, []), Repeats(0, []))
     skips_repeats = rows == "person_rows" and "is_repeat" in steps.values["input_fields"]
     repeated = f"repeated_{rows}"
     steps = steps.given(rows=rows, files=len(tables) if by_file else 1, skips_repeats=skips_repeats)
     steps.table(repeated, "tables/repeated_ids")
     found = steps.given(repeated=repeated, examples=EXAMPLES).fetch("tables/repeats").sort("id_text")
-    name = tables[0].name + (" and others" if len(tables) > 1 else "")
+    name = name_of_all(tables)
 
     def of_kind(is_within_file: bool) -> Repeats:
         chosen = found.filter(is_within_file=is_within_file)
         examples = [f"{name}: the ID {quoted(text)} stands on {times:,} rows" for text, times, *_ in chosen.rows()]
         return Repeats(chosen["extra_rows"][0] if examples else 0, examples)
 
-    return of_kind(True), of_kind(False)
+    return RepeatedIds(within_files=of_kind(True), between_files=of_kind(False))
 
 
 def remedy_for_people(reader: RecordReader) -> str:
@@ -61,7 +63,7 @@ def _warn_of_early_repeats(reader: RecordReader) -> None:
     for table in reader.source.tables:
         if table.column(str(reader.layout.id)) is None:
             continue
-        decoder = decoder_of(table, wanted_id(str(reader.layout.id), is_required=False), reader.layout, reader.job)
+        decoder = decoder_of(table, [id_field(str(reader.layout.id), is_required=False)], reader.layout, reader.job)
         with closing(decoder.read(reader.job, FaultLog("report"))) as batches, suppress(StopIteration):  # type: ignore[type-var]
             ids = pl.Series(next(batches).values["id"])
             if (ids.filter(ids != "") if ids.dtype == pl.String else ids).is_duplicated().any():
@@ -74,14 +76,13 @@ def check_flat_ids(reader: RecordReader, steps: Steps, log: FaultLog) -> None:
     tables = reader.source.tables
     column = str(reader.layout.id)
     if reader.reads_ids:
-        within, between = find_repeats(steps, "person_rows", tables, by_file=True)
-        if within.rows:
-            within.refuse(column, remedy_for_people(reader), log)
-        consequence = "The files are taken to hold different people"
-        if between.rows and log.mode == "report":
-            log.count(REUSED_ID, column, between.rows, between.examples, consequence)
-        elif between.rows:
-            job.warn(f"{between.rows:,} rows have an ID that is also in another input. {consequence}.")
+        repeated = find_repeats(steps, "person_rows", tables, by_file=True)
+        if repeated.within_files.rows:
+            repeated.within_files.refuse(column, remedy_for_people(reader), log)
+        if (reused := repeated.between_files).rows:
+            consequence = "The files are taken to hold different people"
+            fault = Fault("id_in_several_files", column, reused.rows, reused.examples, consequence)
+            log.doubt(fault, f"{reused.rows:,} rows have an ID that is also in another input. {consequence}.", job)
     elif reader.has(reader.layout.id):
         if len(tables) > 1:
             job.warn("The inputs are taken to hold different people. kcor validate finds repeated IDs.")

@@ -1,5 +1,6 @@
 """Doses over time: who has had them, who has them after enrollment, and the events in the weeks after each."""
 
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -10,10 +11,13 @@ from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.base.weeks import week_name
 from kcor_engine.cohorts.aggregation import follow_up_ends
 from kcor_engine.cohorts.engine import KEPT, Engine, Exit, Steps
-from kcor_engine.cohorts.later_doses import Reason, by_week, crossover_table, follow, stratum_of, week_names
-from kcor_engine.cohorts.people import People, enrollments_of, read_people
+from kcor_engine.cohorts.later_doses import CodedStratum, Reason, coded_strata, crossover_table, follow
+from kcor_engine.cohorts.people import WITH_DOSE_WEEKS, People, enrollments_of, read_people
+from kcor_engine.cohorts.spells import weekly_counts
 from kcor_engine.model import columns
-from kcor_engine.model.counts import ALL, COVID, DEATH, NON_COVID, UNKNOWN, LedgerEntry, find_name, in_natural_order
+from kcor_engine.model.counts import ALL, UNKNOWN, find_name, find_stratum, in_natural_order
+from kcor_engine.model.origin import COVID, DEATH, NON_COVID, LedgerEntry
+from kcor_engine.model.tables import week_names
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.read.source import Source
@@ -99,7 +103,7 @@ def _uptake(highest: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
 def _since_dose(spells: pl.DataFrame, highest: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
     """Each person at risk is expected to have the risk of their whole band in the same calendar week."""
     risks = highest.group_by(*groups, "week").agg(risk=pl.sum("events") / pl.sum("people"))
-    dosed = by_week(spells, [*groups, "dose", "dose_week"]).filter(pl.col("people") > 0)
+    dosed = weekly_counts(spells, [*groups, "dose", "dose_week"]).filter(pl.col("people") > 0)
     dosed = dosed.join(risks, on=[*groups, "week"], maintain_order="left")
     weeks = dosed.group_by("dose", *groups, week=pl.col("week") - pl.col("dose_week")).agg(
         at_risk=pl.sum("people"), events=pl.sum("events"), expected=pl.col("people") * pl.col("risk")
@@ -108,17 +112,21 @@ def _since_dose(spells: pl.DataFrame, highest: pl.DataFrame, groups: list[str]) 
     return weeks.with_columns(pl.col("expected").list.sum())
 
 
-def _labelled(table: pl.DataFrame, labels: dict[str, tuple[str, list[str]]]) -> pl.DataFrame:
+def _labelled(table: pl.DataFrame, strata: dict[str, CodedStratum]) -> pl.DataFrame:
     """Bands and stratifiers by their names and labels, in place of the engine's columns and codes."""
     band = pl.when(pl.col("band") == UNKNOWN).then(pl.lit(ALL)).otherwise(pl.col("band").cast(pl.String))
-    strata = {name: pl.Series(texts, dtype=pl.String).gather(table[column]) for name, (column, texts) in labels.items()}
-    return table.with_columns(pl.col("dose", "week").cast(pl.Int32), birth_band=band, **strata)
+    labels = [pl.Series(name, one.labels, pl.String).gather(table[one.column]) for name, one in strata.items()]
+    return table.with_columns(pl.col("dose", "week").cast(pl.Int32), band.alias("birth_band"), *labels)
 
 
-def _strata(reader: RecordReader) -> dict[str, tuple[str, list[str]]]:
-    """The stratifiers of --by, each with its column and labels. One named like a column of the tables is renamed."""
-    found = (stratum_of(reader, wanted, "--by") for wanted in reader.job.study.by)
-    return {columns.free_name(name): (column, labels) for name, column, labels in found}
+def _named_by(option: str, wanted: Iterable[str], reader: RecordReader) -> list[str]:
+    return [find_stratum(name, list(coded_strata(reader)), option, reader.source.name) for name in wanted]
+
+
+def _split_by(reader: RecordReader) -> dict[str, CodedStratum]:
+    """The stratifiers of --by. One that is named like a column of the tables is renamed."""
+    strata = coded_strata(reader)
+    return {columns.free_name(name): strata[name] for name in _named_by("--by", reader.job.study.by, reader)}
 
 
 def _check(source: Source, job: Job) -> None:
@@ -136,16 +144,16 @@ def count_doses(source: Source, engine: Engine, job: Job) -> DoseCounts:
     with closing(engine):
         _check(source, job)
         with job.stage("read records"):
-            people = read_people(source, engine, job, FaultLog(job.study.on_bad_rows, can_drop=True), [])
+            people = read_people(source, engine, job, FaultLog(job.study.on_bad_rows, can_drop=True), WITH_DOSE_WEEKS)
         with job.stage("count doses"):
             event = _event(people.reader)
-            strata = _strata(people.reader)
+            strata = _split_by(people.reader)
             ends = _ends(people, job)
-            groups = ["band", *(column for column, _ in strata.values())]
+            groups = ["band", *(stratum.column for stratum in strata.values())]
             steps = _followed(people, ends).given(groups=groups, event=event)
             ledger = _ledger(people, steps, job)
             steps.table("analysed", "rollout/analysed")
-            highest = by_week(steps.fetch("rollout/highest_dose"), [*groups, "dose"])
+            highest = weekly_counts(steps.fetch("rollout/highest_dose"), [*groups, "dose"])
             dose_spells = steps.fetch("rollout/since_dose")
             crossover = crossover_table(steps, ends, job.study)
     if dose_spells.is_empty():
@@ -162,11 +170,11 @@ def count_doses(source: Source, engine: Engine, job: Job) -> DoseCounts:
         uptake = in_natural_order(_labelled(_uptake(highest, groups), strata), [*keys, "dose", "week"])
         since_dose = _labelled(_since_dose(dose_spells, highest, groups), strata)
     return DoseCounts(
-        uptake.select(*keys, *columns.UPTAKE),
-        in_natural_order(since_dose, ["dose", *keys, "week"]),
-        crossover,
-        ledger,
-        event.name,
-        list(strata),
-        [stratum_of(people.reader, name, "--where")[0] for name in (*job.study.by, *job.study.where)],
+        uptake=uptake.select(*keys, *columns.UPTAKE),
+        since_dose=in_natural_order(since_dose, ["dose", *keys, "week"]),
+        crossover=crossover,
+        ledger=ledger,
+        outcome=event.name,
+        strata=list(strata),
+        used_strata=_named_by("--where", (*job.study.by, *job.study.where), people.reader),
     )

@@ -5,10 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError, listed
+from kcor_engine.base.errors import listed
 from kcor_engine.cohorts.engine import Doubt, Fate
-from kcor_engine.cohorts.repeats import REUSED_ID
-from kcor_engine.read.cells.faults import EXAMPLES, OR_MISSING, FaultLog, are_few
+from kcor_engine.read.cells.faults import EXAMPLES, OR_MISSING, Fault, FaultLog, are_few
 from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.read.records.tables import named_places
 
@@ -43,8 +42,6 @@ _DOUBTS = {
     ),
     Doubt.dose_number_repeated: ("one dose number on several rows", "Its earliest date counts"),
 }
-# The kinds in a log that do not stop a run.
-DOUBTS = {REUSED_ID, *(doubt.name for doubt in Doubt)}
 
 
 @dataclass(frozen=True)
@@ -58,11 +55,11 @@ def impossible_checks(reader: RecordReader, columns: list[str]) -> list[Check]:
     """In the order in which they are made."""
     layout = reader.layout
     doses = reader.layout.dose_table
-    named = {name: want.name_in_layout for name, want in reader.wanted.items()}
+    named = {name: want.name_in_layout for name, want in reader.fields.items()}
     checks = []
     if layout.has_row_a_dose:
         checks += [Check("conflicting_rows", name, named[name]) for name in reader.fields_in(None)]
-    for name, want in reader.wanted.items():
+    for name, want in reader.fields.items():
         if want.blank is None and (want.linked or layout.has_row_a_dose):
             checks.append(Check("missing_value", name, named[name]))
     if doses and doses.number and doses.is_input:
@@ -92,45 +89,60 @@ def _example(where: str, check: Check, day: int | None) -> str:
     return f"{where}, column {check.column}: {value}{_IMPOSSIBLE[check.kind][0]}"
 
 
-def _refusal(found: pl.DataFrame, checks: list[Check], reader: RecordReader, everyone: int) -> InputError:
-    fault, day, place = found["fault", "fault_day", "place"].row(0)
-    check = checks[fault - 1]
-    alike = found.filter(pl.col("fault").is_in([n for n, other in enumerate(checks, 1) if other.kind == check.kind]))
-    count = int(alike["people"].sum())
-    problem = f"{_example(named_places(reader.source.tables, [place])[place], check, day)}."
+def _impossible_fault(
+    number: int, impossible: pl.DataFrame, checks: list[Check], lines: dict[int, str], everyone: int
+) -> Fault:
+    """The findings of one check, which the SQL numbers from 1. `lines` names the places of the first few."""
+    check = checks[number - 1]
+    found = impossible.filter(fault=number)
+    examples = [_example(lines[place], check, day) for place, day in found.head(EXAMPLES)["place", "fault_day"].rows()]
+
+    # An error speaks of all the checks of the same kind, whatever their column.
+    of_kind = [place for place, other in enumerate(checks, start=1) if other.kind == check.kind]
+    alike = impossible.filter(pl.col("fault").is_in(of_kind))
+    people = int(alike["people"].sum())
     days = alike.group_by("fault_day").agg(pl.sum("people")).drop_nulls().sort("people", "fault_day", descending=True)
-    if count > 1:
-        dates = listed((date.fromordinal(day + 1) for day in days["fault_day"]), 5)
-        problem += f" {_people(count)} such a fault{f', with the dates {dates}' if len(days) else ''}."
+    dates = listed((date.fromordinal(day + 1) for day in days["fault_day"]), 5)
+    with_dates = f", with the dates {dates}" if len(days) else ""
     # A date that recurs is a code for a class of people, who must not be dropped.
-    are_slips = are_few(count, everyone) and (days["people"] <= 1).all()
-    otherwise = ". Or drop and count such people with --on-bad-rows drop" if are_slips else ""
-    return InputError(problem, f"{_IMPOSSIBLE[check.kind][1]}{otherwise}.")
+    are_slips = are_few(people, everyone) and (days["people"] <= 1).all()
+    return Fault(
+        check.kind,
+        check.column,
+        int(found["people"].sum()),
+        examples,
+        _IMPOSSIBLE[check.kind][1],
+        first_row=found["place"][0],
+        detail=f"{_people(people)} such a fault{with_dates}." if people > 1 else "",
+        other_remedy=lambda: ". Or drop and count such people with --on-bad-rows drop" if are_slips else "",
+    )
+
+
+def _report_impossible(findings: pl.DataFrame, checks: list[Check], reader: RecordReader, log: FaultLog) -> None:
+    impossible = findings.filter(fate=int(Fate.bad_row)).sort("place")
+    shown = impossible.group_by("fault").head(EXAMPLES)
+    lines = named_places(reader.source.tables, shown["place"].to_list())
+    everyone = int(findings["people"].sum())
+    numbers = impossible["fault"].unique(maintain_order=True)
+    faults = [_impossible_fault(number, impossible, checks, lines, everyone) for number in numbers]
+    log.add(faults, bad_rows=int(impossible["people"].sum()))
+
+
+def _report_doubts(findings: pl.DataFrame, reader: RecordReader, log: FaultLog) -> None:
+    judged = findings.filter(~pl.col("fate").is_in([int(Fate.bad_row), int(Fate.repeat_row)])).sort("place")
+    doubtful = {doubt: judged.filter(pl.col("doubts") & int(doubt) > 0) for doubt in Doubt}
+    firsts = {doubt: found["place"][0] for doubt, found in doubtful.items() if len(found)}
+    # Finding a line takes another pass over the file, which a warning does not need.
+    lines = named_places(reader.source.tables, list(firsts.values())) if log.mode == "report" else {}
+    for doubt, place in firsts.items():
+        what, consequence = _DOUBTS[doubt]
+        count = int(doubtful[doubt]["people"].sum())
+        examples = [f"{lines[place]}: {what}"] if lines else []
+        warning = f"{reader.source.name}: {_people(count)} {what}. {consequence}."
+        log.doubt(Fault(str(doubt.name), "", count, examples, consequence), warning, reader.job)
 
 
 def report(findings: pl.DataFrame, checks: list[Check], reader: RecordReader, log: FaultLog) -> None:
     """Stop at the impossible records or count them, as the log says, and report the doubtful ones."""
-    impossible = findings.filter(fate=int(Fate.bad_row)).sort("place")
-    if len(impossible) and log.mode == "error":
-        raise _refusal(impossible, checks, reader, int(findings["people"].sum()))
-    judged = findings.filter(~pl.col("fate").is_in([int(Fate.bad_row), int(Fate.repeat_row)])).sort("place")
-    doubtful = {doubt: judged.filter(pl.col("doubts") & int(doubt) > 0) for doubt in Doubt}
-    doubtful = {doubt: found for doubt, found in doubtful.items() if len(found)}
-    shown = impossible.group_by("fault", maintain_order=True).head(EXAMPLES)
-    places = shown["place"].to_list()
-    if log.mode == "report":
-        places += [found["place"][0] for found in doubtful.values()]
-    where = named_places(reader.source.tables, places)
-    for fault, count in impossible.group_by("fault", maintain_order=True).agg(pl.sum("people")).iter_rows():
-        check = checks[fault - 1]
-        rows = shown.filter(fault=fault)["place", "fault_day"].iter_rows()
-        examples = [_example(where[place], check, day) for place, day in rows]
-        log.count(check.kind, check.column, count, examples, _IMPOSSIBLE[check.kind][1])
-        log.bad_rows += count
-    for doubt, found in doubtful.items():
-        what, consequence = _DOUBTS[doubt]
-        count = int(found["people"].sum())
-        if log.mode == "report":
-            log.count(str(doubt.name), "", count, [f"{where[found['place'][0]]}: {what}"], consequence)
-        else:
-            reader.job.warn(f"{reader.source.name}: {_people(count)} {what}. {consequence}.")
+    _report_impossible(findings, checks, reader, log)
+    _report_doubts(findings, reader, log)

@@ -8,12 +8,13 @@ import polars as pl
 
 from kcor_engine.base.errors import InputError, listed, quoted
 from kcor_engine.cohorts.engine import Steps
-from kcor_engine.model.counts import LedgerEntry, of_table
+from kcor_engine.model.origin import LedgerEntry, of_table
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.cells.text import tidy
+from kcor_engine.read.containers.table import name_of_all
 from kcor_engine.read.records.reader import RecordReader
-from kcor_engine.read.records.tables import Wanted
 
 _SPELL_ALIKE = "Check the layout's ID columns, and that both tables spell IDs alike, in case and leading zeros too."
 
@@ -32,7 +33,7 @@ class SideRows:
 
     @property
     def file(self) -> str:
-        return self.decoders[0].table.name + (" and others" if len(self.decoders) > 1 else "")
+        return name_of_all([decoder.table for decoder in self.decoders])
 
     @property
     def filtered_out(self) -> int:
@@ -73,11 +74,11 @@ def _warn_of_near_misses(side: SideRows, reader: RecordReader) -> None:
 
 
 def load_side(
-    name: str, step: str, fields: Mapping[str, Wanted], reader: RecordReader, steps: Steps, log: FaultLog
+    name: str, step: str, fields: Mapping[str, Field], reader: RecordReader, steps: Steps, log: FaultLog
 ) -> SideRows:
-    decoders = reader.side_table(name, fields)
+    decoders = reader.side_decoders(name, fields)
     bad_before = log.bad_rows
-    steps.engine.load(f"{step}_rows", reader, decoders, log, once=False)
+    steps.engine.load(f"{step}_rows", decoders, log)
     side = SideRows(name, step, decoders, steps.engine.count(f"{step}_rows"), log.bad_rows - bad_before)
     log.bad_rows = bad_before  # that counts rows of the input
     if not side.loaded:

@@ -1,12 +1,11 @@
 """From records to a cohort table."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.commands import inputs
 from kcor_engine.estimate.tables import ledger_table, named
-from kcor_engine.model.findings import NOT_PROTECTED
+from kcor_engine.model.notices import NOT_PROTECTED
 from kcor_engine.store.exports import Export
 from kcor_engine.store.printed import PrintedResult, Written
 from kcor_engine.store.saved import PathLike
@@ -25,17 +24,17 @@ class ShownSteps(PrintedResult):
         return "\n\n".join(self.steps)
 
 
-def execute(source: Any, output: PathLike | None, job: Job) -> Written | ShownSteps:
+def execute(source: object, output: PathLike | None, job: Job) -> Written | ShownSteps:
     if output is None and not job.study.show_sql:
         raise OptionError("kcor aggregate needs a file to write.", "Name one with -o, as in -o cohorts.parquet.")
     opened = inputs.open_source(source, job)
     if opened.representation != "records":
         raise InputError(f"{opened.name} holds counts or hazards, not records.", "Use kcor convert --to cmr.")
     if job.study.show_sql:
-        from kcor_engine.cohorts.aggregation import steps_run
+        from kcor_engine.cohorts.aggregation import record_steps
         from kcor_engine.cohorts.engine import CONVENTIONS
 
-        return ShownSteps([CONVENTIONS, *steps_run(opened, inputs.start_engine(job), job)], job.reporter.warnings)
+        return ShownSteps([CONVENTIONS, *record_steps(opened, inputs.start_engine(job), job)], job.reporter.warnings)
     assert output is not None
     export = Export.to(output, job.inputs)
     counts, job = inputs.load_counts(opened, job)

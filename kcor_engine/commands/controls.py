@@ -1,7 +1,5 @@
 """Controls of the method: synthetic ones, or those of an input."""
 
-from typing import Any
-
 import polars as pl
 
 from kcor_engine.base.errors import OptionError
@@ -10,8 +8,8 @@ from kcor_engine.checks.controls.injection import injection
 from kcor_engine.checks.controls.negative import age_shift, by_sex
 from kcor_engine.checks.controls.synthetic import synthetic_controls
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
-from kcor_engine.estimate import analysis
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.estimate.analysis import plan_for
 from kcor_engine.model.flags import FAIL
 from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import CONTROLS, INPUT
@@ -58,17 +56,13 @@ class Controls(CheckResult):
         return not any(FAIL in table["verdict"] for table in self._findings.tables.values() if "verdict" in table)
 
 
-RESULT = Controls
-
-
-def _of_input(source: Any, output: PathLike | None, job: Job) -> Controls:
+def _control_input(source: object, output: PathLike | None, job: Job) -> Controls:
     opened = inputs.open_source(source, job)
     check_folder(output, CONTROLS, ["controls.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     study = job.study
-    weights = inputs.given_weights(job)
     with job.stage("negative controls"):
-        found = age_shift(counts, job) | by_sex(counts, job, weights)
+        found = age_shift(counts, job) | by_sex(counts, job)
     if "age_shift" not in found:
         cause = f"{counts.origin.name} has no people in two of the birth ranges {', '.join(study.shift_bands)}"
         if not study.is_default("shift_bands") or not (found or study.inject):
@@ -78,14 +72,14 @@ def _of_input(source: Any, output: PathLike | None, job: Job) -> Controls:
         job.warn("Without an anchor, the negative controls show how the ages or sexes differ, and need not be near 1.")
     if study.inject:
         with job.stage("injected effect"):
-            found |= injection(counts, job, weights)
+            found |= injection(counts, job)
     columns = next(iter(found.values())).columns
-    facts = facts_of(job, opened, analysis.prepare(counts, job, compare=False))
+    facts = facts_of(job, opened, plan_for(counts, job, compare=False))
     facts.strata = columns[2 : columns.index("numerator")]
     return result_of(Controls, found, facts, job)
 
 
-def _synthetic(output: PathLike | None, job: Job) -> Controls:
+def _control_simulations(output: PathLike | None, job: Job) -> Controls:
     for name in ["inject", *(name for section in (*INPUT, Series, Method) for name in section.model_fields)]:
         if not job.study.is_default(name):
             raise OptionError(
@@ -101,8 +95,10 @@ def _synthetic(output: PathLike | None, job: Job) -> Controls:
     return result_of(Controls, found, facts_of(job), job)
 
 
-def execute(source: Any, output: PathLike | None, job: Job) -> Controls:
+def execute(source: object, output: PathLike | None, job: Job) -> Controls:
     if job.study.inject is None and not job.study.is_default("inject_weeks"):
         raise OptionError("--inject-weeks says when --inject acts.", "Add a factor, as in --inject 1.2.")
     has_input = source is not None and not (isinstance(source, list | tuple) and not source)
-    return saved_if_asked(_of_input(source, output, job) if has_input else _synthetic(output, job), output)
+    return save_if_asked(
+        _control_input(source, output, job) if has_input else _control_simulations(output, job), output
+    )

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.commands import inputs
 from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.model.counts import BRAND, Counts
-from kcor_engine.model.findings import SEVERAL_ENROLLMENTS
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.notices import SEVERAL_ENROLLMENTS
 from kcor_engine.read.sidecar import Sidecar
+from kcor_engine.read.source import Source
 from kcor_engine.release import strata
 from kcor_engine.release.people import synthetic_people
 from kcor_engine.release.protection import movement, protect
@@ -46,6 +46,16 @@ def _check_direction(counts: Counts, job: Job) -> None:
         )
 
 
+def _warn_of_outcomes_left_out(source: Source, counts: Counts, job: Job) -> None:
+    """Each outcome of a layout ends follow-up in its own way, so one table of counts can hold only one of them."""
+    left_out = [name for name in source.layout.outcomes if name not in counts.events] if source.layout else []
+    if left_out and not job.study.first_outcome:
+        job.warn(
+            f"Only {listed(counts.events)} is converted: {listed(left_out)} has risk sets of its own. Convert it apart "
+            "with --outcome."
+        )
+
+
 def _with_outcomes(counts: Counts, job: Job) -> Counts:
     if not job.study.first_outcome:
         return counts
@@ -68,17 +78,17 @@ def _frames(counts: Counts, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
     # With sizes, a reader sums the rows again, so none may hold another's people or spread counts.
     shares_people = counts.t_end is not None or study.pool_over or BRAND in map(str.casefold, study.by)
     if not study.with_sizes or not shares_people:
-        counts = strata.as_hazards(counts, job, inputs.given_weights(job))
+        counts = strata.as_hazards(counts, job)
     elif counts.t_end is None:
         counts = strata.at_study_strata(counts, job)
     return interval_frames(counts, as_hazard=True, with_sizes=study.with_sizes), sidecar_for(counts, "hazard")
 
 
-def _protected(exact: Counts, job: Job) -> tuple[Counts, pl.DataFrame | None, list[str]]:
+def _protect_and_compare(exact: Counts, job: Job) -> tuple[Counts, pl.DataFrame | None, list[str]]:
     """The counts to release, how far that moves KCOR, and what the custodian should know."""
     with job.stage("protect"):
         counts = protect(exact, job)
-        moved, notes = movement(exact, counts, job.unheard(), inputs.given_weights(job))
+        moved, notes = movement(exact, counts, job.unheard())
     if withheld := len(exact.series) - len(counts.series):
         notes.append(f"{withheld:,} of {len(exact.series):,} series are withheld, and listed in the sidecar.")
     if job.study.min_count and len(counts.events) > 1:
@@ -98,7 +108,7 @@ def _protected(exact: Counts, job: Job) -> tuple[Counts, pl.DataFrame | None, li
     return counts, moved, [*notes, _ONE_ENROLLMENT]
 
 
-def execute(source: Any, output: PathLike, job: Job) -> Written:
+def execute(source: object, output: PathLike, job: Job) -> Written:
     study = job.study
     protecting = bool(study.min_count or study.round)
     if study.to is None:
@@ -122,13 +132,14 @@ def execute(source: Any, output: PathLike, job: Job) -> Written:
             return Written(export.path, export.write(frames, about), job.reporter.warnings, [str(about.notice)])
 
     counts, job = inputs.load_counts(opened, job)
+    _warn_of_outcomes_left_out(opened, counts, job)
     counts = _with_outcomes(counts, job)
     _check_direction(counts, job)
     coarser = any(getattr(study, name) for name in _COARSENING) or any(map(study.was_given, _BANDING))
     if protecting or (coarser and study.to != "hazard"):
         counts = strata.at_study_strata(counts, job)
         job = job.under(job.study.with_(where={}))  # the subgroup is all that is left
-    counts, moved, notes = _protected(counts, job) if protecting else (counts, None, [])
+    counts, moved, notes = _protect_and_compare(counts, job) if protecting else (counts, None, [])
     with job.stage("write"):
         frames, sidecar = _frames(counts, job)
         if counts.origin.min_count and len(counts.enrollments()) > 1:

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from kcor_engine.commands import run, simulate
-from kcor_engine.commands.finishing import check_folder, saved_if_asked
+from kcor_engine.commands.finishing import check_folder, save_if_asked
 from kcor_engine.store.run_result import COHORTS, Result
 from kcor_engine.store.saved import PathLike
 from kcor_engine.study.commands import RUN
@@ -30,4 +30,4 @@ def execute(output: PathLike | None, job: Job) -> Result:
     with tempfile.TemporaryDirectory(prefix="kcor-demo-") as folder:
         result = run.execute(simulate.execute(Path(folder) / "simulated-registry.parquet", job, DEMO_BIRTHS), None, job)
     result._findings.facts.truth = job.study.effect
-    return saved_if_asked(result, output)
+    return save_if_asked(result, output)

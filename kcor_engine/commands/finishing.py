@@ -8,20 +8,11 @@ from typing import TypeVar
 
 from kcor_engine.base.errors import listed
 from kcor_engine.base.package import PRODUCER, __version__
-from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.selection import after_enrollment
-from kcor_engine.model.counts import Origin
-from kcor_engine.model.findings import (
-    DESCRIPTIVE,
-    DESIGNS,
-    NOT_PROTECTED,
-    SEVERAL_ENROLLMENTS,
-    Facts,
-    Findings,
-    InputFile,
-)
+from kcor_engine.model.findings import Facts, InputFile
+from kcor_engine.model.notices import DESCRIPTIVE, DESIGNS, NOT_PROTECTED, SEVERAL_ENROLLMENTS
+from kcor_engine.model.origin import Origin
 from kcor_engine.model.tables import Table, Tables
 from kcor_engine.read.source import Source
 from kcor_engine.store.folder import Folder
@@ -50,8 +41,7 @@ def _describe_analysis(facts: Facts, source: Source, plan: Plan, job: Job) -> No
     origin = plan.origin
     facts.outcome = plan.outcome
     facts.has_counts = origin.has_sizes
-    facts.synthetic = origin.synthetic
-    facts.strata = plan.keys[2:]
+    facts.strata = plan.strata
     facts.pool_over = plan.pool_over
     facts.after_enrollment = after_enrollment(origin, plan.source_strata)
     facts.cohorts_are_doses = _cohorts_are_doses(source, origin)
@@ -67,28 +57,30 @@ def _describe_analysis(facts: Facts, source: Source, plan: Plan, job: Job) -> No
         facts.notices.append(NOT_PROTECTED)
 
 
-def facts_of(job: Job, source: Source | None = None, analysed: Panel | Plan | None = None) -> Facts:
+def facts_of(job: Job, source: Source | None = None, plan: Plan | None = None) -> Facts:
+    """What a results folder says of the run itself: of the machine, the input and the plan, as far as there are any."""
     versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     facts = Facts(
-        {PRODUCER: __version__, "python": platform.python_version(), **versions},
-        [InputFile(path.name, path.stat().st_size) for path in job.inputs],
-        [DESCRIPTIVE],
-        job.reporter.warnings,
-        job.reporter.seconds,
+        versions={PRODUCER: __version__, "python": platform.python_version(), **versions},
+        inputs=[InputFile(path.name, path.stat().st_size) for path in job.inputs],
+        notices=[DESCRIPTIVE],
+        warnings=job.reporter.warnings,
+        seconds=job.reporter.seconds,
     )
     if source is not None:
         facts.inputs = facts.inputs or [InputFile(table.name, None) for table in source.tables]
         facts.representation = source.representation
-        if analysed is not None:
-            _describe_analysis(facts, source, analysed.plan if isinstance(analysed, Panel) else analysed, job)
+        facts.synthetic = source.origin().synthetic
+        if plan is not None:
+            _describe_analysis(facts, source, plan, job)
     return facts
 
 
 def result_of(kind: type[Saved], tables: Mapping[str, Table], facts: Facts, job: Job) -> Saved:
-    return kind(Findings(kind._COMMAND, Tables(tables), job.study, method_of(job.study).describe(), facts), job.inputs)
+    return kind(kind._findings_of(Tables(tables), job.study, facts), job.inputs)
 
 
-def saved_if_asked(result: Saved, output: PathLike | None) -> Saved:
+def save_if_asked(result: Saved, output: PathLike | None) -> Saved:
     if output is not None:
         result.save(output)
     return result

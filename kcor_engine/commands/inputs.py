@@ -1,25 +1,23 @@
 """The first step of a command: any input as counts, and the study as they settle it."""
 
-from typing import Any
-
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import week_name, week_or_interval
 from kcor_engine.cohorts.engine import Engine
-from kcor_engine.estimate.pooling import Weights
 from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
-from kcor_engine.model.counts import DEATH, Counts, Origin
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.origin import DEATH, Origin
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.containers.opening import list_tables, open_tables
 from kcor_engine.read.source import Formats, Source, identify
 from kcor_engine.read.summaries.cmr import read_cmr
-from kcor_engine.read.summaries.columns import read_weights
 from kcor_engine.read.summaries.intervals import read_intervals
 from kcor_engine.read.summaries.risk_sets import warn_of_oddities
+from kcor_engine.read.summaries.weights import read_weights
 from kcor_engine.study.context import Job
 from kcor_engine.study.settings import Study
 
 
-def _cohort_rules(origin: Origin) -> dict[str, Any]:
+def _cohort_rules(origin: Origin) -> dict[str, object]:
     return {"brands": origin.brands or "all", "design": origin.design}
 
 
@@ -41,7 +39,8 @@ def _common_width(counts: Counts) -> int:
     return stated if (years[years >= 0] % stated == 0).all() else 1
 
 
-def settled(study: Study, counts: Counts) -> Study:
+def settle_study(study: Study, counts: Counts) -> Study:
+    """The study as it applies to some counts. This is the one place where an input changes a setting."""
     origin = counts.origin
     changes = _cohort_rules(counts.origin)
     if origin.design != "fixed" and study.normalize == "frailty":
@@ -56,7 +55,7 @@ def settled(study: Study, counts: Counts) -> Study:
     return study.with_(**changes)
 
 
-def _as_the_layout_says(source: Any, formats: Formats, job: Job) -> Job:
+def _as_the_layout_says(source: object, formats: Formats, job: Job) -> Job:
     """The job with the layout's choice of a table and its names for the columns, unless options give them."""
     study = job.study
     layout = formats.layouts.get(job.study.layout or "")
@@ -68,7 +67,8 @@ def _as_the_layout_says(source: Any, formats: Formats, job: Job) -> Job:
     return job.under(study)
 
 
-def open_source(source: Any, job: Job) -> Source:
+def open_source(source: object, job: Job) -> Source:
+    """Find the input's tables, and tell their format from their headers. No row is read yet."""
     formats = Formats(job.study.layout)
     reading = _as_the_layout_says(source, formats, job)
     if job.study.engine == "spark":
@@ -107,13 +107,13 @@ def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
 
 
 def load_counts(source: Source, job: Job, with_crossover: bool = False) -> tuple[Counts, Job]:
-    """The counts, and the job under the study as they settle it."""
+    """Read the input. Returns its counts, and the job under the study as they settle it."""
     if source.representation == "records":
         from kcor_engine.cohorts.aggregation import aggregate_records
 
         counts = aggregate_records(source, start_engine(job), job, with_crossover)
     else:
-        counts = _summary_as_asked(source, job)
+        counts = _read_summary_as_asked(source, job)
     origin = counts.origin
     wanted = {counts.outcome_name(name) for name in (job.study.first_outcome, *job.study.outcomes)}
     if wanted != {origin.outcome} and origin.outcome != DEATH and DEATH in counts.events:
@@ -122,10 +122,12 @@ def load_counts(source: Source, job: Job, with_crossover: bool = False) -> tuple
         )
     if origin.brands == "mrna" and source.representation != "records":
         job.warn(f"{origin.name} was made with --brands mrna, which selects on doses given after enrollment.")
-    return counts, job.under(settled(job.study, counts))
+    if job.study.weights:
+        counts.given_weights = read_weights(job.study.weights, job)
+    return counts, job.under(settle_study(job.study, counts))
 
 
-def _summary_as_asked(source: Source, job: Job) -> Counts:
+def _read_summary_as_asked(source: Source, job: Job) -> Counts:
     """A summary file's counts, cut down to the study's enrollments and end."""
     counts = read_summary(source, job, FaultLog("error"))
     warn_of_oddities(counts, job)
@@ -135,7 +137,3 @@ def _summary_as_asked(source: Source, job: Job) -> Counts:
     kept = {None, *(week_or_interval(week, 0) for week in counts.enrollments())}
     counts.origin.ledger = [entry for entry in counts.origin.ledger if entry[0] in kept]
     return counts
-
-
-def given_weights(job: Job) -> Weights | None:
-    return read_weights(job.study.weights, job) if job.study.weights else None

@@ -1,19 +1,16 @@
 """Doses over time: uptake, crossover, and the events in the weeks since each dose."""
 
-from typing import Any
-
 import polars as pl
 
 from kcor_engine.cohorts.rollout import count_doses
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
 from kcor_engine.estimate.hazards import hazard_of
 from kcor_engine.estimate.series.selection import warn_of_late_strata
 from kcor_engine.model.columns import SINCE_DOSE
-from kcor_engine.model.counts import LEDGER_SCHEMA, Origin
 from kcor_engine.model.estimators import with_ratio
-from kcor_engine.model.findings import NOT_PROTECTED
-from kcor_engine.read.source import Source
+from kcor_engine.model.notices import NOT_PROTECTED
+from kcor_engine.model.origin import LEDGER_SCHEMA
 from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import ROLLOUT
 from kcor_engine.study.context import Job
@@ -53,38 +50,23 @@ class Rollout(CheckResult):
         return self._table("rollout_ledger")
 
 
-RESULT = Rollout
-
-
-def _origin(source: Source) -> Origin:
-    assert source.layout is not None
-    return Origin(
-        source.name,
-        czech=source.layout.czech or source.sidecar.czech,
-        synthetic=source.sidecar.synthetic,
-        after_enrollment=source.after_enrollment,
-        layout=source.layout.name,
-    )
-
-
-def execute(source: Any, output: PathLike | None, job: Job) -> Rollout:
+def execute(source: object, output: PathLike | None, job: Job) -> Rollout:
     opened = inputs.open_source(source, job)
     check_folder(output, ROLLOUT, [f"{name}.parquet" for name in _TABLES], job)
     counts = count_doses(opened, inputs.start_engine(job), job)
-    warn_of_late_strata(counts.used_strata, _origin(opened), job)
+    warn_of_late_strata(counts.used_strata, opened.origin(), job)
     hazard = hazard_of(pl.col("events") / pl.col("at_risk"), job.study.hazard, pl.Expr.log1p)
     since_dose = with_ratio(counts.since_dose, job.study.level).with_columns(
         hazard=pl.when(hazard.is_finite()).then(hazard.abs())  # abs, since no events would give -0.0
     )
-    tables = (
-        since_dose.select("dose", "birth_band", *counts.strata, *SINCE_DOSE),
-        counts.uptake,
-        counts.crossover,
-        pl.DataFrame(counts.ledger, LEDGER_SCHEMA, orient="row"),
-    )
+    tables = {
+        "since_dose": since_dose.select("dose", "birth_band", *counts.strata, *SINCE_DOSE),
+        "uptake": counts.uptake,
+        "crossover": counts.crossover,
+        "rollout_ledger": pl.DataFrame(counts.ledger, LEDGER_SCHEMA, orient="row"),
+    }
     facts = facts_of(job, opened)
     facts.outcome = counts.outcome
     facts.strata = counts.strata
-    facts.synthetic = opened.sidecar.synthetic
     facts.notices = [_DESCRIPTIVE, NOT_PROTECTED]
-    return saved_if_asked(result_of(Rollout, dict(zip(_TABLES, tables, strict=True)), facts, job), output)
+    return save_if_asked(result_of(Rollout, tables, facts, job), output)

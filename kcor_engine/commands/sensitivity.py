@@ -1,15 +1,14 @@
 """KCOR over a grid of alternative settings."""
 
 from dataclasses import replace
-from typing import Any
 
 import polars as pl
 
 from kcor_engine.checks.grid import grid_of
 from kcor_engine.checks.sensitivity import sensitivity_tables
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, saved_if_asked
-from kcor_engine.estimate import analysis
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.estimate.analysis import prepare
 from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import SENSITIVITY
 from kcor_engine.study.context import Job
@@ -43,16 +42,13 @@ class Sensitivity(CheckResult):
         return self._findings.tables.get("sensitivity_fits")
 
 
-RESULT = Sensitivity
-
-
-def execute(source: Any, output: PathLike | None, job: Job) -> Sensitivity:
+def execute(source: object, output: PathLike | None, job: Job) -> Sensitivity:
     opened = inputs.open_source(source, job)
     check_folder(output, SENSITIVITY, ["sensitivity.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     with job.stage("grid"):
         grid = grid_of(job.study, counts.origin.has_sizes)
-        panel = analysis.prepare(counts, job)
-        found = sensitivity_tables(grid, counts, panel, job, inputs.given_weights(job))
-    facts = replace(facts_of(job, opened, panel), axes=grid.crossed_axes)
-    return saved_if_asked(result_of(Sensitivity, found, facts, job), output)
+        weekly = prepare(counts, job)
+        found = sensitivity_tables(grid, weekly, job)
+    facts = replace(facts_of(job, opened, weekly.plan), axes=grid.crossed_axes)
+    return save_if_asked(result_of(Sensitivity, found, facts, job), output)

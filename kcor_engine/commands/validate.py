@@ -10,11 +10,10 @@ import polars as pl
 
 from kcor_engine.base.errors import InputError, OptionError, OutputError, listed
 from kcor_engine.cohorts.aggregation import row_ledger
-from kcor_engine.cohorts.self_checks import DOUBTS
 from kcor_engine.commands import inputs
 from kcor_engine.estimate.tables import ledger_table
-from kcor_engine.model.counts import LedgerEntry, of_input
-from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.model.origin import LedgerEntry, of_input
+from kcor_engine.read.cells.faults import Fault, FaultLog
 from kcor_engine.read.containers.opening import Entry, for_file, list_tables, open_tables
 from kcor_engine.read.containers.table import looks_like_record
 from kcor_engine.read.layouts.guesses import OPEN, looks_like_counts, samples_of
@@ -37,7 +36,7 @@ _FAULTS: dict[str, Any] = {
 }
 
 
-def _for_several(entries: list[Entry], folder: Path, job: Job) -> Proposal | None:
+def _propose_for_several(entries: list[Entry], folder: Path, job: Job) -> Proposal | None:
     """None where the user has chosen a table or a layout, and where one of the tables is in a known format."""
     if len(entries) < 2 or job.study.layout or job.study.table or job.study.sheet:
         return None
@@ -54,13 +53,13 @@ def _for_several(entries: list[Entry], folder: Path, job: Job) -> Proposal | Non
 
 
 @contextmanager
-def proposing_for_tables(source: Any, job: Job) -> Iterator[None]:
+def proposing_for_tables(source: object, job: Job) -> Iterator[None]:
     """If a folder or database of tables cannot be opened as one input, say how a layout would join them."""
     try:
         yield
     except InputError:
         entries = list_tables(source, job)
-        if not (proposal := _for_several(entries, Path(), job)):
+        if not (proposal := _propose_for_several(entries, Path(), job)):
             raise
         names = listed((entry.name for entry in entries), 40)
         raise InputError(
@@ -68,7 +67,7 @@ def proposing_for_tables(source: Any, job: Job) -> Iterator[None]:
         ) from None
 
 
-def _for_one(source: Any, job: Job) -> Proposal:
+def _propose_for_one(source: object, job: Job) -> Proposal:
     formats = Formats(None)
     table = open_tables(source, formats.recognises, job)[0]
     name, share = formats.nearest(table.header)
@@ -80,10 +79,10 @@ def _for_one(source: Any, job: Job) -> Proposal:
     return for_table(columns)
 
 
-def write_proposal(source: Any, path: Path, job: Job) -> Proposal:
+def write_proposal(source: object, path: Path, job: Job) -> Proposal:
     if job.study.layout:
         raise OptionError("--write-layout is for an input that has no layout yet.", "Leave it out, or --layout.")
-    proposal = _for_several(list_tables(source, job), path.parent, job) or _for_one(source, job)
+    proposal = _propose_for_several(list_tables(source, job), path.parent, job) or _propose_for_one(source, job)
     text = f"{proposal.as_yaml()}\n".encode()
     with staging.failure_reported(path):
         if path.exists() and not (path.is_file() and path.stat().st_size == len(text) and path.read_bytes() == text):
@@ -116,26 +115,27 @@ class Validation(PrintedResult):
 
 def _result(description: str, log: FaultLog, ledger: list[LedgerEntry], job: Job) -> Validation:
     faults = [
-        (*key, rows, log.examples[key], log.remedies[key], key[0] not in DOUBTS)
-        for key, rows in sorted(log.counts.items())
+        (fault.kind, fault.column, fault.count, fault.examples, fault.remedy, fault.stops_a_run)
+        for _, fault in sorted(log.faults.items())
     ]
     table = pl.DataFrame(faults, _FAULTS, orient="row").sort("stops_a_run", descending=True, maintain_order=True)
     return Validation(description, table, ledger_table(ledger), job.reporter.warnings)
 
 
-def _with_new_layout(source: Any, path: Path, job: Job) -> Validation:
+def _with_new_layout(source: object, path: Path, job: Job) -> Validation:
     """Write the proposal, and unless it leaves a choice open, check the input with it."""
     proposal = write_proposal(source, path, job)
     written = f"Wrote {path}. Check each guess in it:\n\n{proposal.as_yaml('    ')}"
     if proposal.has_open_choices:
         log = FaultLog("report")
-        log.count("open_choice", "", 1, [], f"Replace each {OPEN} in {path}, and validate again with --layout {path}")
+        remedy = f"Replace each {OPEN} in {path}, and validate again with --layout {path}"
+        log.add([Fault("open_choice", "", 1, [], remedy)])
         return _result(written, log, [], job)
     checked = execute(source, job.under(job.study.with_(write_layout=None, layout=str(path))))
     return replace(checked, description=f"{written}\n\n{checked.description}")
 
 
-def execute(source: Any, job: Job) -> Validation:
+def execute(source: object, job: Job) -> Validation:
     if job.study.write_layout:
         return _with_new_layout(source, Path(job.study.write_layout).expanduser(), job)
     with proposing_for_tables(source, job):
@@ -151,10 +151,10 @@ def execute(source: Any, job: Job) -> Validation:
             opened.sidecar.ledger = []  # the ledger wanted is that of this file's own rows
             counts = inputs.read_summary(opened, job, log)
             ledger = counts.origin.ledger
-            if not log.counts:
+            if not log.faults:
                 warn_of_oddities(counts, job)
     except InputError as error:
         problem, _, remedy = str(error).rpartition("\n")
-        log.count("cannot_read_on", "", 1, [problem.rstrip(".")], remedy.rstrip("."))
+        log.add([Fault("cannot_read_on", "", 1, [problem.rstrip(".")], remedy.rstrip("."))])
     kind = f"records in the {opened.layout.name} layout" if opened.layout else f"the {opened.representation} format"
     return _result(f"{opened.name}: {kind}.", log, ledger, job)

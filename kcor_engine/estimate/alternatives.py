@@ -1,99 +1,54 @@
 """A run's results under a few fixed other settings. An interval covers chance; these show what a choice can move."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.parallel import in_order
-from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.fitted import Fitted
-from kcor_engine.estimate.pooling import Weights
-from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.status import flag_names, status_names
+from kcor_engine.estimate.analysis import Analysis, reanalyse
+from kcor_engine.estimate.methods import method_of
+from kcor_engine.estimate.methods.method import Alternative
+from kcor_engine.estimate.tables import report_rows
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.study.context import Context
 from kcor_engine.study.files import flag
-from kcor_engine.study.sections.analysis import PRESETS
 from kcor_engine.study.settings import Study
 
 MOST_SERIES = 2000
-_MORE_SKIPPED_WEEKS = 6
+MORE_SKIPPED_WEEKS = 6
 
 
-@dataclass(frozen=True)
-class Alternative:
-    name: str
-    changes: dict[str, Any]
-
-    def options(self, study: Study) -> str:
-        """What to add to the main run's options to repeat this one."""
-        return " ".join(
-            f"{flag(name)} {value}" for name, value in self.changes.items() if value != getattr(study, name)
-        )
+def alternatives_to(study: Study, has_counts: bool) -> list[Alternative]:
+    """Those of the study's method that the data allows, and those that suit every method."""
+    later_start = Alternative("six more skipped weeks", {"skip_weeks": study.skip_weeks + MORE_SKIPPED_WEEKS})
+    every = [*method_of(study).alternatives(), later_start]
+    return [one for one in every if has_counts or not method_of(study.with_(**one.changes)).needs_counts]
 
 
-def alternatives_to(study: Study) -> Iterator[Alternative]:
-    """Each fit comes with the settings of its own preset, so that it gives the figure which that preset would."""
-    likelihood = {"normalize": "frailty", **PRESETS["likelihood"]}
-    published = {name: Study.model_fields[name].default for name in likelihood}
-    published["quiet_window"] = study.quiet_windows[-1]  # least squares takes only one
-    is_least_squares = (study.normalize, study.fit) == ("frailty", "least-squares")
-    if is_least_squares or study.normalize == "slope":
-        yield Alternative("likelihood fit", likelihood)
-    if study.normalize != "none":
-        if not is_least_squares:
-            yield Alternative("least-squares fit", published)
-        kept = {} if is_least_squares else published
-        if kept.get("baseline", study.baseline) == "constant":
-            yield Alternative("least squares with an ageing baseline", kept | {"baseline": "gompertz"})
-        else:
-            yield Alternative("least squares with a constant baseline", {"baseline": "constant"})
-    yield Alternative("six more skipped weeks", {"skip_weeks": study.skip_weeks + _MORE_SKIPPED_WEEKS})
+def _as_options(alternative: Alternative, study: Study) -> str:
+    """What to add to the main run's options to repeat an alternative."""
+    changes = alternative.changes.items()
+    return " ".join(f"{flag(name)} {value}" for name, value in changes if value != getattr(study, name))
 
 
-def _refitted(weekly: Panel, main: Fitted, context: Context, given_weights: Weights | None) -> Fitted:
-    study = context.study
-    before = main.method.study
-    same_panel = analysis.panel_settings(study) == analysis.panel_settings(before)
-    same_hazards = same_panel and (study.hazard, study.skip_weeks) == (before.hazard, before.skip_weeks)
-    panel = main.panel if same_panel else weekly.binned(study)
-    weights = analysis.pooling_weights(panel, context, given_weights)
-    return analysis.fit(panel, context, weights, main.hazards if same_hazards else None)
-
-
-def alternatives_table(
-    weekly: Panel, main: Fitted, report: Array, context: Context, given_weights: Weights | None
-) -> pl.DataFrame:
+def alternatives_table(main: Analysis) -> pl.DataFrame:
     """Every contrast at the main result's report week, under each alternative. `_contrast` is its place in the plan."""
+    study = main.context.study
 
     def rows_of(alternative: Alternative) -> pl.DataFrame | None:
-        # A bootstrap of each would be slow.
-        other = context.under(context.study.with_(**alternative.changes, interval="delta", threads=1)).unheard()
         try:
-            fitted = _refitted(weekly, main, other, given_weights)
+            # A bootstrap of each would be slow.
+            other = reanalyse(main, study.with_(**alternative.changes, interval="delta", threads=1))
         except KcorError:  # the slope method may have been chosen for data in which no quiet window can be placed
             return None
-        frame = tables.values_at(fitted, analysis.contrast(fitted, other), report, ("kcor", "lower", "upper"))
-        return frame.with_columns(
-            status_names(fitted.verdicts.status),
-            flag_names(fitted.verdicts.flags),
+        return report_rows(other).with_columns(
             alternative=pl.lit(alternative.name),
-            alternative_options=pl.lit(alternative.options(context.study)),
-            _contrast=np.arange(len(frame)),
+            alternative_options=pl.lit(_as_options(alternative, study)),
+            _contrast=np.arange(len(other.plan.contrasts)),
         )
 
-    possible = [
-        alternative
-        for alternative in alternatives_to(context.study)
-        if weekly.origin.has_sizes or alternative.changes.get("fit") != "likelihood"
-    ]
-    frames = [frame for frame in in_order(rows_of, possible, context.threads) if frame is not None]
-    return pl.concat(frames).filter(pl.col("t") >= 0).sort("_contrast", maintain_order=True)
+    tables = in_order(rows_of, alternatives_to(study, main.plan.origin.has_sizes), main.context.threads)
+    table = pl.concat(table for table in tables if table is not None)
+    return table.filter(pl.col("t") >= 0).sort("_contrast", maintain_order=True)
 
 
 def with_ranges(summary: pl.DataFrame, alternatives: pl.DataFrame | None) -> pl.DataFrame:

@@ -1,21 +1,21 @@
-"""The pipeline from a panel to contrasts, on arrays. Every command that estimates KCOR goes through it."""
+"""From counts to KCOR, on arrays. Runs, their alternatives, grids and controls all go through `analyse`."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Floats, Ints
 from kcor_engine.base.errors import OptionError, listed
-from kcor_engine.estimate import variance
-from kcor_engine.estimate.contrasts import Columns, compare
-from kcor_engine.estimate.fitted import Fitted
-from kcor_engine.estimate.hazards import Hazards, hazards_of
+from kcor_engine.estimate.contrasts import Ratios, compare
+from kcor_engine.estimate.fit import Fit, fit_series
 from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.methods.method import Shifts
-from kcor_engine.estimate.pooling import Weights, band_weights, fragile_weights
+from kcor_engine.estimate.methods.method import NO_SHIFTS, Shifts
+from kcor_engine.estimate.pooling import band_weights, fragile_weights
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.follow_up import warn_of_thin_tail
 from kcor_engine.estimate.series.panel import Panel, anchor_cuts, build_panel
 from kcor_engine.estimate.series.plan import Plan, make_plan
-from kcor_engine.estimate.status import data_flags, judge
+from kcor_engine.estimate.status import ContrastVerdicts, judge_contrasts
 from kcor_engine.model.counts import Counts
 from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
@@ -24,7 +24,80 @@ from kcor_engine.study.settings import Study
 _BYTES_A_CELL = 330
 
 
+@dataclass
+class Analysis:
+    weekly: Panel  # before any bins
+    fit: Fit
+    weights: Floats  # of each series' band; NaN where it is not pooled
+    verdicts: ContrastVerdicts
+    report: Ints  # each enrollment's report week; negative for one that has none
+    ratios: Ratios
+
+    @property
+    def panel(self) -> Panel:
+        return self.fit.panel
+
+    @property
+    def plan(self) -> Plan:
+        return self.fit.panel.plan
+
+    @property
+    def context(self) -> Context:
+        return self.fit.context
+
+    @property
+    def report_t(self) -> Ints:
+        """Each contrast's report week."""
+        return self.report[self.panel.enrollment[self.plan.pairing.numerator]]
+
+
+def analyse(
+    weekly: Panel,
+    context: Context,
+    *,
+    earlier: Analysis | None = None,
+    shifts: Shifts = NO_SHIFTS,
+    whole_curves: bool = True,
+) -> Analysis:
+    """Weigh the bands, fit every series, compare the cohorts and judge the result.
+
+    `earlier` is an analysis of the same data under other settings. It lends its report weeks and any work that is
+    still right. Without one, these are the user's own settings, and it is an error if they leave nothing to fit.
+    Without `whole_curves`, a bootstrap is worked out only at the report weeks.
+    """
+    study = context.study
+    with context.stage("fit"):
+        if earlier and panel_settings(earlier.context.study) == panel_settings(study):
+            panel = earlier.panel
+        else:
+            panel = weekly.binned(study)
+        weights = band_weights(panel, context)
+        if not earlier:
+            method_of(study).check(panel, context)
+        fit = fit_series(panel, context, earlier.fit if earlier else None, shifts)
+        report = _same_weeks(earlier, panel) if earlier else _report_weeks(panel, context)
+    with context.stage("intervals"), np.errstate(all="ignore"):
+        ratios = compare(fit, weights, None if whole_curves else np.unique(report[report >= 0]))
+        raised = {"fragile_weights": fragile_weights(panel, study)}
+        verdicts = judge_contrasts(fit.verdicts, raised, panel.plan.pairing, weights, study.diagnostics)
+    return Analysis(weekly, fit, weights, verdicts, report, ratios)
+
+
+def reanalyse(earlier: Analysis, study: Study, shifts: Shifts = NO_SHIFTS) -> Analysis:
+    """The same data under other settings, read at the same weeks. What it would warn of has been said already."""
+    context = earlier.context.under(study).unheard()
+    has_same_bands = study.band_years == earlier.context.study.band_years
+    weekly = earlier.weekly if has_same_bands else prepare(earlier.weekly.counts, context)
+    return analyse(weekly, context, earlier=earlier, shifts=shifts, whole_curves=False)
+
+
+def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
+    """The weekly panel of the series that the study asks for. Without `compare`, its cohorts need no order."""
+    return weekly_panel(counts, plan_for(counts, context, compare), context)
+
+
 def plan_for(counts: Counts, context: Context, compare: bool = True) -> Plan:
+    """The plan of an analysis, with the warnings that the counts call for."""
     plan = make_plan(counts, context, compare)
     warn_of_thin_tail(counts, context)
     unknown = [name for name in plan.summed_over if name.casefold() not in ("sex", "dcci")]
@@ -36,12 +109,8 @@ def plan_for(counts: Counts, context: Context, compare: bool = True) -> Plan:
     return plan
 
 
-def bytes_needed(plan: Plan) -> int:
-    return _BYTES_A_CELL * (len(plan.series) + len(plan.contrasts)) * plan.weeks
-
-
 def weekly_panel(counts: Counts, plan: Plan, context: Context) -> Panel:
-    """The panel before any bins."""
+    """The panel of a plan, if its analysis fits in the memory that is allowed."""
     if context.memory and bytes_needed(plan) > context.memory:
         raise OptionError(
             f"{len(plan.series):,} series need about {bytes_needed(plan) / 1e9:.1f} GB, more than --memory-limit "
@@ -51,54 +120,25 @@ def weekly_panel(counts: Counts, plan: Plan, context: Context) -> Panel:
     return build_panel(counts, plan)
 
 
-def prepare(counts: Counts, context: Context, compare: bool = True) -> Panel:
-    return weekly_panel(counts, plan_for(counts, context, compare), context).binned(context.study)
+def bytes_needed(plan: Plan) -> int:
+    return _BYTES_A_CELL * (len(plan.series) + len(plan.contrasts)) * plan.weeks
 
 
 def panel_settings(study: Study) -> tuple[int, ...]:
     """Studies that differ only in the method, and agree in these, can share a panel."""
-    return study.band_years, study.bin_weeks, *(anchor_cuts(study) if study.bin_weeks > 1 else ())
+    cuts = anchor_cuts(study) if study.bin_weeks > 1 else []
+    return (study.band_years, study.bin_weeks, *cuts)
 
 
-def pooling_weights(panel: Panel, context: Context, given: Weights | None = None) -> Floats:
-    with np.errstate(all="ignore"):
-        return band_weights(panel, context, given)
-
-
-def fit(
-    panel: Panel, context: Context, weights: Floats, hazards: Hazards | None = None, shifts: Shifts = (0, 0)
-) -> Fitted:
-    """For callers that try many settings: `hazards` spares their work, and `shifts` moves the window's two edges."""
+def _report_weeks(panel: Panel, context: Context) -> Ints:
     study = context.study
-    method = method_of(context.study)
-    # Undefined values travel as NaN, and become nulls in the tables.
-    with np.errstate(all="ignore"):
-        hazards = hazards or hazards_of(panel, study.hazard, study.skip_weeks)
-        adjustment = method.adjust(panel, hazards, context, shifts)
-        noise = variance.noise_of(panel, hazards, adjustment, method.first_noisy_week, study.anchor)
-        error = np.where(adjustment.estimates.get("converged", False), np.sqrt(noise.parameter), np.nan)
-        raised = method.flags(panel, hazards, adjustment, error, context) | data_flags(panel, hazards, study)
-        verdicts = judge(raised, panel.plan.pairing, weights, fragile_weights(panel, study), study.diagnostics)
-    return Fitted(method, panel, hazards, adjustment, noise, error, weights, verdicts)
-
-
-def fit_as_asked(panel: Panel, context: Context, given_weights: Weights | None = None) -> Fitted:
-    """The user's own analysis. Settings that leave nothing to fit are an error here; to `fit` they are a status."""
-    weights = pooling_weights(panel, context, given_weights)
-    method_of(context.study).check(panel, context)
-    return fit(panel, context, weights)
-
-
-def report_weeks(panel: Panel, context: Context) -> Array:
-    """Each enrollment's report week, which is negative for an enrollment that has none."""
-    study = context.study
-    last = np.array(list(panel.enrollments.values()))
     if study.report_week:
         return timeline.named_week("--report-week", study.report_week, panel, context)
     usual = method_of(study).report_weeks(panel, context)
+    last = np.array(list(panel.enrollments.values()))
     return np.where(usual < study.skip_weeks, last, np.minimum(usual, last))
 
 
-def contrast(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:
-    with np.errstate(all="ignore"):
-        return compare(fitted, context, weeks)
+def _same_weeks(earlier: Analysis, panel: Panel) -> Ints:
+    report_of = dict(zip(earlier.panel.enrollments, earlier.report, strict=True))
+    return np.array([report_of[week] for week in panel.enrollments])

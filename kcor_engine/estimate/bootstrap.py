@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats, Ints
 from kcor_engine.base.parallel import in_slices
+from kcor_engine.estimate.fit import Fit
 from kcor_engine.estimate.hazards import accumulate_replicates
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.methods.method import Adjustment, Replicates
@@ -23,7 +24,7 @@ _REFITTED_AT_ONCE = 1 << 16  # values; so many stay in the processor's cache
 class Resampler:
     """The observed intervals of some series, laid out as `draws.redraw` wants them."""
 
-    def __init__(self, panel: Panel, series: Array) -> None:
+    def __init__(self, panel: Panel, series: Ints) -> None:
         self.series = series
         self.weeks = len(panel.t)
         seen = panel.observed(series)
@@ -38,7 +39,7 @@ class Resampler:
         streams = panel.plan.series["_number"].to_numpy()[series]  # the same in whichever block a series is
         self._index = np.column_stack([streams, edges[:-1], edges[1:]]).astype(np.int64, "C")
 
-    def draw(self, places: Array, replicates: Array, seed: int) -> tuple[Floats, Floats]:
+    def draw(self, places: Ints, replicates: Ints, seed: int) -> tuple[Floats, Floats]:
         """Weekly numbers at risk and events: one row for each place in `series` and replicate number."""
         at_risk, events = np.empty((2, len(places), self.weeks))
         redraw_rows(self._intervals, self._index[places], seed, replicates.astype(np.int64), at_risk, events)
@@ -55,7 +56,7 @@ class Percentiles:
 
 
 def percentiles(values: Array, level: float) -> tuple[Floats, Floats, Floats]:
-    """Bounds over the last axis, passing over NaN, and the share of values that are not NaN."""
+    """The lower and upper bounds over the last axis, passing over NaN, and the share of values that are not NaN."""
     ordered = np.sort(values, axis=-1)
     count = values.shape[-1] - np.isnan(ordered).sum(axis=-1, keepdims=True)
     bounds = []
@@ -68,7 +69,7 @@ def percentiles(values: Array, level: float) -> tuple[Floats, Floats, Floats]:
     return bounds[0], bounds[1], count[..., 0] / values.shape[-1]
 
 
-def _batches(panel: Panel, most_series: int) -> Iterator[Array]:
+def _batches(panel: Panel, most_series: int) -> Iterator[Ints]:
     """Whole families, about `most_series` series at a time."""
     family = panel.plan.series["_family"].to_numpy()
     sizes = np.bincount(family)
@@ -76,7 +77,7 @@ def _batches(panel: Panel, most_series: int) -> Iterator[Array]:
     return (np.flatnonzero(batch == number) for number in range(batch.max() + 1))
 
 
-def _replicate_logs(resampler: Resampler, adjustment: Adjustment, weeks: Array, context: Context) -> Array:
+def _replicate_logs(resampler: Resampler, adjustment: Adjustment, weeks: Ints, context: Context) -> Array:
     """ln H0 as series × weeks × replicates."""
     study = context.study
     method = method_of(context.study)
@@ -98,13 +99,15 @@ def _replicate_logs(resampler: Resampler, adjustment: Adjustment, weeks: Array, 
     return logs
 
 
-def _summarise(
-    logs: Array, weeks: Array, series: Array, panel: Panel, weights: Floats, context: Context, found: Percentiles
-) -> None:
-    """Fill in `found` for the contrasts among `series`. The last week of `logs` is the anchor."""
+def _summarise(logs: Array, weeks: Ints, series: Ints, fit: Fit, weights: Floats, found: Percentiles) -> None:
+    """Fill in `found` for the contrasts among `series`.
+
+    `logs` is series × weeks × replicates. It has one week more than `weeks`, which is the anchor.
+    """
+    context = fit.context
     study = context.study
-    contrasts = np.flatnonzero(np.isin(panel.plan.pairing.numerator, series))
-    pairing = panel.plan.pairing.within(contrasts, series)
+    contrasts = np.flatnonzero(np.isin(fit.panel.plan.pairing.numerator, series))
+    pairing = fit.panel.plan.pairing.within(contrasts, series)
     step = max(1, _SUMMARISED_AT_ONCE // (len(contrasts) * study.replicates))
 
     def summarise_weeks(start: int, stop: int) -> None:
@@ -120,26 +123,27 @@ def _summarise(
     in_slices(summarise_weeks, len(weeks), context.threads)
 
 
-def bootstrap(
-    panel: Panel, adjustment: Adjustment, weights: Floats, context: Context, weeks: Array | None
-) -> Percentiles:
+def bootstrap(fit: Fit, weights: Floats, weeks: Ints | None) -> Percentiles:
     """Percentiles at `weeks`, or at every week."""
+    panel = fit.panel
+    context = fit.context
     study = context.study
-    pairing = panel.plan.pairing
+    numerators = panel.plan.pairing.numerator
     weeks = panel.t if weeks is None else weeks
-    found = Percentiles(*np.full((3, 2, len(pairing.numerator), len(panel.t)), np.nan))
+    found = Percentiles(*np.full((3, 2, len(numerators), len(panel.t)), np.nan))
     anchor = study.anchor if study.anchor is not None and study.anchor < len(panel.t) else 0
     room = context.memory_share(0.25, REPLICATE_BYTES) // (4 * study.replicates)  # in series × weeks
     done = 0
     for series in _batches(panel, room // (len(weeks) + 1)):
-        if np.isin(pairing.numerator, series).any():
+        if np.isin(numerators, series).any():
             resampler = Resampler(panel, series)
             followed = weeks[weeks <= panel.last_t[series].max()]
             length = max(1, room // len(series) - 1)
-            for stretch in (followed[start : start + length] for start in range(0, len(followed), length)):
-                logs = _replicate_logs(resampler, adjustment, np.append(stretch, anchor), context)
-                _summarise(logs, stretch, series, panel, weights, context, found)
-                del logs
+            for start in range(0, len(followed), length):
+                stretch = followed[start : start + length]
+                logs = _replicate_logs(resampler, fit.adjustment, np.append(stretch, anchor), context)
+                _summarise(logs, stretch, series, fit, weights, found)
+                del logs  # before the next are drawn
         done += len(series)
         context.progress(done / len(panel.at_risk))
     return found

@@ -1,26 +1,34 @@
 """Ratios of adjusted cumulative hazards, with their intervals."""
 
-from statistics import NormalDist
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats, at, finite
+from kcor_engine.base.arrays import Bools, Floats, Ints, at, finite
 from kcor_engine.estimate import variance
-from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.estimate.fit import Fit
 from kcor_engine.estimate.pooling import log_ratios, log_variances
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
+from kcor_engine.model.estimators import normal_quantile
 from kcor_engine.study.context import Context
-from kcor_engine.study.settings import Study
 
 REFERENCE_Z = 1.96
 _REFERENCE_FLOOR = 1e-6
 _REFERENCE_CEILING = 10.0
-Columns = dict[str, Floats]  # contrasts × weeks
+Ratios = dict[str, Floats]  # by the names of their columns, each as contrasts × weeks
 
 
-def normal_quantile(level: float) -> float:
-    return NormalDist().inv_cdf((1 + level) / 2)
+@dataclass(frozen=True)
+class _Bounds:
+    """The logs of one interval's ends, as contrasts × weeks."""
+
+    lower: Floats
+    upper: Floats
+
+    def where(self, shown: Bools) -> "_Bounds":
+        return _Bounds(np.where(shown, self.lower, np.nan), np.where(shown, self.upper, np.nan))
 
 
 def _logs(cumulative: Floats) -> Floats:
@@ -28,11 +36,12 @@ def _logs(cumulative: Floats) -> Floats:
 
 
 def _anchored(logs: Floats, anchor: int | None) -> Floats:
+    """From series × weeks of logs, their change since the anchor."""
     return logs if anchor is None else logs - at(logs, anchor)[:, None]
 
 
-def _enough_events(panel: Panel, values: Floats, context: Context) -> Array:
-    """An anchored interval needs some events after the anchor in each cohort."""
+def _enough_events(panel: Panel, values: Floats, context: Context) -> Bools:
+    """Contrasts × weeks, as `values` is: whether each cohort has the events since the anchor that an interval needs."""
     pairing = panel.plan.pairing
     anchor = context.study.anchor
     if anchor is None:
@@ -46,68 +55,82 @@ def _enough_events(panel: Panel, values: Floats, context: Context) -> Array:
     return enough
 
 
-def _reference_bounds(fitted: Fitted, values: Floats, anchor: int) -> Columns:
-    pairing = fitted.panel.plan.pairing
-    weights = fitted.weights
-    single, pooled = variance.reference_variances(fitted.panel, fitted.hazards, fitted.adjustment, anchor)
+def _reference_bounds(fit: Fit, weights: Floats, values: Floats, anchor: int) -> _Bounds:
+    pairing = fit.panel.plan.pairing
+    single, pooled = variance.reference_variances(fit.panel, fit.hazards, fit.adjustment, anchor)
     spread = log_variances(pairing, weights, values, single)
     spread[pairing.pooled] = log_variances(pairing, weights, values, pooled)[pairing.pooled]
-    margin = np.where(fitted.panel.t > anchor, REFERENCE_Z * np.sqrt(spread), np.nan)
-    return {
-        "lower": values + np.maximum(-margin, np.log(_REFERENCE_FLOOR)),
-        "upper": values + np.minimum(margin, np.log(_REFERENCE_CEILING)),
-    }
+    margin = np.where(fit.panel.t > anchor, REFERENCE_Z * np.sqrt(spread), np.nan)
+    return _Bounds(
+        lower=values + np.maximum(-margin, np.log(_REFERENCE_FLOOR)),
+        upper=values + np.minimum(margin, np.log(_REFERENCE_CEILING)),
+    )
 
 
-def _delta_bounds(fitted: Fitted, logs: Columns, study: Study) -> tuple[list[Floats], list[Floats]]:
-    """The lower and the upper bounds, each as [anchored, unanchored]."""
-    unanchored, anchored = variance.delta_variances(fitted.adjustment, fitted.noise, study.anchor)
-    lower = []
-    upper = []
-    for values, spread in ((logs["kcor"], anchored), (logs["kcor_unanchored"], unanchored)):
-        error = np.sqrt(log_variances(fitted.panel.plan.pairing, fitted.weights, values, spread))
-        margin = normal_quantile(study.level) * error
-        lower.append(values - margin)
-        upper.append(values + margin)
-    return lower, upper
+def _delta_bounds(fit: Fit, weights: Floats, values: Floats, series_variances: Floats) -> _Bounds:
+    error = np.sqrt(log_variances(fit.panel.plan.pairing, weights, values, series_variances))
+    margin = normal_quantile(fit.context.study.level) * error
+    return _Bounds(values - margin, values + margin)
 
 
-def _log_bounds(fitted: Fitted, logs: Columns, context: Context, weeks: Array | None) -> tuple[Columns, Floats | None]:
-    """The bounds that the kind of interval gives, and for the bootstrap the share of defined replicates."""
+def _intervals(fit: Fit, weights: Floats, logs: Ratios, weeks: Ints | None) -> Ratios:
+    """The logs of the bounds that the kind of interval gives. The bootstrap adds its `defined_share`."""
+    context = fit.context
     study = context.study
-    panel = fitted.panel
-    share = None
-    if not panel.origin.has_sizes:
-        context.warn(f"{panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
-        return {}, None
+    if not fit.panel.origin.has_sizes:
+        context.warn(f"{fit.panel.origin.name} holds no counts, so there are no intervals and fewer diagnostics.")
+        return {}
     if study.interval == "reference" and study.anchor is not None:
         context.warn("The reference interval is too narrow: in simulations it holds the truth far less often than 95%.")
-        return _reference_bounds(fitted, logs["kcor"], study.anchor), None
+        return dict(vars(_reference_bounds(fit, weights, logs["kcor"], study.anchor)))
+
+    found = {}
     if study.interval == "bootstrap":
         from kcor_engine.estimate.bootstrap import bootstrap
 
-        found = bootstrap(panel, fitted.adjustment, fitted.weights, context, weeks)
-        lower = list(found.lower)
-        upper = list(found.upper)
-        share = found.defined[0]
+        drawn = bootstrap(fit, weights, weeks)
+        anchored, unanchored = map(_Bounds, drawn.lower, drawn.upper)
+        found["defined_share"] = drawn.defined[0]
     else:
-        lower, upper = _delta_bounds(fitted, logs, study)
-    shown = (_enough_events(panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]), ~np.isnan(logs["kcor_unanchored"]))
-    bounds = {}
-    for kind, prefix in enumerate(("", "unanchored_")):
-        bounds[f"{prefix}lower"] = np.where(shown[kind], lower[kind], np.nan)
-        bounds[f"{prefix}upper"] = np.where(shown[kind], upper[kind], np.nan)
-    return bounds, share
+        of_level, of_change = variance.delta_variances(fit.adjustment, fit.noise, study.anchor)
+        anchored = _delta_bounds(fit, weights, logs["kcor"], of_change)
+        unanchored = _delta_bounds(fit, weights, logs["kcor_unanchored"], of_level)
+    anchored = anchored.where(_enough_events(fit.panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]))
+    unanchored = unanchored.where(~np.isnan(logs["kcor_unanchored"]))
+    return found | {
+        "lower": anchored.lower,
+        "upper": anchored.upper,
+        "unanchored_lower": unanchored.lower,
+        "unanchored_upper": unanchored.upper,
+    }
 
 
-def _log_ratio_at_anchor(fitted: Fitted, logs: Floats, anchored: Floats, anchor: int) -> Floats:
-    """What each week's KCOR was divided by. A pooled one is over the bands that are in that week's KCOR."""
-    pairing = fitted.panel.plan.pairing
-    at_anchor = at(logs, anchor)[:, None]
-    return log_ratios(pairing, fitted.weights, np.where(np.isnan(anchored), np.nan, at_anchor))
+def _log_ratios(fit: Fit, weights: Floats) -> Ratios:
+    """The logs of KCOR and of its relatives, without their intervals."""
+    study = fit.context.study
+    anchor = study.anchor
+    compared = partial(log_ratios, fit.panel.plan.pairing, weights)
+    adjusted = _logs(fit.adjustment.cumulative)
+    change = _anchored(adjusted, anchor)
+    observed = _logs(fit.hazards.cumulative)
+    logs = {
+        "kcor": compared(change),
+        "kcor_unanchored": compared(adjusted),
+        "kcor_unadjusted": compared(_anchored(observed, anchor)),
+        "unanchored_unadjusted": compared(observed),
+    }
+    if fit.panel.origin.has_sizes:
+        events = np.cumsum(fit.panel.events * (fit.panel.t >= study.skip_weeks), axis=1)
+        events[np.isnan(fit.hazards.cumulative)] = np.nan
+        logs["event_ratio"] = compared(_anchored(_logs(events), anchor))
+    if anchor is None:
+        return logs | {"ratio_at_report": logs["kcor"].copy()}
+    # What each week's KCOR was divided by. A pooled one is over the bands that are in that week's KCOR.
+    at_anchor = compared(np.where(np.isnan(change), np.nan, at(adjusted, anchor)[:, None]))
+    return logs | {"ratio_at_anchor": at_anchor, "ratio_at_report": logs["kcor"] + at_anchor}
 
 
-def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
+def _force_final_value(panel: Panel, logs: Ratios, context: Context) -> None:
     study = context.study
     pairing = panel.plan.pairing
     if study.final_min is None or study.final_week is None:
@@ -125,33 +148,13 @@ def _force_final_value(panel: Panel, logs: Columns, context: Context) -> None:
     )
 
 
-def compare(fitted: Fitted, context: Context, weeks: Array | None = None) -> Columns:
+def compare(fit: Fit, weights: Floats, weeks: Ints | None = None) -> Ratios:
     """The value columns of the KCOR table and the summary. A bootstrap is worked out only at `weeks`, if given."""
-    study = context.study
-    anchor = context.study.anchor
-    panel = fitted.panel
-    adjusted = _logs(fitted.adjustment.cumulative)
-    observed = _logs(fitted.hazards.cumulative)
-    curves = {
-        "kcor": _anchored(adjusted, anchor),
-        "kcor_unanchored": adjusted,
-        "kcor_unadjusted": _anchored(observed, anchor),
-        "unanchored_unadjusted": observed,
-    }
-    if panel.origin.has_sizes:
-        events = np.cumsum(panel.events * (panel.t >= study.skip_weeks), axis=1)
-        curves["event_ratio"] = _anchored(_logs(np.where(np.isnan(fitted.hazards.cumulative), np.nan, events)), anchor)
-    logs = {name: log_ratios(panel.plan.pairing, fitted.weights, curve) for name, curve in curves.items()}
-    if anchor is None:
-        logs["ratio_at_report"] = logs["kcor"].copy()
-    else:
-        logs["ratio_at_anchor"] = _log_ratio_at_anchor(fitted, adjusted, curves["kcor"], anchor)
-        logs["ratio_at_report"] = logs["kcor"] + logs["ratio_at_anchor"]
-    del curves
-    bounds, share = _log_bounds(fitted, logs, context, weeks)
-    logs |= bounds
-    _force_final_value(panel, logs, context)
-    for values in logs.values():
-        np.exp(values, out=values)
-        values[(values == 0) | np.isinf(values)] = np.nan
-    return logs if share is None else logs | {"defined_share": share}
+    ratios = _log_ratios(fit, weights)
+    ratios |= _intervals(fit, weights, ratios, weeks)
+    _force_final_value(fit.panel, ratios, fit.context)
+    for name, values in ratios.items():
+        if name != "defined_share":
+            np.exp(values, out=values)
+            values[(values == 0) | np.isinf(values)] = np.nan
+    return ratios

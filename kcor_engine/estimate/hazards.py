@@ -57,6 +57,7 @@ def hazard_query(weeks: pl.LazyFrame, kind: str, skip_weeks: int) -> pl.LazyFram
 
 
 def accumulate(risk: Floats, kind: str, skip_weeks: int) -> Hazards:
+    """From weekly risks as series × weeks."""
     count, weeks = risk.shape
     rows = pl.LazyFrame(
         {
@@ -81,5 +82,6 @@ def accumulate_replicates(risk: Floats, kind: str, skip_weeks: int) -> Hazards:
 
 
 def hazards_of(panel: Panel, kind: str, skip_weeks: int) -> Hazards:
+    """The hazards of a panel's series. A week with nobody at risk has none."""
     risk = np.divide(panel.events, panel.at_risk, out=np.full_like(panel.events, np.nan), where=panel.at_risk > 0)
     return accumulate(np.minimum(risk, 1), kind, skip_weeks)

@@ -1,11 +1,15 @@
-"""Tests of a fit against the weekly events, for all series at once. `inside` marks the weeks that were fitted."""
+"""Tests of a fit against the weekly events, for all series at once.
+
+Matrices are series × weeks, and each test gives one answer a series. `inside` marks the weeks that were fitted, and
+`group` numbers each series' band.
+"""
 
 import math
 from functools import cache
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats, sum_in
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints, sum_in
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.study.sections.analysis import Thresholds
 
@@ -15,7 +19,7 @@ ROUNDING = 1e-6  # spread or converted counts can fall this far short of a whole
 
 
 def chi_square_tail(value: float, degrees: int) -> float:
-    """P(χ² > value), by its finite series."""
+    """P(χ² > value), by its finite series. SciPy has it, but its import takes longer than a national analysis."""
     half = value / 2
     odd = degrees % 2
     tail = math.erfc(math.sqrt(half)) if odd else 0.0
@@ -40,18 +44,18 @@ def edge_moves(rules: Thresholds) -> list[tuple[int, int]]:
     return [(-weeks, 0), (weeks, 0), (0, -weeks), (0, weeks)]
 
 
-def in_span(inside: Array, *matrices: Array) -> list[Array]:
+def in_span(inside: Bools, *matrices: Array) -> list[Array]:
     """`inside` and the matrices, without the weeks before and after those that any series fits."""
     weeks = np.flatnonzero(inside.any(axis=0))
     span = slice(weeks[0], weeks[-1] + 1) if len(weeks) else slice(None)
     return [np.broadcast_to(matrix, inside.shape)[:, span] for matrix in (inside, *matrices)]
 
 
-def too_few_events(events: Floats, inside: Array, rules: Thresholds) -> Array:
+def too_few_events(events: Floats, inside: Bools, rules: Thresholds) -> Bools:
     return sum_in(events, inside) < rules.min_events - ROUNDING
 
 
-def _group_sums(values: Floats, group: Array) -> Floats:
+def _group_sums(values: Floats, group: Ints) -> Floats:
     """For each series, the sum over its group: the cohorts of one band, which stand together."""
     starts = np.flatnonzero(np.diff(group, prepend=-1))
     sizes = np.diff(starts, append=len(group))
@@ -60,7 +64,7 @@ def _group_sums(values: Floats, group: Array) -> Floats:
     return np.repeat(np.add.reduceat(values, starts, axis=0), sizes, axis=0)
 
 
-def _shared_season(events: Floats, ratio: Floats, inside: Array, group: Array, rules: Thresholds) -> Floats:
+def _shared_season(events: Floats, ratio: Floats, inside: Bools, group: Ints, rules: Thresholds) -> Floats:
     """The yearly wave that a band's cohorts share, as a factor for each week. `ratio` has a mean of 1."""
     angle = 2 * np.pi * np.arange(inside.shape[1]) / WEEKS_A_YEAR
     weeks = inside.sum(axis=1)
@@ -76,8 +80,8 @@ def _shared_season(events: Floats, ratio: Floats, inside: Array, group: Array, r
 
 
 def nonlinear(
-    events: Floats, seen: Floats, due: Floats, inside: Array, group: Array, rules: Thresholds
-) -> tuple[Array, Array]:
+    events: Floats, seen: Floats, due: Floats, inside: Bools, group: Ints, rules: Thresholds
+) -> tuple[Bools, Bools]:
     """Whether `seen` over `due` differs between the halves of the window, and whether that could be tested."""
     early = inside & (np.cumsum(inside, axis=1) <= inside.sum(axis=1)[:, None] // 2)
     halves = (early, inside & ~early)
@@ -96,7 +100,7 @@ def nonlinear(
     return raised, np.isfinite(error)
 
 
-def unshared_residuals(events: Floats, expected: Floats, at_risk: Floats, group: Array) -> Floats:
+def unshared_residuals(events: Floats, expected: Floats, at_risk: Floats, group: Ints) -> Floats:
     """Pearson residuals once the band's weekly total is allowed for, since what all cohorts share cancels in a ratio.
 
     A cohort that is alone in its band keeps its plain residuals.
@@ -110,7 +114,8 @@ def unshared_residuals(events: Floats, expected: Floats, at_risk: Floats, group:
     return (events - mean) / np.sqrt(mean * (1 - expected / at_risk) * np.where(alone, 1, 1 - share))
 
 
-def shock(events: Floats, expected: Floats, inside: Array, factor: float, rules: Thresholds) -> Array:
+def shock(events: Floats, expected: Floats, inside: Bools, factor: float, rules: Thresholds) -> Bools:
+    """Whether some run of fitted weeks has `factor` times the expected events, or that share, beyond chance."""
     inside, events, expected = in_span(inside, events, expected)
 
     def runs(values: Array) -> Floats:
@@ -124,7 +129,7 @@ def shock(events: Floats, expected: Floats, inside: Array, factor: float, rules:
     return (far & beyond_noise & (runs(inside) == rules.shock_weeks)).any(axis=1)
 
 
-def autocorrelated(residuals: Floats, rules: Thresholds) -> Array:
+def autocorrelated(residuals: Floats, rules: Thresholds) -> Bools:
     """The Ljung–Box test."""
     known = np.isfinite(residuals)
     count = known.sum(axis=1)

@@ -5,27 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Bools, Floats
 from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Pairing
+from kcor_engine.model.origin import Weights
 from kcor_engine.study.context import Context
 from kcor_engine.study.settings import Study
 
 WEIGHT_WEEKS = 4
-Weights = list[dict[str, str]]  # rows of keys and a `weight`
 
 
 def _early_risk_sums(risk: Floats, positive_only: bool = True) -> Floats:
-    """Each series' sum of the early risks that count, and how many those are."""
+    """From series × weeks, 2 × series: the sum of the early risks that count, and how many those are."""
     early = risk[:, :WEIGHT_WEEKS]
     counted = early > 0 if positive_only else early >= 0
     return np.array([np.where(counted, early, 0).sum(axis=1), counted.sum(axis=1)])
 
 
 def _band_totals(panel: Panel, values: Floats) -> Floats:
+    """For each series, the sum of `values` over the cohorts of its band."""
     group = panel.plan.series["_group"].to_numpy()
     return np.bincount(group, values)[group]
 
@@ -64,22 +65,27 @@ def _weights_from_counts(panel: Panel, study: Study) -> Iterator[Floats]:
 
 
 def _family_totals(panel: Panel, weights: Floats) -> Floats:
+    """For each series, the sum of the band weights of its family."""
     series = panel.plan.series
     first = (series["_group"].is_first_distinct() & series["_pools"]).to_numpy()
     family = series["_family"].to_numpy()
     return np.bincount(family[first], weights[first], family.max() + 1)[family]
 
 
-def fragile_weights(panel: Panel, study: Study) -> Array:
-    """The series of families in which one event more or fewer would move some band's weight far."""
+def fragile_weights(panel: Panel, study: Study) -> Bools:
+    """For each contrast, whether it is a pooled one in which one event more or fewer would move a band's weight far."""
     pools = panel.plan.series["_pools"].to_numpy()
     family = panel.plan.series["_family"].to_numpy()
+    pairing = panel.plan.pairing
+    fragile = np.zeros(len(pairing.numerator), bool)
     if not pools.any() or study.weights or panel.origin.weights_are_own or not panel.origin.has_sizes:
-        return np.zeros(len(pools), bool)
+        return fragile
     weights, *changed = _weights_from_counts(panel, study)
     total = _family_totals(panel, weights)
     moves = np.abs(np.array(changed) / (total - weights + changed) - weights / total)
-    return (np.bincount(family, pools & (moves > study.diagnostics.weight_change).any(axis=0)) > 0)[family]
+    moves_far = pools & (moves > study.diagnostics.weight_change).any(axis=0)
+    fragile[pairing.pooled] = np.isin(family[pairing.numerator[pairing.pooled]], family[moves_far])
+    return fragile
 
 
 def weight_settings(study: Study) -> str | None:
@@ -96,6 +102,7 @@ def weight_settings(study: Study) -> str | None:
 
 
 def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
+    """Each series' weight, from the row that has its keys."""
     series = panel.plan.series
     names = {week: "t0" if week is None else week_name(week) for week in panel.enrollments}
     series = series.with_columns(enrollment=pl.Series(list(names.values())).gather(panel.enrollment))
@@ -121,44 +128,50 @@ def _given_weights(panel: Panel, rows: Weights, place: str) -> Floats:
     return weight.to_numpy()
 
 
-def band_weights(panel: Panel, context: Context, given: Weights | None) -> Floats:
-    """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
-    series = panel.plan.series
+def _stored_weights(panel: Panel, context: Context) -> Floats:
+    """Those in the sidecar of a hazard file."""
     origin = panel.origin
-    pools = series["_pools"].to_numpy()
-    if not pools.any():
-        return np.full(len(series), np.nan)
-    if given:
-        weights = _given_weights(panel, given, str(context.study.weights))
-    elif origin.has_sizes and not origin.weights_are_own:
-        weights = next(_weights_from_counts(panel, context.study))
-    elif apart := [name for name in panel.plan.pool_over if name not in origin.pool_over and not origin.has_sizes]:
+    apart = [name for name in panel.plan.pool_over if name not in origin.pool_over]
+    if apart and not origin.has_sizes:
         raise OptionError(
             f"The weights in {origin.name} pool birth bands only within each {apart[0]}.",
             f"Give --weights, or have the file written with --pool-over {apart[0]}.",
         )
+    rows = [row for row in origin.weights if row.get("outcome", panel.outcome) == panel.outcome]
+    rows = [{key: value for key, value in row.items() if key != "outcome"} for row in rows]
+    weights = _given_weights(panel, rows, f"The sidecar of {origin.name}")
+    if not origin.weights_are_own and origin.weight_settings != weight_settings(context.study):
+        context.warn(
+            "Without counts, the pooling weights stay those of the study that wrote the hazard file "
+            f"({origin.weight_settings or 'the default settings'})."
+        )
+    return weights
+
+
+@np.errstate(all="ignore")
+def band_weights(panel: Panel, context: Context) -> Floats:
+    """Each series' band weight, summing to 1 over a family. NaN for series that are not pooled."""
+    pools = panel.plan.series["_pools"].to_numpy()
+    if not pools.any():
+        return np.full(len(pools), np.nan)
+    if given := panel.counts.given_weights:
+        weights = _given_weights(panel, given, str(context.study.weights))
+    elif panel.origin.has_sizes and not panel.origin.weights_are_own:
+        weights = next(_weights_from_counts(panel, context.study))
     else:
-        rows = [row for row in origin.weights if row.get("outcome", panel.outcome) == panel.outcome]
-        rows = [{key: value for key, value in row.items() if key != "outcome"} for row in rows]
-        weights = _given_weights(panel, rows, f"The sidecar of {origin.name}")
-        if not origin.weights_are_own and origin.weight_settings != weight_settings(context.study):
-            context.warn(
-                "Without counts, the pooling weights stay those of the study that wrote the hazard file "
-                f"({origin.weight_settings or 'the default settings'})."
-            )
+        weights = _stored_weights(panel, context)
     return np.where(pools, weights / _family_totals(panel, weights), np.nan)
 
 
 def member_shares(pairing: Pairing, weights: Floats, values: Array) -> Array:
-    """Each member's weight where its value is defined, rescaled to sum to 1 there."""
+    """Members × …, from `values` as contrasts × …: the weight of each that is defined, rescaled to sum to 1."""
     weight = weights[pairing.numerator[pairing.members]].astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
     shares = weight * np.isfinite(values[pairing.members])
-    sizes = np.diff(pairing.starts, append=len(pairing.members))
-    return shares / np.repeat(pairing.sum_members(shares), sizes, axis=0)
+    return shares / np.repeat(pairing.sum_members(shares), pairing.sizes, axis=0)
 
 
 def log_ratios(pairing: Pairing, weights: Floats, logs: Array) -> Array:
-    """Each contrast's value from its series' logs; pooled ones are weighted means over the defined members."""
+    """From series × … of logs to contrasts × …. A pooled contrast is the weighted mean of its defined members."""
     values = logs[pairing.numerator] - logs[pairing.denominator]
     members = values[pairing.members]
     values[pairing.pooled] = pairing.sum_members(
@@ -168,7 +181,7 @@ def log_ratios(pairing: Pairing, weights: Floats, logs: Array) -> Array:
 
 
 def log_variances(pairing: Pairing, weights: Floats, values: Floats, variances: Floats) -> Floats:
-    """The variance of each contrast's value, from its series' variances."""
+    """The variance of `values` (contrasts × …), from that of each series (series × …)."""
     summed = variances[pairing.numerator] + variances[pairing.denominator]
     shares = member_shares(pairing, weights, values)
     summed[pairing.pooled] = pairing.sum_members(np.where(shares == 0, 0, shares**2 * summed[pairing.members]))

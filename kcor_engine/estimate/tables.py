@@ -1,22 +1,27 @@
 """The analysis as tidy tables, in which an undefined value is null."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, at, finite
-from kcor_engine.base.week_columns import week_names
+from kcor_engine.base.arrays import Array, Bools, Ints, at, finite
+from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import WEEKS_A_YEAR
-from kcor_engine.estimate.contrasts import Columns
-from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.estimate.analysis import Analysis
+from kcor_engine.estimate.contrasts import Ratios
+from kcor_engine.estimate.fit import Fit
+from kcor_engine.estimate.methods import known_flags
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Plan
-from kcor_engine.estimate.status import flag_names, status_names
+from kcor_engine.estimate.status import ContrastVerdicts
 from kcor_engine.model.columns import FIT_VALUES, KCOR_VALUES, SUMMARY_VALUES
-from kcor_engine.model.counts import ALL, LEDGER_SCHEMA, POOLED, Counts, LedgerEntry, in_natural_order
-from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED, OK
+from kcor_engine.model.counts import ALL, Counts, in_natural_order
+from kcor_engine.model.flags import NOT_IDENTIFIED, OK
+from kcor_engine.model.origin import LEDGER_SCHEMA, LedgerEntry
+from kcor_engine.model.tables import week_names
 
+ESTIMATE = ("kcor", "lower", "upper")
 _LEDGER_ORDER = (
     "died_before", "outcome_before", "not_observed", "not_yet_born", "unknown_birth_year", "outside_birth_years",
     "outside_subgroup", "cohort_too_small", "not_in_pairs", "analysed",
@@ -33,7 +38,7 @@ def named(keys: pl.DataFrame) -> pl.DataFrame:
     return keys.with_columns(week_names(keys["enrollment"]))
 
 
-def at_weeks(keys: pl.DataFrame, rows: Array, t: Array) -> pl.DataFrame:
+def at_weeks(keys: pl.DataFrame, rows: Ints, t: Ints) -> pl.DataFrame:
     """Some rows of `keys`, each with a `t` and its calendar week."""
     week = keys["enrollment"].gather(rows) + pl.Series(t, dtype=pl.Int32)
     return named(keys)[rows].with_columns(t=pl.Series(t, dtype=pl.Int32), iso_week=week_names(week))
@@ -43,7 +48,7 @@ def _coded(column: pl.Series) -> pl.Series:
     return column.cast(pl.Enum(column.drop_nulls().unique()))
 
 
-def _coded_at_weeks(keys: pl.DataFrame, rows: Array, t: Array) -> pl.DataFrame:
+def _coded_at_weeks(keys: pl.DataFrame, rows: Ints, t: Ints) -> pl.DataFrame:
     """`at_weeks` with its text as codes, which a long table is much quicker to build and write in."""
     starts = keys["enrollment"].fill_null(0).to_numpy()
     first = int(starts.min(initial=0 if keys.is_empty() else starts[0]))
@@ -55,9 +60,9 @@ def _coded_at_weeks(keys: pl.DataFrame, rows: Array, t: Array) -> pl.DataFrame:
 
 
 def over_time(
-    keys: pl.DataFrame, followed: Array, values: Mapping[str, Array | None], as_codes: bool = False
+    keys: pl.DataFrame, followed: Bools, values: Mapping[str, Array | None], as_codes: bool = False
 ) -> pl.DataFrame:
-    """One row for each key and followed week."""
+    """One row for each key and followed week. `followed` and each of the `values` are keys × weeks."""
     rows, t = np.nonzero(followed)
     kept = slice(None) if len(t) == followed.size else followed.ravel()
     columns = [numbers(name, None if part is None else part.ravel()[kept], len(t)) for name, part in values.items()]
@@ -68,10 +73,10 @@ def _series_keys(panel: Panel) -> pl.DataFrame:
     return panel.plan.series.select(*panel.plan.keys, "cohort")
 
 
-def curves_table(fitted: Fitted, as_codes: bool = False) -> pl.DataFrame:
-    panel = fitted.panel
-    hazards = fitted.hazards
-    adjustment = fitted.adjustment
+def curves_table(fit: Fit, as_codes: bool = False) -> pl.DataFrame:
+    panel = fit.panel
+    hazards = fit.hazards
+    adjustment = fit.adjustment
     with np.errstate(all="ignore"):
         values = {
             "at_risk": panel.at_risk if panel.origin.has_sizes else None,
@@ -81,7 +86,7 @@ def curves_table(fitted: Fitted, as_codes: bool = False) -> pl.DataFrame:
             "adjusted_hazard": adjustment.weekly,
             "adjusted_cum_hazard": adjustment.cumulative,
             "fitted_cum_hazard": adjustment.fitted,
-            "pearson_residual": fitted.residuals,
+            "pearson_residual": fit.residuals,
         }
     table = over_time(_series_keys(panel), panel.followed, values, as_codes)
     smoothed = None if adjustment.smoothed_risk is None else adjustment.smoothed_risk[panel.followed]
@@ -91,95 +96,108 @@ def curves_table(fitted: Fitted, as_codes: bool = False) -> pl.DataFrame:
     )
 
 
-def fits_table(fitted: Fitted) -> pl.DataFrame:
-    estimates = dict(fitted.adjustment.estimates)
-    count = len(fitted.weights)
-    estimates[fitted.method.error_column] = fitted.parameter_se
-    return named(_series_keys(fitted.panel)).with_columns(
-        *(numbers(name, estimates.get(name), count) for name in FIT_VALUES),
+def _parameter_names(fit: Fit) -> list[str]:
+    """Those that every table of fits has, whichever method fills them, and then any others of this method."""
+    own = [parameter.name for parameter in fit.method.describe().parameters]
+    if clash := set(own) & set(fit.panel.plan.strata):
+        raise OptionError(f"The stratifier {listed(clash)} is named like a parameter of this method.", "Rename it.")
+    return list(dict.fromkeys([*FIT_VALUES, *own]))
+
+
+def fits_table(analysis: Analysis) -> pl.DataFrame:
+    fit = analysis.fit
+    count = len(analysis.weights)
+    estimates = fit.adjustment.estimates | {fit.method.error_column: fit.parameter_se}
+    return named(_series_keys(fit.panel)).with_columns(
+        *(numbers(name, estimates.get(name), count) for name in _parameter_names(fit)),
         pl.Series("n_obs", estimates.get("n_obs", np.zeros(count)), pl.Int32),
         pl.Series("converged", estimates.get("converged", [None] * count), pl.Boolean),
-        numbers("weight", fitted.weights, count),
-        status_names(fitted.verdicts.series_status),
-        flag_names(fitted.verdicts.series_flags),
-        fitted.panel.plan.series["birth_range"],
+        numbers("weight", analysis.weights, count),
+        *fit.verdicts.as_columns(),
+        analysis.plan.series["birth_range"],
     )
 
 
-def kcor_table(fitted: Fitted, columns: Columns, as_codes: bool = False) -> pl.DataFrame:
-    plan = fitted.panel.plan
-    followed = fitted.panel.followed[plan.pairing.numerator]
-    table = over_time(plan.contrasts, followed, {name: columns.get(name) for name in KCOR_VALUES}, as_codes)
-    status = status_names(fitted.verdicts.status)
+def kcor_table(analysis: Analysis, as_codes: bool = False) -> pl.DataFrame:
+    followed = analysis.panel.followed[analysis.plan.pairing.numerator]
+    values = {name: analysis.ratios.get(name) for name in KCOR_VALUES}
+    table = over_time(analysis.plan.contrasts, followed, values, as_codes)
+    status = analysis.verdicts.as_columns()["status"]
     rows = np.repeat(np.arange(len(status)), followed.sum(axis=1))
     return table.with_columns((_coded(status) if as_codes else status).gather(rows))
 
 
-def verdict_columns(fitted: Fitted) -> pl.DataFrame:
-    """Each contrast's status, the flags behind it, and those flags in words."""
-    verdicts = fitted.verdicts
-    flags = flag_names(verdicts.flags)
-    words = {
-        names: " ".join(f"{name}: {FLAGS[name].meaning}" for name in names.split(",") if name)
-        for names in flags.unique()
+def birth_ranges_of(plan: Plan) -> pl.Series:
+    """The births that each contrast's band holds. A pooled contrast has none."""
+    ranges = plan.series["birth_range"].gather(plan.pairing.numerator)
+    return ranges.scatter(plan.pairing.pooled, None)
+
+
+def _reasons(verdicts: ContrastVerdicts) -> pl.Expr:
+    """The flags behind each contrast's status in words, from the columns `status`, `flags` and `kcor`."""
+    known = known_flags()
+    in_words = {
+        names: " ".join(f"{name}: {known[name].meaning}" for name in names.split(",") if name)
+        for names in verdicts.as_columns()["flags"].unique()
     }
+    flags = pl.col("flags").replace_strict(in_words, return_dtype=pl.String)
     percent = (100 * numbers("", verdicts.unidentified_weight, 0)).round().cast(pl.Int32)
     share = pl.when(percent > 0).then(pl.format("Bands that are not identified hold {}% of the weight. ", percent))
-    reasons = share.otherwise(pl.lit("")) + pl.col("flags").replace_strict(words, return_dtype=pl.String)
-    table = pl.DataFrame([status_names(verdicts.status), flags])
-    return table.with_columns(reasons=pl.when(pl.col("status") == OK).then(pl.lit("")).otherwise(reasons))
+    causes = pl.when(pl.col("status") != OK).then(pl.concat_str(share, flags, ignore_nulls=True))
+    is_undefined = pl.col("kcor").is_null() & (pl.col("status") != NOT_IDENTIFIED)
+    undefined = pl.when(is_undefined).then(pl.lit("KCOR is undefined in this week. "))
+    return pl.concat_str(undefined, causes, ignore_nulls=True).str.strip_chars()
 
 
-def _cohort_totals(panel: Panel, t: Array) -> list[pl.Series]:
-    """Each side's people, events, person-years and crude rate, from enrollment to each series' week `t`."""
-    pairing = panel.plan.pairing
-    counted = panel.t <= t[:, None]
+def _cohort_totals(analysis: Analysis) -> list[pl.Series]:
+    """Each side's people, events, person-years and crude rate, from enrollment to the report week."""
+    panel = analysis.panel
+    pairing = analysis.plan.pairing
+    counted = panel.t <= analysis.report[panel.enrollment, None]
+    of_series = {
+        "people": panel.at_risk[:, 0],
+        "events": (panel.events * counted).sum(axis=1),
+        "person_years": (panel.at_risk * counted).sum(axis=1) / WEEKS_A_YEAR,
+    }
     columns = []
-    totals = np.column_stack(
-        [
-            panel.at_risk[:, 0],
-            (panel.events * counted).sum(axis=1),
-            (panel.at_risk * counted).sum(axis=1) / WEEKS_A_YEAR,
-        ]
-    )
-    for side in ("numerator", "denominator"):
-        sums = totals[getattr(pairing, side)] * (1 if panel.origin.has_sizes else np.nan)
-        sums[pairing.pooled] = pairing.sum_members(sums[pairing.members])
+    for side, series in (("numerator", pairing.numerator), ("denominator", pairing.denominator)):
+        sums = {name: pairing.pool_sums(values[series]) for name, values in of_series.items()}
         with np.errstate(all="ignore"):
-            values = [*sums.T, sums[:, 1] / sums[:, 2]]
-        names = ("people", "events", "person_years", "crude_rate")
-        columns += [numbers(f"{side}_{name}", value, 0) for name, value in zip(names, values, strict=True)]
+            sums["crude_rate"] = sums["events"] / sums["person_years"]
+        for name, values in sums.items():
+            columns.append(numbers(f"{side}_{name}", values if panel.origin.has_sizes else None, len(series)))
     return columns
 
 
-def _columns_at(columns: Columns, t: Array, names: tuple[str, ...]) -> list[pl.Series]:
-    return [numbers(name, at(columns[name], t) if name in columns else None, len(t)) for name in names]
+def _at_report(analysis: Analysis, names: Sequence[str], more: Ratios | None = None) -> list[pl.Series]:
+    values = analysis.ratios | (more or {})
+    t = analysis.report_t
+    return [numbers(name, at(values[name], t) if name in values else None, len(t)) for name in names]
 
 
-def values_at(fitted: Fitted, columns: Columns, report: Array, names: tuple[str, ...] = KCOR_VALUES) -> pl.DataFrame:
-    """Every contrast at its enrollment's report week, which is negative for an enrollment that has none."""
-    plan = fitted.panel.plan
-    t = report[fitted.panel.enrollment[plan.pairing.numerator]]
-    return at_weeks(plan.contrasts, np.arange(len(t)), t).hstack(_columns_at(columns, t, names))
+def report_rows(analysis: Analysis, names: Sequence[str] = ESTIMATE, more: Ratios | None = None) -> pl.DataFrame:
+    """Every contrast at its report week, with some of its ratios or of `more` such values, and its verdict.
+
+    `t` is negative where an enrollment has no report week.
+    """
+    t = analysis.report_t
+    keys = at_weeks(analysis.plan.contrasts, np.arange(len(t)), t)
+    return keys.hstack(_at_report(analysis, names, more)).hstack(analysis.verdicts.as_columns())
 
 
-def summary_table(fitted: Fitted, columns: Columns, report: Array) -> pl.DataFrame:
-    panel = fitted.panel
-    verdicts = verdict_columns(fitted)
-    ranges = panel.plan.series["birth_range"].gather(panel.plan.pairing.numerator)
-    table = values_at(fitted, columns, report).with_columns(
-        verdicts["status"],
-        *_cohort_totals(panel, report[panel.enrollment]),
-        *verdicts.drop("status"),
-        birth_range=pl.when(pl.col("birth_band") != POOLED).then(ranges),
+def summary_table(analysis: Analysis) -> pl.DataFrame:
+    """One row for each contrast that has a report week."""
+    rows = report_rows(analysis, KCOR_VALUES)
+    table = rows.select(
+        pl.exclude("flags"),
+        *_cohort_totals(analysis),
+        "flags",
+        _reasons(analysis.verdicts).alias("reasons"),
+        birth_ranges_of(analysis.plan),
+        *_at_report(analysis, SUMMARY_VALUES),
+        numbers("unidentified_weight", analysis.verdicts.unidentified_weight, 0),
     )
-    table = table.with_columns(
-        *_columns_at(columns, table["t"].to_numpy(), SUMMARY_VALUES),
-        numbers("unidentified_weight", fitted.verdicts.unidentified_weight, 0),
-    )
-    undefined = pl.col("kcor").is_null() & (pl.col("status") != NOT_IDENTIFIED)
-    note = pl.when(undefined).then(pl.lit("KCOR is undefined in this week. ")).otherwise(pl.lit(""))
-    return table.filter(pl.col("t") >= 0).with_columns(reasons=(note + pl.col("reasons")).str.strip_chars())
+    return table.filter(pl.col("t") >= 0)
 
 
 def ledger_table(entries: list[LedgerEntry]) -> pl.DataFrame:
@@ -192,7 +210,7 @@ def ledger_table(entries: list[LedgerEntry]) -> pl.DataFrame:
 
 def baseline_table(counts: Counts, plan: Plan) -> pl.DataFrame:
     """People by enrollment, characteristic, level and cohort. It is empty without counts."""
-    analysed = plan.cell_of_source >= 0 if counts.origin.has_sizes else plan.cell_of_source < -1
+    analysed = (plan.cell_of_source >= 0) & counts.origin.has_sizes
     cells = plan.cells[plan.cell_of_source[analysed]].select("birth_band", "cohort")
     people = pl.Series("people", counts.at_risk[counts.first_rows][analysed], pl.Float64)
     sources = counts.series.filter(analysed).with_columns(*cells, people)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats, at, finite
+from kcor_engine.base.arrays import Array, Bools, Floats, at, finite
 from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.methods.method import Adjustment
 from kcor_engine.estimate.series.panel import Panel, summed_by_week
@@ -13,7 +13,10 @@ from kcor_engine.estimate.series.panel import Panel, summed_by_week
 
 @dataclass(frozen=True)
 class Noise:
-    """Covariances of two things that the weekly hazards move: their sum up to each week, and the fitted parameter."""
+    """Covariances of two things that the weekly hazards move: their sum up to each week, and the fitted parameter.
+
+    All but the last are series × weeks.
+    """
 
     summed: Floats  # the variance of that sum
     with_parameter: Floats  # its covariance with the parameter
@@ -36,7 +39,7 @@ def _weekly_noise(variance: Floats, adjustment: Adjustment, anchor: int | None) 
     )
 
 
-def _merged_noise(panel: Panel, variance: Floats, counted: Array, adjustment: Adjustment, anchor: int | None) -> Noise:
+def _merged_noise(panel: Panel, variance: Floats, counted: Bools, adjustment: Adjustment, anchor: int | None) -> Noise:
     """The weeks of a merged interval rise and fall together, so it is the intervals that are independent."""
     assert panel.merged is not None
     spread = panel.merged.spread
@@ -79,7 +82,7 @@ def noise_of(panel: Panel, hazards: Hazards, adjustment: Adjustment, first_week:
 
 
 def delta_variances(adjustment: Adjustment, noise: Noise, anchor: int | None) -> tuple[Floats, Floats]:
-    """Var ln H0(t), and Var [ln H0(t) - ln H0(anchor)]. Expanding the squares leaves only running sums."""
+    """Var ln H0(t), and Var [ln H0(t) - ln H0(anchor)], as series × weeks. Only running sums are needed."""
     direct = adjustment.scale / adjustment.cumulative
     fitted = adjustment.response / adjustment.cumulative
     summed = noise.summed
@@ -96,7 +99,7 @@ def delta_variances(adjustment: Adjustment, noise: Noise, anchor: int | None) ->
 
 
 def reference_variances(panel: Panel, hazards: Hazards, adjustment: Adjustment, anchor: int) -> tuple[Floats, Floats]:
-    """The published variance, in its form for single bands and in its form for pooling."""
+    """The published variance, as series × weeks: in its form for single bands, and in its form for pooling."""
     steps = np.where(
         hazards.weekly == 0, 0, panel.events / panel.at_risk**2 * (adjustment.weekly / hazards.weekly) ** 2
     )

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, ramps
+from kcor_engine.base.arrays import Ints, ramps
 from kcor_engine.base.parallel import in_order
-from kcor_engine.estimate import alternatives, analysis, tables
-from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate import alternatives, tables
+from kcor_engine.estimate.analysis import Analysis, analyse, bytes_needed, weekly_panel
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.model.counts import Counts
 from kcor_engine.study.context import Context
@@ -24,17 +24,17 @@ Frames = dict[str, pl.DataFrame]
 class Block:
     """Indices into the whole plan, family by family."""
 
-    series: Array
-    contrasts: Array
+    series: Ints
+    contrasts: Ints
 
 
 def blocks_of(plan: Plan, most_series: int) -> Iterator[Block]:
-    """A block holds more than `most_series` only if one family does."""
+    """The plan in blocks of whole families, which share nothing. Only a single family may exceed `most_series`."""
     family = plan.series.select(pl.min("_number").over("_family").rank("dense") - 1).to_series().to_numpy()
     sizes = np.bincount(family)
     edges = np.append(np.arange(0, len(sizes), max(1, most_series // sizes.max())), len(sizes))
 
-    def split(families: Array) -> list[Array]:
+    def split(families: Ints) -> list[Ints]:
         order = np.argsort(families, kind="stable")
         return np.split(order, np.searchsorted(families[order], edges[1:-1]))
 
@@ -62,80 +62,77 @@ def part_of(counts: Counts, plan: Plan, block: Block) -> tuple[Counts, Plan]:
     )
 
 
-@dataclass(frozen=True)
-class _Work:
-    counts: Counts
-    plan: Plan
-    given_weights: Weights | None
+def _is_sorted(plan: Plan) -> bool:
+    return len(plan.series) <= MOST_SERIES_SORTED
 
-    @property
-    def is_sorted(self) -> bool:
-        return len(self.plan.series) <= MOST_SERIES_SORTED
 
-    def tables_of(self, block: Block, context: Context) -> Frames:
-        """Where the tables will be sorted, each row has the `_place` of its series or contrast in the plan."""
-        study = context.study
-        as_codes = not self.is_sorted
-        with context.stage("fit"):
-            weekly = analysis.weekly_panel(*part_of(self.counts, self.plan, block), context)
-            panel = weekly.binned(study)
-            fitted = analysis.fit_as_asked(panel, context, self.given_weights)
-            report = analysis.report_weeks(panel, context)
-        with context.stage("intervals"):
-            values = analysis.contrast(fitted, context)
-        others = None
-        if not study.no_alternatives and len(self.plan.series) <= alternatives.MOST_SERIES:
-            with context.stage("alternatives"):
-                others = alternatives.alternatives_table(weekly, fitted, report, context, self.given_weights)
-        with context.stage("tables"):
-            reported = np.flatnonzero(report[panel.enrollment[panel.plan.pairing.numerator]] >= 0)
-            summary = tables.summary_table(fitted, values, report).with_columns(_contrast=reported)
-            weeks = panel.last_t + 1
-            found = {
-                "summary": (alternatives.with_ranges(summary, others), block.contrasts[reported]),
-                "kcor": (
-                    tables.kcor_table(fitted, values, as_codes),
-                    np.repeat(block.contrasts, weeks[panel.plan.pairing.numerator]),
-                ),
-                "fits": (tables.fits_table(fitted), block.series),
-                "curves": (tables.curves_table(fitted, as_codes), np.repeat(block.series, weeks)),
-            }
-            if others is not None:
-                found["alternatives"] = (others, block.contrasts[others["_contrast"].to_numpy()])
-        return {
-            name: (table.with_columns(_place=places) if self.is_sorted else table).drop("_contrast", strict=False)
-            for name, (table, places) in found.items()
+def _analyse_block(counts: Counts, plan: Plan, block: Block, context: Context) -> Frames:
+    """One block's rows of each table. Where they will be sorted, each has the `_place` of its series or contrast."""
+    with context.stage("fit"):
+        weekly = weekly_panel(*part_of(counts, plan, block), context)
+    analysis = analyse(weekly, context)
+    others = None
+    if not context.study.no_alternatives and len(plan.series) <= alternatives.MOST_SERIES:
+        with context.stage("alternatives"):
+            others = alternatives.alternatives_table(analysis)
+    with context.stage("tables"):
+        reported = np.flatnonzero(analysis.report_t >= 0)
+        summary = tables.summary_table(analysis).with_columns(_contrast=reported)
+        frames = {
+            "summary": alternatives.with_ranges(summary, others),
+            "kcor": tables.kcor_table(analysis, as_codes=not _is_sorted(plan)),
+            "fits": tables.fits_table(analysis),
+            "curves": tables.curves_table(analysis.fit, as_codes=not _is_sorted(plan)),
         }
-
-    def in_blocks(self, context: Context) -> Iterator[Frames]:
-        plan = self.plan
-        bytes_a_series = analysis.bytes_needed(plan) // len(plan.series)
-        room = context.memory_share(0.25 / context.threads, BLOCK_BYTES)
-        blocks = list(blocks_of(plan, room // bytes_a_series))
-        # A bootstrap shares out its own work, and holds too much for several blocks at once.
-        if len(blocks) == 1 or context.study.interval == "bootstrap":
-            yield from (self.tables_of(block, context) for block in blocks)
-            return
-
-        def on_a_thread(block: Block) -> tuple[Frames, Context]:
-            apart = context.under(context.study.with_(threads=1)).unheard()
-            return self.tables_of(block, apart), apart
-
-        with context.stage("fit"):
-            for done, (frames, apart) in enumerate(in_order(on_a_thread, blocks, context.threads), start=1):
-                for warning in apart.reporter.warnings:
-                    context.warn(warning)
-                context.progress(done / len(blocks))
-                yield frames
+        if others is not None:
+            frames["alternatives"] = others
+    if _is_sorted(plan):
+        frames = _with_places(frames, block, analysis)
+    return {name: frame.drop("_contrast", strict=False) for name, frame in frames.items()}
 
 
-def run_tables(counts: Counts, plan: Plan, context: Context, given_weights: Weights | None) -> Iterator[Frames]:
-    """Each table's rows, in one piece or in several that follow each other."""
-    work = _Work(counts, plan, given_weights)
-    if not work.is_sorted:
-        yield from work.in_blocks(context)
+def _with_places(frames: Frames, block: Block, analysis: Analysis) -> Frames:
+    weeks = analysis.panel.last_t + 1
+    places = {
+        "kcor": np.repeat(block.contrasts, weeks[analysis.plan.pairing.numerator]),
+        "fits": block.series,
+        "curves": np.repeat(block.series, weeks),
+    }
+    return {
+        name: frame.with_columns(
+            _place=places[name] if name in places else block.contrasts[frame["_contrast"].to_numpy()]
+        )
+        for name, frame in frames.items()
+    }
+
+
+def _analyse_blocks(counts: Counts, plan: Plan, context: Context) -> Iterator[Frames]:
+    bytes_a_series = bytes_needed(plan) // len(plan.series)
+    room = context.memory_share(0.25 / context.threads, BLOCK_BYTES)
+    blocks = list(blocks_of(plan, room // bytes_a_series))
+    # A bootstrap shares out its own work, and holds too much for several blocks at once.
+    if len(blocks) == 1 or context.study.interval == "bootstrap":
+        yield from (_analyse_block(counts, plan, block, context) for block in blocks)
         return
-    parts = list(work.in_blocks(context))
+
+    def on_a_thread(block: Block) -> tuple[Frames, list[str]]:
+        apart = context.under(context.study.with_(threads=1)).unheard()
+        return _analyse_block(counts, plan, block, apart), apart.reporter.warnings
+
+    with context.stage("fit"):
+        for done, (frames, warnings) in enumerate(in_order(on_a_thread, blocks, context.threads), start=1):
+            for warning in warnings:
+                context.warn(warning)
+            context.progress(done / len(blocks))
+            yield frames
+
+
+def analyse_in_blocks(counts: Counts, plan: Plan, context: Context) -> Iterator[Frames]:
+    """Analyse every series of the plan. Yields each table's rows, in one piece or in several that follow each other."""
+    if not _is_sorted(plan):
+        yield from _analyse_blocks(counts, plan, context)
+        return
+    parts = list(_analyse_blocks(counts, plan, context))
     yield {
         name: pl.concat(part.pop(name) for part in parts).sort("_place", maintain_order=True).drop("_place")
         for name in list(parts[0])

@@ -1,8 +1,8 @@
 """Counts by series and week: the one form that records, cohort tables, events and hazards all become."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,66 +12,28 @@ import polars as pl
 from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.model.columns import is_taken
+from kcor_engine.model.origin import (
+    COVID,
+    DEATH,
+    NON_COVID,
+    Origin,
+    Weights,
+)
 
 UNKNOWN = -1  # a birth year that is not known
 ALL_BIRTHS = -2  # the birth year of hazards that come summed over all bands
-DEATH = "Dead"
-COVID = "Dead_COVID"
-NON_COVID = "Dead_nonCOVID"
 ALL = "all"
 POOLED = "pooled"
 BRAND = "brand"
 NO_BRAND = "none"
-LEDGER_SCHEMA = pl.Schema({"enrollment": pl.String, "reason": pl.String, "rows": pl.Int64})
-LedgerEntry = tuple[str | None, str, int]
 
 _REPLICATES = re.compile(r"mc(id|run|iteration)|(replicate|replication|simulation|iteration|imputation|bootstrap)(id)?")
-
-
-def of_table(table: str, reason: str) -> str:
-    """The ledger's reason for rows of a table beside the input, such as `doses: used`."""
-    return f"{table}: {reason}"
-
-
-def of_input(reason: str) -> bool:
-    """Whether a ledger's reason counts rows of the input, and not those of a table beside it."""
-    return ": " not in reason
 
 
 def stratum_name(name: str) -> str:
     """A stratifier's name, changed only if it would be taken for another column or for a pattern."""
     name = re.sub(r"^[_^*=+@-]+", "", name) or "stratum"
     return f"stratum_{name}" if is_taken(name) else name
-
-
-@dataclass
-class Origin:
-    """What is known of where counts came from."""
-
-    name: str
-    outcome: str = DEATH  # the primary one
-    has_sizes: bool = True  # if not, `at_risk` is 1 and events are risks
-    czech: bool = False
-    synthetic: bool = False
-    birth_band_years: int | None = None
-    layout: str | None = None
-    brands: str | None = None
-    design: str = "fixed"
-    min_count: int | None = None
-    rounded: str | None = None
-    withheld: list[dict[str, str]] = field(default_factory=list)  # the keys of series that protection left out
-    birth_years: str | None = None  # the births that were kept when the bands were summed
-    after_enrollment: tuple[str, ...] = ()  # stratifiers that may have been measured after enrollment
-    pool_over: tuple[str, ...] = ()
-    weights: list[dict[str, str]] = field(default_factory=list)
-    weight_settings: str | None = None
-    weights_are_own: bool = False  # chosen by a user, so they hold even where there are counts
-    ledger: list[LedgerEntry] = field(default_factory=list)
-    crossover: pl.DataFrame | None = None  # the share with a later dose, in the weeks where a summary may fall
-
-    @property
-    def protected(self) -> bool:
-        return bool(self.min_count or self.rounded)
 
 
 @dataclass
@@ -88,6 +50,7 @@ class Counts:
     t_end: Array | None = None  # set where rows cover several weeks
     censored: Array | None = None
     entered: Array | None = None
+    given_weights: Weights | None = None  # those of --weights, which hold over any in the origin
 
     @property
     def strata(self) -> list[str]:
@@ -128,10 +91,7 @@ class Counts:
         return np.maximum(others, 0)
 
     def stratum(self, wanted: str, option: str) -> str:
-        renamed = stratum_name(wanted).casefold() in map(str.casefold, self.strata)
-        if not renamed and wanted.casefold().startswith(("birth_", "yearofbirth")):
-            raise OptionError(f"{option}: births are not a stratifier.", "Use --birth-years and --band-years.")
-        return find_name(stratum_name(wanted) if renamed else wanted, self.strata, option, self.origin.name)
+        return find_stratum(wanted, self.strata, option, self.origin.name)
 
     def take(self, rows: Array) -> "Counts":
         """Some rows, in order. Series that lose all of theirs are dropped."""
@@ -164,11 +124,42 @@ def enrollment_places(series: pl.DataFrame) -> Array:
     return np.unique(series["enrollment"].fill_null(0).to_numpy(), return_inverse=True)[1]
 
 
-def find_name(wanted: str, names: list[str], option: str, place: str) -> str:
-    matches = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
-    if not matches:
+def _matching(wanted: str, names: Sequence[str]) -> list[str]:
+    """The name as it is written, or failing that every one that differs from it only in case."""
+    return [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
+
+
+def find_name(wanted: str, names: Sequence[str], option: str, place: str) -> str:
+    if not (matches := _matching(wanted, names)):
         raise OptionError(f"{option}: {place} has no {quoted(wanted)}.", f"It has: {listed(names)}.")
     return matches[0]
+
+
+def find_stratum(wanted: str, strata: Sequence[str], option: str, place: str) -> str:
+    """The stratifier that an option names, by its name in the input or by the one that `stratum_name` gave it."""
+    if renamed := _matching(stratum_name(wanted), strata):
+        return renamed[0]
+    if wanted.casefold().startswith(("birth_", "yearofbirth")):
+        raise OptionError(f"{option}: births are not a stratifier.", "Use --birth-years and --band-years.")
+    return find_name(wanted, strata, option, place)
+
+
+def subgroup_of(
+    where: Mapping[str, Sequence[str]], labels: Mapping[str, Sequence[str]], place: str
+) -> dict[str, list[str]]:
+    """The labels that --where keeps of each stratifier. `labels` has those that each one has in the input."""
+    kept: dict[str, list[str]] = {}
+    for wanted, values in where.items():
+        name = find_stratum(wanted, list(labels), "--where", place)
+        chosen = [NO_BRAND] if name == BRAND else []  # dose 0 goes with every brand
+        for value in values:
+            if not (matches := _matching(value, labels[name])):
+                raise OptionError(
+                    f"--where: {name} is never {quoted(value)}.", f"Its values are: {listed(sorted(labels[name]))}."
+                )
+            chosen += matches
+        kept[name] = [label for label in kept.get(name, chosen) if label in chosen]
+    return kept
 
 
 def in_natural_order(frame: pl.DataFrame, keys: Iterable[str]) -> pl.DataFrame:

@@ -1,32 +1,16 @@
 """What a command found: its tables, its settings and the facts of the run. Views are made from this alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import polars as pl
 
 from kcor_engine.model.counts import ALL, POOLED
+from kcor_engine.model.flags import Flag
 from kcor_engine.model.tables import Tables
 from kcor_engine.study.commands import Command
 from kcor_engine.study.settings import Study
-
-DESCRIPTIVE = (
-    "KCOR is descriptive, not causal: it compares cumulative hazards between fixed cohorts, "
-    "and has no interpretation where its diagnostics fail."
-)
-NOT_PROTECTED = (
-    "This output has no disclosure control: it holds small counts, or exact hazards that give them back. "
-    "For a release, use kcor convert with --min-count."
-)
-SEVERAL_ENROLLMENTS = (
-    "This release holds several enrollments of the same people, so it is not protected: subtraction between them can "
-    "give counts under the minimum. For a protected release, choose one enrollment with --enroll."
-)
-DESIGNS = {
-    "censored": "Design: censored. Follow-up ends after the week of the next dose, so this is a different "
-    "estimand from KCOR's fixed cohorts, and it takes no frailty fit.",
-    "as-treated": "Design: as-treated. People change cohort with each dose, so this is a different estimand "
-    "from KCOR's fixed cohorts, and it takes no frailty fit.",
-}
 
 
 @dataclass(frozen=True)
@@ -57,13 +41,32 @@ class Facts:
 
 
 @dataclass(frozen=True)
+class Parameter:
+    """A column of the table of fits that a method fills."""
+
+    name: str
+    label: str  # for a column's heading
+    meaning: str = ""  # a sentence for under the table
+    is_small: bool = False  # shown with an exponent
+    # A sensitivity analysis draws it, under this title, if it has one.
+    chart_title: str = ""
+    scale: Literal["linear", "symlog", "log"] = "linear"
+    chart_factor: float = 1  # by which the ticks of a log scale are multiplied, as its title says
+
+
+@dataclass(frozen=True)
 class MethodDescription:
+    """A method in words. Views show this, and so need to know no method."""
+
     setting: str  # a few words for a heading, such as "quiet window t52:148"
     sentence: str  # for the methods paragraph
     shading: str = ""  # what the shaded weeks of a chart are
-    parameters: tuple[str, ...] = ()  # the columns of the table of fits that it fills
+    parameters: tuple[Parameter, ...] = ()
     adjusts: bool = True  # if not, adjusted hazards are the observed ones
     has_model: bool = False  # whether there is a fitted curve, with residuals
+    # What it multiplies a week by, from the columns of the curves and the fits; None for adjusted over observed.
+    weekly_factor: pl.Expr | None = None
+    highest_risk: float | None = None  # at which it caps an adjusted risk
 
 
 @dataclass
@@ -72,6 +75,7 @@ class Findings:
     tables: Tables
     study: Study
     method: MethodDescription
+    flags: Mapping[str, Flag]  # of every method, as a result may hold others' figures too
     facts: Facts
 
     @property

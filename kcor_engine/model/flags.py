@@ -1,5 +1,6 @@
 """The diagnostic flags with the statuses that they set, and the verdicts of controls."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 OK, CAUTION, NOT_IDENTIFIED = STATUSES = ("ok", "caution", "not_identified")
@@ -29,9 +30,11 @@ class Flag:
     meaning: str
     next_step: str
     can_be_severe: bool = False  # a caution that, past a second threshold, makes a value not identified
+    follows: str = ""  # for a method's own flag: the one that it is listed after, if it is not to come last
 
 
-FLAGS = {
+# Those that several methods share. A method declares the others itself, as its `own_flags`.
+SHARED_FLAGS = {
     "too_few_weeks": Flag(
         "too few weeks to fit",
         NOT_IDENTIFIED,
@@ -49,12 +52,6 @@ FLAGS = {
         NOT_IDENTIFIED,
         "The fit has no finite optimum, as when the curve is flat in the window.",
         "Use a longer window or larger cohorts.",
-    ),
-    "no_slope": Flag(
-        "no slope found",
-        NOT_IDENTIFIED,
-        "The follow-up does not hold two slope anchors with events around them.",
-        "Set --slope-anchors inside the follow-up.",
     ),
     "no_anchor_events": Flag(
         "no events in the anchor weeks",
@@ -93,18 +90,6 @@ FLAGS = {
         "Moving an edge of the window by a few weeks moves the adjusted curve.",
         "Use a longer window or larger cohorts.",
     ),
-    "noisy_fit": Flag(
-        "the fit is left to chance",
-        NOT_IDENTIFIED,
-        "The quiet weeks say so little of θ that the adjusted curve could lie almost anywhere.",
-        "Use a longer window or larger cohorts.",
-    ),
-    "too_short_for_seasons": Flag(
-        "the window is too short for seasons",
-        NOT_IDENTIFIED,
-        "The quiet weeks cover too little of the year to tell the seasons from depletion.",
-        "Use a window of a year or more, or fewer --harmonics.",
-    ),
     "unstable_fit": Flag(
         "the fit is unstable",
         CAUTION,
@@ -116,12 +101,6 @@ FLAGS = {
         CAUTION,
         "The fitted frailty variance is implausibly large, and may be absorbing something else.",
         "Look for a wave before the window, or for mixed ages in the band.",
-    ),
-    "rising_hazard": Flag(
-        "the hazard rises",
-        CAUTION,
-        "The hazard rises, which the model cannot follow, so θ is held at 0.",
-        "Use --preset likelihood, which lets the cohort age.",
     ),
     "autocorrelated": Flag(
         "residuals run in streaks",
@@ -141,12 +120,6 @@ FLAGS = {
         "A merged interval crosses the start or the end of the anchor weeks, which shifts the whole curve.",
         "Set --skip-weeks and --anchor-weeks to match the intervals, or read the unanchored ratio.",
         can_be_severe=True,
-    ),
-    "windows_disagree": Flag(
-        "the quiet windows disagree",
-        CAUTION,
-        "Some quiet window has more or fewer events than the fit through all of them expects.",
-        "Fit the windows one at a time, and leave out any that is not quiet.",
     ),
     "fragile_weights": Flag(
         "one event could change the weights",
@@ -173,3 +146,11 @@ FLAGS = {
         "Nothing is needed.",
     ),
 }
+
+
+def with_own_flags(own: Mapping[str, Flag]) -> dict[str, Flag]:
+    """The shared flags and these, in the order in which results list them."""
+    order = list(SHARED_FLAGS)
+    for name, flag in own.items():
+        order.insert(order.index(flag.follows) + 1 if flag.follows else len(order), name)
+    return {name: own.get(name) or SHARED_FLAGS[name] for name in order}

@@ -1,4 +1,4 @@
-"""A result's tables by name. A long one may stay on disk until it is asked for."""
+"""A result's tables by name, and their columns of weeks. A long table may stay on disk until it is asked for."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Array
+from kcor_engine.base.weeks import week_name
 
 
 class LongTable(Protocol):
@@ -98,3 +99,19 @@ class Tables(Mapping[str, pl.DataFrame]):
         part_of = np.searchsorted(starts, wanted, side="right") - 1
         found = [table.part(int(part), columns, wanted[part_of == part] - starts[part]) for part in np.unique(part_of)]
         return pl.concat(found)[places]
+
+
+def week_names(weeks: Any, reference_style: bool = False) -> pl.Series:
+    """Weeks as `2021-W24`, or as the reference's `2021-24`. Each is spelled once."""
+    column = pl.Series(weeks)
+    first = column.min()
+    last = column.max()
+    if not isinstance(first, int) or not isinstance(last, int):  # no calendar
+        return column.cast(pl.String)
+    names = [week_name(week).replace("W", "" if reference_style else "W") for week in range(first, last + 1)]
+    return pl.Series(column.name, names).gather(column - first)
+
+
+def monday_of(names: pl.Expr) -> pl.Expr:
+    """The date on which a week such as `2021-W24` starts."""
+    return (names + "-1").str.to_date("%G-W%V-%u", strict=False)

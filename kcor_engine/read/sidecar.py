@@ -1,9 +1,15 @@
-"""What a data file says about itself: in a YAML file beside it, or in its Parquet metadata."""
+"""What a data file says about itself: in a YAML file beside it, or in its Parquet metadata.
+
+Each key is declared with the rule that joins the values of several files. No rule depends on their order.
+"""
 
 import difflib
 import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import yaml
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,15 +18,21 @@ from pydantic.alias_generators import to_camel
 from kcor_engine.base.errors import InputError, quoted
 from kcor_engine.base.package import FORMAT_VERSION, PRODUCER
 from kcor_engine.base.textfiles import check_format_version
+from kcor_engine.model.origin import Origin, Weights
 from kcor_engine.read.containers.paths import COMPRESSED
 from kcor_engine.read.containers.table import Table, column_key
 from kcor_engine.read.documents import read_yaml, validated
 from kcor_engine.study.context import Job
-from kcor_engine.study.values import Moment, Names, Range, Weeks
+from kcor_engine.study.values import Moment, Names, Range, Weeks, bounds
 
 Representation = Literal["records", "cmr", "events", "hazard"]
 SUFFIX = ".sidecar.yaml"
 _HASHED_BYTES = 8 << 20
+# The keys that a sidecar and an `Origin` have in common.
+_OF_THE_PEOPLE = ("czech", "synthetic", "birth_band_years", "after_enrollment")
+_OF_THE_COUNTS = ("birth_years", "pool_over", "weights", "weight_settings", "weights_are_own")
+
+Value = TypeVar("Value")
 
 
 class _Part(BaseModel):
@@ -50,38 +62,156 @@ class LedgerRow(_Part):
     rows: int
 
 
+class _Disagreement(Exception):
+    """Files that are read together state different values, and one value must hold for all."""
+
+
+def _must_agree(values: list[Value]) -> Value:
+    """The one value that is stated. A file that is silent takes it from the others."""
+    stated = [value for value in values if value] or values
+    if any(value != stated[0] for value in stated):
+        raise _Disagreement
+    return stated[0]
+
+
+def _if_alike(values: list[Value]) -> Value | None:
+    return values[0] if all(value == values[0] for value in values) else None
+
+
+def _latest(moments: list[str | None]) -> str | None:
+    """The last of the weeks, or else of the intervals, that are stated."""
+    return max(filter(None, moments), key=lambda moment: (len(moment), moment), default=None)
+
+
+def _united(listings: list[tuple[str, ...]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(chain(*listings)))
+
+
+def _united_weeks(listings: list[tuple[str, ...]]) -> tuple[str, ...]:
+    return tuple(sorted(_united(listings)))
+
+
+def _united_if_stated(listings: list[tuple[str, ...] | None]) -> tuple[str, ...] | None:
+    stated = [listing for listing in listings if listing is not None]
+    return _united(stated) if stated else None
+
+
+def _widest(ranges: list[str | None]) -> str | None:
+    """The range that holds all the others. A file that states none may hold any birth."""
+    if None in ranges:
+        return None
+    firsts, lasts = zip(*(bounds(str(text)) for text in ranges), strict=True)
+    return f"{min(firsts)}:{max(lasts)}"
+
+
+def _end_to_end(lists: list[list[Value]]) -> list[Value]:
+    return list(chain(*lists))
+
+
+def _whole_or_nothing(lists: list[list[Value]]) -> list[Value]:
+    return _end_to_end(lists) if all(lists) else []
+
+
+def _each_named(settings: list[str | None]) -> str | None:
+    if alike := _if_alike(settings):
+        return alike
+    return ", and ".join(sorted({text or "the default settings" for text in settings})) if any(settings) else None
+
+
+def _weakest(disclosures: list[Disclosure | None]) -> Disclosure | None:
+    """Files read together are only as protected as the least protected. What any of them lacks is still lacking."""
+    each = [disclosure or Disclosure() for disclosure in disclosures]
+    weakest = Disclosure(
+        min_count=min(one.min_count or 0 for one in each) or None,
+        round=_if_alike([one.round for one in each]),
+        withheld=_end_to_end([one.withheld for one in each]),
+    )
+    return weakest if weakest != Disclosure() else None
+
+
+@dataclass(frozen=True)
+class _Joined:
+    """Marks a key with the rule that joins the values of several files."""
+
+    rule: Callable[..., object]
+
+
+def _key(rule: Callable[..., object], default: object = None, text: str | None = None) -> Any:
+    declared: Any = Field(default=default, description=text)
+    declared.metadata.append(_Joined(rule))
+    return declared
+
+
 class Sidecar(_Part):
     """Describes a file of records, a cohort table, events or hazards. Other keys are ignored."""
 
-    format_version: int = FORMAT_VERSION
-    producer: str | None = None
-    file: str | None = Field(default=None, description="The name of the file described.")
-    fingerprint: str | None = Field(default=None, description="Shows whether that file has changed since.")
-    representation: Representation | None = None
-    spec_version: str | None = Field(default=None, description="The version of the KCOR Data Specification.")
-    notice: str | None = None
-    time_unit: str | None = Field(default=None, description="What t counts. Only `week` goes with a calendar.")
-    enrollment_week: Weeks = Field(default=(), description="The week of t = 0; a list if a column tells them apart.")
-    cohorts: Names = ()
-    primary_outcome: str | None = None
-    outcomes: Names = ()
-    stratifiers: Names | None = None
-    after_enrollment: Names = Field(default=(), description="Stratifiers that may have been measured after enrollment.")
-    birth_band_years: int | None = Field(default=None, ge=1, description="How many years one birth year stands for.")
-    birth_years: Range | None = Field(default=None, description="The births kept when the bands were summed.")
-    observation_start_date: Moment | None = None
-    observation_end_date: Moment | None = None
-    czech: bool = False
-    synthetic: bool = False
-    rules: Rules | None = None
-    disclosure: Disclosure | None = None
-    pool_over: Names = Field(default=(), description="Stratifiers that a hazard file's weights pool over.")
-    weights: list[dict[str, str]] = Field(default=[], description="Pooling weights, each with its keys.")
-    weight_settings: str | None = Field(default=None, description="Any unusual settings behind those weights.")
-    weights_are_own: bool = Field(default=False, description="Whether a user chose those weights.")
-    ledger: list[LedgerRow] = []
-    layout: dict[str, Any] | None = Field(default=None, description="The layout of synthetic records.")
-    truth: dict[str, Any] | None = Field(default=None, description="What a simulated registry was drawn from.")
+    format_version: int = _key(max, FORMAT_VERSION)
+    producer: str | None = _key(_if_alike)
+    file: str | None = _key(_if_alike, None, "The name of the file described.")
+    fingerprint: str | None = _key(_if_alike, None, "Shows whether that file has changed since.")
+    representation: Representation | None = _key(_if_alike)
+    spec_version: str | None = _key(_if_alike, None, "The version of the KCOR Data Specification.")
+    notice: str | None = _key(_if_alike)
+    time_unit: str | None = _key(_must_agree, None, "What t counts. Only `week` goes with a calendar.")
+    enrollment_week: Weeks = _key(_united_weeks, (), "The week of t = 0; a list if a column tells them apart.")
+    cohorts: Names = _key(_united, ())
+    primary_outcome: str | None = _key(_must_agree)
+    outcomes: Names = _key(_united, ())
+    stratifiers: Names | None = _key(_united_if_stated)
+    after_enrollment: Names = _key(_united, (), "Stratifiers that may have been measured after enrollment.")
+    birth_band_years: Annotated[int, Field(ge=1)] | None = _key(
+        _must_agree, None, "How many years one birth year stands for."
+    )
+    birth_years: Range | None = _key(_widest, None, "The births kept when the bands were summed.")
+    observation_start_date: Moment | None = _key(_latest)
+    observation_end_date: Moment | None = _key(_must_agree)
+    czech: bool = _key(all, False)
+    synthetic: bool = _key(all, False)
+    rules: Rules | None = _key(_must_agree)
+    disclosure: Disclosure | None = _key(_weakest)
+    pool_over: Names = _key(_must_agree, (), "Stratifiers that a hazard file's weights pool over.")
+    weights: Weights = _key(_end_to_end, [], "Pooling weights, each with its keys.")
+    weight_settings: str | None = _key(_each_named, None, "Any unusual settings behind those weights.")
+    weights_are_own: bool = _key(any, False, "Whether a user chose those weights.")
+    ledger: list[LedgerRow] = _key(_whole_or_nothing, [])
+    layout: dict[str, Any] | None = _key(_must_agree, None, "The layout of synthetic records.")
+    truth: dict[str, Any] | None = _key(_if_alike, None, "What a simulated registry was drawn from.")
+
+    @classmethod
+    def of_people(cls, origin: Origin) -> "Sidecar":
+        """What holds for the people behind an origin, in whatever representation they are written."""
+        return cls(**{name: getattr(origin, name) for name in _OF_THE_PEOPLE})
+
+    @classmethod
+    def of_counts(cls, origin: Origin, end: str | None) -> "Sidecar":
+        """The inverse of `as_origin`, for counts whose last week is `end`."""
+        rules = {"layout": origin.layout, "brands": origin.brands, "design": origin.design, "end": end}
+        disclosure = Disclosure(min_count=origin.min_count, round=origin.rounded, withheld=origin.withheld)
+        return cls(
+            **{name: getattr(origin, name) for name in (*_OF_THE_PEOPLE, *_OF_THE_COUNTS)},
+            rules=Rules.model_validate(rules),
+            disclosure=disclosure if disclosure != Disclosure() else None,
+            ledger=[LedgerRow(enrollment=week, reason=reason, rows=rows) for week, reason, rows in origin.ledger],
+        )
+
+    def as_origin(self, name: str, holds_counts: bool) -> Origin:
+        """Records are counted afresh, so what their sidecar says of earlier counts is left behind."""
+        origin = Origin(name, **{key: getattr(self, key) for key in _OF_THE_PEOPLE})
+        if not holds_counts:
+            return origin
+        rules = self.rules or Rules()
+        disclosure = self.disclosure or Disclosure()
+        return replace(
+            origin,
+            **{key: getattr(self, key) for key in _OF_THE_COUNTS},
+            layout=rules.layout,
+            brands=rules.brands,
+            design=rules.design,
+            min_count=disclosure.min_count,
+            rounded=disclosure.round,
+            withheld=disclosure.withheld,
+            ledger=[(row.enrollment, row.reason, row.rows) for row in self.ledger],
+        )
 
     def document(self) -> dict[str, Any]:
         stated = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
@@ -156,34 +286,25 @@ def _checked(document: Any, place: object, job: Job) -> Sidecar:
     return validated(Sidecar, entries, place)
 
 
-def _weaker(one: Disclosure | None, other: Disclosure | None) -> Disclosure | None:
-    """Files read together are only as protected as the least protected of them."""
-    if not one or not other:
-        return None
-    return Disclosure(
-        min_count=min(one.min_count or 0, other.min_count or 0) or None,
-        round=one.round and other.round,
-        withheld=one.withheld + other.withheld,
-    )
-
-
 def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sidecar:
-    """One sidecar for several files. They must agree on whatever changes the result."""
-    sidecars = list({table.path or id(table): sidecar for table, sidecar in zip(tables, each, strict=True)}.values())
-    joined = sidecars[0].model_copy()
-    for other in sidecars[1:]:
-        for name in ("observation_end_date", "birth_band_years", "time_unit", "primary_outcome", "rules"):
-            ours = getattr(joined, name)
-            theirs = getattr(other, name)
-            if ours and theirs and ours != theirs and not (name == "observation_end_date" and job.study.end):
-                raise InputError(
-                    f"The sidecars of the inputs disagree on {to_camel(name)}.",
-                    "Make them agree, or run them apart.",
-                )
-            setattr(joined, name, ours or theirs)
-        joined.czech &= other.czech
-        joined.after_enrollment = tuple(dict.fromkeys(joined.after_enrollment + other.after_enrollment))
-        joined.disclosure = _weaker(joined.disclosure, other.disclosure)
-        joined.weights = joined.weights + other.weights
-        joined.ledger = joined.ledger + other.ledger if joined.ledger and other.ledger else []
-    return joined
+    """One sidecar for several tables, by the rule of each key."""
+    by_file = {table.path or id(table): sidecar for table, sidecar in zip(tables, each, strict=True)}
+    if len(by_file) == 1:
+        return each[0].model_copy()
+    sidecars = sorted(by_file.values(), key=repr)  # so that lists are joined in one order, whatever that of the files
+    joined = {}
+    for name, declared in Sidecar.model_fields.items():
+        rule = next(mark.rule for mark in declared.metadata if isinstance(mark, _Joined))
+        if name == "observation_end_date" and job.study.end:  # the option settles a disagreement
+            rule = _latest
+        try:
+            joined[name] = rule([getattr(sidecar, name) for sidecar in sidecars])
+        except _Disagreement:
+            raise InputError(
+                f"The sidecars of the inputs disagree on {to_camel(name)}.", "Make them agree, or run them apart."
+            ) from None
+    if len({sidecar.synthetic for sidecar in sidecars}) > 1:
+        job.warn(
+            "Some of the inputs are marked as synthetic, and others are not. The result is not marked as synthetic."
+        )
+    return Sidecar.model_construct(None, **joined)

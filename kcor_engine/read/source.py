@@ -1,42 +1,35 @@
 """The input: its tables, the format that their header shows, and what their sidecars say."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, cast
 
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.base.package import SCHEMAS
-from kcor_engine.read.containers.table import Table, column_key, looks_like_record
+from kcor_engine.base.weeks import parse_week
+from kcor_engine.model.origin import Origin
+from kcor_engine.read.containers.table import Table, column_key, looks_like_record, name_of_all
 from kcor_engine.read.documents import validated
 from kcor_engine.read.layouts.layout import BUILT_IN, Layout, load_layout
 from kcor_engine.read.sidecar import Representation, Sidecar, read_sidecar, shared_sidecar
 from kcor_engine.study.context import Job
+from kcor_engine.study.settings import Study
 
 SUMMARIES = ("cmr", "events", "hazard")
 
 HEADERLESS = "Add a first line that names the columns, or list their names under `columns` in the layout."
 
 
-@dataclass(frozen=True)
-class SchemaColumn:
-    name: str
-    role: str  # what the column means to the reader
-    parser: str
-    required: bool
-
-
 @cache
-def columns_of(representation: str) -> tuple[SchemaColumn, ...]:
-    schema = json.loads((SCHEMAS / f"{representation}.schema.json").read_text(encoding="utf-8"))
-    return tuple(
-        SchemaColumn(name, entry["x-role"], entry["x-parser"], name in schema["required"])
-        for name, entry in schema["properties"].items()
-    )
+def schema_of(representation: str) -> dict[str, Any]:
+    """The JSON Schema of a summary format, which has its `properties` and says which of them are `required`."""
+    return dict(json.loads((SCHEMAS / f"{representation}.schema.json").read_text(encoding="utf-8")))
 
 
 def required_columns(representation: str) -> list[str]:
-    return [column.name for column in columns_of(representation) if column.required]
+    schema = schema_of(representation)
+    return [column for column in schema["properties"] if column in schema["required"]]
 
 
 @dataclass
@@ -46,18 +39,38 @@ class Source:
     sidecars: list[Sidecar]  # each table's own
     sidecar: Sidecar  # what they say together
     layout: Layout | None = None
-    given: Any = None  # as the user named it, since a layout may take further tables from it
+    given: object = None  # as the user named it, since a layout may take further tables from it
     has_given_layout: bool = False  # whether the layout is a file of the user's
 
     @property
     def name(self) -> str:
-        return self.tables[0].name + (" and others" if len(self.tables) > 1 else "")
+        return name_of_all(self.tables)
 
-    @property
-    def after_enrollment(self) -> tuple[str, ...]:
-        """The stratifiers that the layout or the sidecar says may have been measured after enrollment."""
-        marked = self.layout.measured_late() if self.layout else ()
-        return tuple(dict.fromkeys(marked + self.sidecar.after_enrollment))
+    def origin(self) -> Origin:
+        """What the sidecars and the layout say of where the data came from."""
+        origin = self.sidecar.as_origin(self.name, holds_counts=self.layout is None)
+        if self.layout is None:
+            return origin
+        return replace(
+            origin,
+            layout=self.layout.name,
+            czech=self.layout.czech or origin.czech,
+            birth_band_years=origin.birth_band_years or self.layout.birth_band_years,
+            after_enrollment=tuple(dict.fromkeys(self.layout.measured_late() + origin.after_enrollment)),
+        )
+
+    def enrollments(self, study: Study) -> tuple[str, ...]:
+        """The weeks that the option names, else the sidecar, else the layout. There may be none."""
+        return study.enroll or self.sidecar.enrollment_week or (self.layout.enroll if self.layout else ())
+
+    def stated_ends(self, study: Study) -> list[str]:
+        """The ends of follow-up that the option, the sidecar and the layout name. The first one counts."""
+        ends = (study.end, self.sidecar.observation_end_date, self.layout.end if self.layout else None)
+        return [end for end in ends if end]
+
+    def stated_last_weeks(self, study: Study) -> list[int]:
+        """Those of the stated ends that are weeks of the calendar, and not intervals after enrollment."""
+        return [parse_week(end) for end in self.stated_ends(study) if not end.startswith("t")]
 
 
 class Formats:
@@ -113,7 +126,7 @@ def _way_to_read(table: Table) -> str:
     return f"It looks like a table of counts. Rename its columns to those that one of these formats needs:{needs}"
 
 
-def identify(given: Any, tables: list[Table], formats: Formats, job: Job) -> Source:
+def identify(given: object, tables: list[Table], formats: Formats, job: Job) -> Source:
     sidecars = [read_sidecar(table, job) for table in tables]
     sidecar = shared_sidecar(sidecars, tables, job)
     if all(table.metadata for table in tables) and sidecar.representation in SUMMARIES:

@@ -9,7 +9,8 @@ import numpy as np
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import OptionError
 from kcor_engine.kernels.merging import ZERO, merge_weeks
-from kcor_engine.model.counts import COVID, DEATH, NON_COVID, Counts
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.origin import COVID, DEATH, NON_COVID
 
 MOST_OUTCOMES = 6  # every combination of them is checked
 

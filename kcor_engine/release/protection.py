@@ -7,12 +7,11 @@ import polars as pl
 
 from kcor_engine.base.arrays import Array, Floats
 from kcor_engine.base.errors import OptionError, listed
-from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.analysis import analyse, prepare
 from kcor_engine.estimate.series.panel import anchor_cuts
-from kcor_engine.estimate.tables import named
-from kcor_engine.model.counts import COVID, DEATH, NON_COVID, Counts
-from kcor_engine.model.findings import headline
+from kcor_engine.estimate.tables import named, report_rows
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.origin import COVID, DEATH, NON_COVID
 from kcor_engine.release.merging import merged
 from kcor_engine.study.context import Context
 
@@ -126,26 +125,21 @@ def protect(counts: Counts, context: Context) -> Counts:
     return safe
 
 
-def movement(
-    exact: Counts, protected: Counts, context: Context, given_weights: Weights | None
-) -> tuple[pl.DataFrame | None, list[str]]:
+def _headlines(counts: Counts, context: Context) -> tuple[pl.DataFrame, list[str]]:
+    """The headline contrasts at the report week, and their keys."""
+    analysis = analyse(prepare(counts, context), context, whole_curves=False)
+    rows = report_rows(analysis).filter(analysis.plan.is_headline).filter(pl.col("t") >= 0)
+    return rows, analysis.plan.contrast_keys
+
+
+def movement(exact: Counts, protected: Counts, context: Context) -> tuple[pl.DataFrame | None, list[str]]:
     """The headline contrasts before and after, or a remark on why they cannot be compared."""
-    found = []
     try:
-        for counts in (exact, protected):
-            panel = analysis.prepare(counts, context)
-            fitted = analysis.fit_as_asked(panel, context, given_weights)
-            summary = tables.summary_table(
-                fitted, analysis.contrast(fitted, context), analysis.report_weeks(panel, context)
-            )
-            found.append(headline(summary, panel.plan.keys[2:], panel.plan.pool_over))
+        before, keys = _headlines(exact, context)
+        after, _ = _headlines(protected, context)
     except OptionError as error:
         return None, [f"How far the protection moved KCOR is not known. {error}".replace("\n", " ")]
-    keys = [*panel.plan.keys, "numerator", "denominator"]
-    after = found[1].select(*keys, protected="kcor", protected_status="status")
-    table = (
-        found[0]
-        .select(*keys, "iso_week", "status", exact="kcor")
-        .join(after, on=keys, how="left", nulls_equal=True, maintain_order="left")
-    )
+    before = before.select(*keys, "iso_week", "status", exact="kcor")
+    after = after.select(*keys, protected="kcor", protected_status="status")
+    table = before.join(after, on=keys, how="left", nulls_equal=True, maintain_order="left")
     return table.with_columns(change=pl.col("protected") / pl.col("exact") - 1), []

@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.estimate.analysis import pooling_weights
-from kcor_engine.estimate.pooling import Weights, weight_settings
+from kcor_engine.estimate.pooling import band_weights, weight_settings
 from kcor_engine.estimate.series.bands import kept_births, source_band_years
 from kcor_engine.estimate.series.panel import build_panel, cell_sums, series_sums
 from kcor_engine.estimate.series.plan import Plan, make_plan
@@ -20,14 +19,14 @@ from kcor_engine.study.context import Context
 def _from_matrices(
     keys: pl.DataFrame, plan: Plan, counts: Counts, context: Context, **matrices: Array
 ) -> tuple[Counts, tuple[Array, ...]]:
-    """Counts with the rows in which someone is at risk, and the index of those rows."""
+    """Counts without events, from matrices of keys × weeks, and the index of their rows in those matrices."""
     followed = np.logical_or.accumulate(matrices["at_risk"][:, ::-1] > 0, axis=1)[:, ::-1]
     rows = np.nonzero(followed)
     no_band = ALL_BIRTHS if (keys["birth_band"] != ALL).any() else UNKNOWN
     series = keys.select(
         "enrollment",
         pl.col("birth_band").cast(pl.Int32, strict=False).fill_null(no_band).alias("birth_year"),
-        *plan.keys[2:],
+        *plan.strata,
         "cohort",
     )
     width = (
@@ -37,18 +36,18 @@ def _from_matrices(
     )
     origin = replace(counts.origin, birth_band_years=width, birth_years=kept_births(counts, context), ledger=[])
     columns = {name: values[rows] for name, values in matrices.items()}
-    counts = Counts(
+    summed = Counts(
         series,
         origin,
-        rows[0],
-        rows[1],
-        columns.pop("at_risk"),
-        {},
-        None,
-        columns.get("censored"),
-        columns.get("entered"),
+        row_series=rows[0],
+        t=rows[1],
+        at_risk=columns["at_risk"],
+        events={},
+        censored=columns.get("censored"),
+        entered=columns.get("entered"),
+        given_weights=counts.given_weights,
     )
-    return counts, rows
+    return summed, rows
 
 
 def at_study_strata(counts: Counts, context: Context) -> Counts:
@@ -69,7 +68,7 @@ def at_study_strata(counts: Counts, context: Context) -> Counts:
     return summed.take(np.arange(len(summed.t)))
 
 
-def as_hazards(counts: Counts, context: Context, given_weights: Weights | None) -> Counts:
+def as_hazards(counts: Counts, context: Context) -> Counts:
     """The analysis series, `all` among them, with the pooling weights that a reader without counts cannot work out."""
     plan = make_plan(counts, context, compare=False, every_cohort=context.study.with_sizes)
     panels = {name: build_panel(counts, plan, name) for name in counts.outcomes}
@@ -87,12 +86,12 @@ def as_hazards(counts: Counts, context: Context, given_weights: Weights | None) 
     bands = (plan.series["_pools"] & plan.series["_group"].is_first_distinct()).to_numpy()
     keys = named(plan.series.select(plan.keys)).filter(bands)
     keys = keys.drop("enrollment") if keys["enrollment"].has_nulls() else keys
-    series.origin.weights_are_own = bool(given_weights) or counts.origin.weights_are_own
+    series.origin.weights_are_own = bool(counts.given_weights) or counts.origin.weights_are_own
     if counts.origin.has_sizes:
         series.origin.weight_settings = weight_settings(context.study)
     series.origin.pool_over = tuple(plan.pool_over)
     series.origin.weights = []
     for name, panel in panels.items() if bands.any() else ():
-        weights = pl.Series(pooling_weights(panel.binned(context.study), context, given_weights)[bands]).cast(pl.String)
+        weights = pl.Series(band_weights(panel.binned(context.study), context)[bands]).cast(pl.String)
         series.origin.weights += keys.with_columns(outcome=pl.lit(name), weight=weights).to_dicts()
     return series.take(np.arange(len(series.t)))

@@ -1,6 +1,5 @@
 """Tables that may be too long to hold. They are written as they are computed, and stay in an open Parquet file."""
 
-import json
 import os
 import shutil
 import tempfile
@@ -19,10 +18,9 @@ import pyarrow.parquet as pq
 
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
-from kcor_engine.base.package import PRODUCER
 from kcor_engine.model.tables import Table, first_of_runs
 from kcor_engine.store.staging import failure_reported
-from kcor_engine.store.writers import ROW_GROUP, about_results
+from kcor_engine.store.writers import ROW_GROUP, about_results, as_metadata, open_parquet_writer
 
 # A file of up to this size is held in memory, and ties up no file descriptor.
 SMALL_FILE_BYTES = 16 << 20
@@ -180,19 +178,8 @@ class _Spool:
             field.with_type(pa.dictionary(pa.int32(), pa.string())) if pa.types.is_dictionary(field.type) else field
             for field in first.clear().to_arrow().schema
         )
-        labels = [name for name, kind in first.schema.items() if not kind.is_float()]
         self._file = nameless_file(folder)
-        # Measured: compressing the floats and keeping statistics would add half to the time, to save a tenth in size.
-        self._writer = pq.ParquetWriter(
-            self._file,
-            self._schema,
-            use_dictionary=labels,
-            compression=dict.fromkeys(labels, "snappy"),
-            write_statistics=False,
-            write_page_checksum=True,
-            write_batch_size=20_000,
-            store_schema=False,
-        )
+        self._writer = open_parquet_writer(self._file, self._schema, is_long=True)
         self._clear_up = weakref.finalize(self, _abandon, self._writer, self._file)
         self._thread = ThreadPoolExecutor(1) if threads > 1 else None
         self._waiting: deque[Future[None]] = deque()
@@ -213,7 +200,7 @@ class _Spool:
             self._waiting.popleft().result()
         if self._thread:
             self._thread.shutdown()
-        self._writer.add_key_value_metadata({PRODUCER: json.dumps(about_results(notices))})
+        self._writer.add_key_value_metadata(as_metadata(about_results(notices)))
         self._writer.close()
         self._file.flush()
         self._clear_up.detach()

@@ -11,11 +11,10 @@ from kcor_engine.base.errors import OutputError
 from kcor_engine.model.counts import Counts
 from kcor_engine.store.folder import WORKBOOK, Folder
 from kcor_engine.store.long_tables import HeldTable
-from kcor_engine.store.saved import PathLike, SavedResult, blamed_on
+from kcor_engine.store.saved import AltairChart, PathLike, SavedResult, blamed_on
 from kcor_engine.store.summaries import cmr_frames, sidecar_for
 from kcor_engine.store.writers import write_parquet
 from kcor_engine.study.commands import RUN
-from kcor_engine.views.chart_style import Chart
 from kcor_engine.views.run import PRESENTER
 
 COHORTS = "cohorts.parquet"
@@ -113,7 +112,7 @@ class Result(SavedResult):
         birth_band: str | None = None,
         stratum: Mapping[str, str] | None = None,
         anchored: bool = True,
-    ) -> Chart:
+    ) -> AltairChart:
         """One of the report's charts, for the first headline contrast that has the keys given.
 
         Args:

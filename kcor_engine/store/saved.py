@@ -14,8 +14,9 @@ from kcor_engine.base.calls import refuse_forked_worker, warn_caller
 from kcor_engine.base.errors import InputError, KcorError
 from kcor_engine.base.parallel import alongside
 from kcor_engine.base.reporter import Reporter, with_cells
-from kcor_engine.estimate.methods import method_of
-from kcor_engine.model.findings import Findings
+from kcor_engine.estimate.methods import known_flags, method_of
+from kcor_engine.model.findings import Facts, Findings
+from kcor_engine.model.tables import Tables
 from kcor_engine.store import staging
 from kcor_engine.store.folder import Folder, Manifest, digest
 from kcor_engine.store.printed import with_warnings
@@ -24,15 +25,16 @@ from kcor_engine.store.tables import read_tables, write_tables
 from kcor_engine.study.commands import COMMANDS, Command
 from kcor_engine.study.context import Context
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
+from kcor_engine.study.settings import Study
 from kcor_engine.views.explorer import Explorer
 from kcor_engine.views.presenter import Presenter, as_text
 
 _LIST = re.compile(rb'(<nav id="pages"[^>]*>).*?(</nav>)', re.DOTALL)
 
 if TYPE_CHECKING:
-    from altair import TopLevelMixin as Chart
+    from altair import TopLevelMixin as AltairChart
 else:
-    Chart = Any  # Altair is slow to import
+    AltairChart = Any  # Altair is slow to import
 
 PathLike = str | os.PathLike[str]
 
@@ -184,14 +186,17 @@ class SavedResult:
         """Files that only some results have."""
 
     @classmethod
+    def _findings_of(cls, tables: Tables, study: Study, facts: Facts) -> Findings:
+        return Findings(cls._COMMAND, tables, study, method_of(study).describe(), known_flags(), facts)
+
+    @classmethod
     def _load(cls, path: Path) -> Self:
         folder = Folder(path, cls._COMMAND.name)
         with blamed_on(path):
             manifest = folder.manifest()
             tables = read_tables(folder, manifest.tables, manifest.facts.strata)
             study = from_toml(folder.locate(cls._COMMAND.study_file))
-            findings = Findings(cls._COMMAND, tables, study, method_of(study).describe(), manifest.facts)
-            result = cls(findings, _loaded_from=path)
+            result = cls(cls._findings_of(tables, study, manifest.facts), _loaded_from=path)
             result._load_more(folder)
             for name in sorted(folder.files() & set(manifest.digests)):
                 if digest(folder.locate(name)) != manifest.digests[name]:
@@ -205,7 +210,7 @@ class CheckResult(SavedResult):
         """The command's main table."""
         return self._table(next(iter(self._findings.tables)))
 
-    def plot(self, chart: str | None = None) -> Chart:
+    def plot(self, chart: str | None = None) -> AltairChart:
         """One chart of the command's page, by default the first. An unknown name gets the list of them."""
         from kcor_engine.views.figures import chart_of
 

@@ -1,7 +1,6 @@
 """Writing whole or not at all. Files are made in a hidden folder, and moved into place by one writer at a time."""
 
 import os
-import re
 import shutil
 import sys
 import time
@@ -13,11 +12,12 @@ from pathlib import Path
 import polars as pl
 
 from kcor_engine.base.errors import OutputError
+from kcor_engine.base.scratch import ScratchFolder
 
 LONGEST_WAIT_SECONDS = 120.0
 _held: ContextVar[frozenset[str]] = ContextVar("held_folders", default=frozenset())
 
-_PARTIAL = re.compile(r"\.kcor-partial-(\d+)-\w+")
+_PARTIAL = ".kcor-partial-"
 EARLIER = ".earlier"
 
 
@@ -79,28 +79,14 @@ def failure_reported(target: Path) -> Iterator[None]:
         raise OutputError(f"Cannot write {place}: {cause}. Earlier files are as they were.", remedy) from None
 
 
-def _remove_abandoned(folder: Path) -> None:
-    """Clear away what killed runs left behind."""
-    for path in folder.iterdir() if os.name == "posix" else ():
-        if match := _PARTIAL.fullmatch(path.name):
-            try:
-                os.kill(int(match[1]), 0)
-            except ProcessLookupError:
-                shutil.rmtree(path, ignore_errors=True)
-            except (OSError, OverflowError):
-                continue
-
-
-def _partial_name() -> str:
-    return f".kcor-partial-{os.getpid()}-{os.urandom(4).hex()}"
-
-
 def discard(path: Path) -> None:
     """Remove a hidden folder of ours. It loses its name first, so that half of it is never taken for the whole."""
     if os.path.islink(path) or not os.path.isdir(path):
         path.unlink(missing_ok=True)
-    else:
-        shutil.rmtree(path.rename(path.with_name(_partial_name())), ignore_errors=True)
+        return
+    # The new name is that of a scratch folder, so whatever a killed run leaves of it is cleared later.
+    renamed = path.rename(path.with_name(f"{_PARTIAL}{os.urandom(4).hex()}"))
+    shutil.rmtree(renamed, ignore_errors=True)
 
 
 def exchange(source: Path, folder: Path, leaving: list[str], arriving: list[str]) -> None:
@@ -129,15 +115,17 @@ def _move_back(moves: list[tuple[Path, Path]], blocked: Path) -> None:
 
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """A hidden folder inside `folder`. If the work fails, any folders made for it go too."""
+    """An empty, hidden folder inside `folder`. If the work fails, any folders made for it go too."""
     made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
-    stage = folder / _partial_name()
     try:
-        stage.mkdir(parents=True)
-        _remove_abandoned(folder)
-        yield stage
+        folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as clearing:
+            scratch = ScratchFolder(folder, _PARTIAL)
+            clearing.callback(scratch.remove)
+            stage = scratch.path / "files"
+            stage.mkdir()
+            yield stage
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
         for parent in made:
             with suppress(OSError):
                 parent.rmdir()

@@ -8,12 +8,13 @@ import polars as pl
 
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.base.week_columns import week_names
 from kcor_engine.base.weeks import UNIX_EPOCH_DAY, week_name
-from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, DEATH, UNKNOWN, Counts
-from kcor_engine.model.findings import NOT_PROTECTED
-from kcor_engine.read.sidecar import Disclosure, LedgerRow, Representation, Rules, Sidecar
-from kcor_engine.read.source import columns_of
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, BRAND, UNKNOWN, Counts
+from kcor_engine.model.notices import NOT_PROTECTED
+from kcor_engine.model.origin import DEATH
+from kcor_engine.model.tables import week_names
+from kcor_engine.read.sidecar import Representation, Sidecar
+from kcor_engine.read.source import schema_of
 
 BLOCK_ROWS = 500_000
 _CMR_STRATA = {"sex": "Sex", "dcci": "DCCI", BRAND: "Brand"}
@@ -50,9 +51,8 @@ def cmr_frames(counts: Counts) -> Iterator[pl.DataFrame]:
         *(values.alias(name) for name, values in strata.items()),
         _numbers_if_all_are(series["cohort"]).alias("Dose"),
     )
-    taken = {column.name.casefold() for column in columns_of("cmr") if column.role != "event"} | set(
-        map(str.casefold, strata)
-    )
+    fixed = [column for column, entry in schema_of("cmr")["properties"].items() if entry["x-role"] != "event"]
+    taken = {column.casefold() for column in (*fixed, *strata)}
     if clash := [name for name in counts.events if name.casefold() in taken]:
         raise InputError(f"The outcome {quoted(clash[0])} is named like a column of the cohort table.", "Rename it.")
     events = {DEATH: counts.events[counts.origin.outcome]} | counts.events
@@ -104,35 +104,17 @@ def interval_frames(counts: Counts, as_hazard: bool, with_sizes: bool = True) ->
 
 def sidecar_for(counts: Counts, representation: Representation) -> Sidecar:
     origin = counts.origin
-    enrollments = counts.enrollments()
-    weeks = [week for week in enrollments if week is not None]
-    end = week_name(max(week + enrollments[week] for week in weeks)) if weeks else None
-    # Totals in the ledger would give withheld counts back.
-    ledger = [] if origin.protected or representation == "hazard" else origin.ledger
-    return Sidecar(
-        representation=representation,
-        spec_version="1.0",
-        notice=None if origin.protected else NOT_PROTECTED,
-        time_unit="week" if weeks else None,
-        enrollment_week=tuple(map(week_name, weeks)),
-        cohorts=tuple(counts.series["cohort"].unique().sort()),
-        primary_outcome=origin.outcome,
-        outcomes=tuple(counts.events),
-        stratifiers=tuple(counts.strata),
-        birth_band_years=origin.birth_band_years,
-        czech=origin.czech,
-        after_enrollment=origin.after_enrollment,
-        synthetic=origin.synthetic,
-        rules=Rules.model_validate(
-            {"layout": origin.layout, "brands": origin.brands, "design": origin.design, "end": end}
-        ),
-        disclosure=Disclosure(min_count=origin.min_count, round=origin.rounded, withheld=origin.withheld)
-        if origin.protected
-        else None,
-        birth_years=origin.birth_years,
-        pool_over=origin.pool_over,
-        weight_settings=origin.weight_settings,
-        weights_are_own=origin.weights_are_own,
-        weights=origin.weights,
-        ledger=[LedgerRow(enrollment=week, reason=reason, rows=rows) for week, reason, rows in ledger],
-    )
+    last_t = {week: t for week, t in counts.enrollments().items() if week is not None}
+    sidecar = Sidecar.of_counts(origin, end=week_name(max(map(sum, last_t.items()))) if last_t else None)
+    sidecar.representation = representation
+    sidecar.spec_version = "1.0"
+    sidecar.notice = None if origin.protected else NOT_PROTECTED
+    sidecar.time_unit = "week" if last_t else None
+    sidecar.enrollment_week = tuple(map(week_name, last_t))
+    sidecar.cohorts = tuple(counts.series["cohort"].unique().sort())
+    sidecar.primary_outcome = origin.outcome
+    sidecar.outcomes = tuple(counts.events)
+    sidecar.stratifiers = tuple(counts.strata)
+    if origin.protected or representation == "hazard":  # totals in the ledger would give withheld counts back
+        sidecar.ledger = []
+    return sidecar

@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.model.counts import LEDGER_SCHEMA
 from kcor_engine.model.findings import Findings
+from kcor_engine.model.origin import LEDGER_SCHEMA
 from kcor_engine.model.tables import Table, Tables
 from kcor_engine.store.folder import CSV_TABLES, Folder, table_file
 from kcor_engine.store.long_tables import HeldTable

@@ -4,10 +4,11 @@ import bz2
 import json
 import lzma
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 import polars as pl
 import pyarrow as pa
@@ -97,23 +98,41 @@ def write_delimited(frames: Iterable[pl.DataFrame], path: Path, quote_text: bool
     return rows
 
 
-def about_results(notices: list[str]) -> dict[str, Any]:
+def about_results(notices: list[str]) -> dict[str, object]:
     """The metadata of a result's table."""
     return {"formatVersion": FORMAT_VERSION, "producer": PRODUCER, "notices": notices}
 
 
-def write_parquet(frames: Iterable[pl.DataFrame], path: Path, about: dict[str, Any] | None = None) -> int:
-    about = about or {"formatVersion": FORMAT_VERSION, "producer": PRODUCER}
-    tables: Iterator[pa.Table] = (frame.to_arrow() for frame in frames)
+def open_parquet_writer(file: IO[bytes], schema: pa.Schema, is_long: bool = False) -> pq.ParquetWriter:
+    """Every Parquet file is written through this, with a checksum on each page.
+
+    In a long table only the labels are compressed. Measured: doing so for floats adds half to the time, and saves a
+    tenth of the size. Its labels may go in as codes, and come out as plain text.
+    """
+    labels = [field.name for field in schema if not pa.types.is_floating(field.type) and field.name != "ID"]
+    return pq.ParquetWriter(
+        file,
+        schema,
+        use_dictionary=labels,
+        compression=dict.fromkeys(labels, "snappy") if is_long else "snappy",
+        write_statistics=False,
+        write_page_checksum=True,
+        write_batch_size=20_000 if is_long else None,
+        store_schema=not is_long,
+    )
+
+
+def as_metadata(about: Mapping[str, object]) -> dict[str, str]:
+    return {PRODUCER: json.dumps(about)}
+
+
+def write_parquet(frames: Iterable[pl.DataFrame], path: Path, about: Mapping[str, object]) -> int:
+    """Returns the rows written. `about` goes into the file's metadata."""
+    tables = (frame.to_arrow() for frame in frames)
     first = next(tables)
-    schema = first.schema.with_metadata({PRODUCER: json.dumps(about)})
-    rows = len(first)
-    repetitive = [field.name for field in schema if not pa.types.is_floating(field.type) and field.name != "ID"]
-    with pq.ParquetWriter(
-        path, schema, use_dictionary=repetitive, write_statistics=False, write_page_checksum=True
-    ) as writer:
-        writer.write_table(first)
-        for table in tables:
+    rows = 0
+    with path.open("wb") as file, open_parquet_writer(file, first.schema.with_metadata(as_metadata(about))) as writer:
+        for table in chain([first], tables):
             writer.write_table(table)
             rows += len(table)
     return rows

@@ -1,7 +1,5 @@
 """All the settings as one frozen object."""
 
-from typing import Any
-
 from kcor_engine.study.section import Section
 from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
 from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan
@@ -15,7 +13,7 @@ class Study(
 ):  # fmt: skip
     """The settings of a kcor-engine study file."""
 
-    def with_(self, **changes: Any) -> "Study":
+    def with_(self, **changes: object) -> "Study":
         """A copy with some settings changed. The values must be in their stored forms."""
         return self.model_copy(update=changes)
 
@@ -24,6 +22,11 @@ class Study(
 
     def is_default(self, name: str) -> bool:
         return bool(getattr(self, name) == Study.model_fields[name].get_default(call_default_factory=True))
+
+    @property
+    def merged_names(self) -> dict[str, str]:
+        """For each cohort that --merge joins with others, the name that they have together."""
+        return {member: name for name, members in self.merge.items() for member in members}
 
     @property
     def first_outcome(self) -> str | None:

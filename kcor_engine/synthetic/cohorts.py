@@ -9,7 +9,8 @@ import polars as pl
 
 from kcor_engine.base.arrays import Floats
 from kcor_engine.base.weeks import WEEKS_A_YEAR, parse_week
-from kcor_engine.model.counts import DEATH, UNKNOWN, Counts, Origin
+from kcor_engine.model.counts import UNKNOWN, Counts
+from kcor_engine.model.origin import DEATH, Origin
 
 ENROLLMENT = "2021-W24"
 RUN = "run"

@@ -4,9 +4,28 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from math import log
-from typing import Any, Literal
+from typing import Literal
 
-from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED
+from kcor_engine.views.vega import (
+    ONE_ROW,
+    Spec,
+    Transforms,
+    aggregate,
+    between,
+    calculate,
+    category,
+    constant,
+    dot,
+    either,
+    having,
+    layer,
+    mark,
+    quantity,
+    ranked,
+    tooltip,
+    where,
+)
 
 _MOST_STEPS = 14
 # From fine to coarse: the round numbers from 1 up to the last one, at which the pattern repeats.
@@ -21,7 +40,6 @@ _LADDERS = (
     (1, 1e20),
 )
 
-Spec = dict[str, Any]
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 GREEN = "#009e73"
@@ -29,6 +47,13 @@ PURPLE = "#cc79a7"
 INK = "#1f2933"
 GREY = "#8a939c"
 SHADE = "#eceff1"
+SOLID = [1, 0]
+DASHED = [5, 3]
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9")
+_SOFT_INK = "#52606d"
+LINE = mark("line", strokeWidth=2)
+RULE = mark("rule", strokeWidth=2)  # of an interval
+NOTE = {"color": "#6b7580", "fontStyle": "italic"}  # for words that stand in place of a figure
 FAILED = f"datum.status == '{NOT_IDENTIFIED}'"
 _WEEK_MILLISECONDS = 7 * 24 * 3600 * 1000
 
@@ -36,12 +61,12 @@ _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "view": {"stroke": None},
     "axis": {
-        "labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal", "labelColor": "#52606d",
-        "titleColor": "#52606d", "gridColor": "#e4e7eb", "domainColor": "#cbd2d9", "tickColor": "#cbd2d9",
+        "labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal", "labelColor": _SOFT_INK,
+        "titleColor": _SOFT_INK, "gridColor": "#e4e7eb", "domainColor": "#cbd2d9", "tickColor": "#cbd2d9",
         "labelOverlap": True, "labelSeparation": 6,
     },
     "legend": {"orient": "top", "title": None, "labelFontSize": 12, "symbolStrokeWidth": 2.5},
-    "title": {"anchor": "start", "offset": 12, "fontSize": 14, "color": INK, "subtitleColor": "#52606d"},
+    "title": {"anchor": "start", "offset": 12, "fontSize": 14, "color": INK, "subtitleColor": _SOFT_INK},
 }  # fmt: skip
 
 
@@ -75,7 +100,7 @@ class Chart:
     unanchored: "Chart | None" = None  # what stands in its place while the switch "anchored" is off
 
 
-def chart(title: str, caption: str, layers: list[Spec], transform: list[Spec], height: Any = 280, **more: Any) -> Chart:
+def chart(title: str, caption: str, layers: list[Spec], transform: Transforms, height: int | Spec = 280) -> Chart:
     spec = {
         "data": {"name": "rows"},
         "transform": transform,
@@ -83,18 +108,7 @@ def chart(title: str, caption: str, layers: list[Spec], transform: list[Spec], h
         "height": height,
         "config": _CONFIG,
     }
-    return Chart(title, caption, spec | more)
-
-
-def calculate(**expressions: str) -> list[Spec]:
-    return [{"calculate": expression, "as": name} for name, expression in expressions.items()]
-
-
-def tooltip(*labels: str, **numbers: str) -> list[Spec]:
-    shown = [{"field": field, "type": "nominal"} for field in labels]
-    return shown + [
-        {"field": field, "title": title, "type": "quantitative", "format": ".4~g"} for field, title in numbers.items()
-    ]
+    return Chart(title, caption, spec)
 
 
 @dataclass(frozen=True)
@@ -105,7 +119,7 @@ class Time:
     unit: str = "Intervals"
 
     @property
-    def transform(self) -> list[Spec]:
+    def transform(self) -> Transforms:
         if not self.calendar:
             return calculate(when="datum.t", week="'t = ' + datum.t")
         when = f"datum.enrolled + datum.t * {_WEEK_MILLISECONDS}"
@@ -113,13 +127,7 @@ class Time:
 
     def x(self, field: str = "when") -> Spec:
         if not self.calendar:
-            return {
-                "field": field,
-                "type": "quantitative",
-                "title": f"{self.unit} since enrollment",
-                "scale": {"nice": False},
-                "axis": {"grid": False},
-            }
+            return quantity(field, title=f"{self.unit} since enrollment", scale={"nice": False}, axis={"grid": False})
         axis = {"format": "%b %Y", "grid": False, "tickCount": {"expr": "max(2, width / 110)"}}
         return {"field": field, "type": "temporal", "title": None, "scale": {"type": "utc"}, "axis": axis}
 
@@ -134,122 +142,70 @@ def ratio_axis(field: str, title: str | None, padding: int = 0, along: Literal["
         "labelOverlap": False,
         "labelFlush": False,
     }
-    return {"field": field, "type": "quantitative", "title": title, "scale": scale, "axis": axis}
+    return quantity(field, title=title, scale=scale, axis=axis)
 
 
 def line_at(channel: str, value: float) -> Spec:
-    """A reference line. It takes one row of the data, so that it is drawn once."""
+    """A reference line."""
+    line = layer(mark("rule", color=INK, opacity=0.55), None, **{channel: constant(value)})
     # An unseen stretch around the line keeps a ratio axis wide enough to have a tick on each side.
-    around = {channel: {"datum": 0.95 * value, "type": "quantitative"}, f"{channel}2": {"datum": 1.05 * value}}
-    line = {channel: {"datum": value, "type": "quantitative"}}
-    return {
-        "transform": [{"aggregate": [{"op": "count", "as": "rows"}]}],
-        "layer": [
-            {"mark": {"type": "rule", "color": INK, "opacity": 0.55}, "encoding": line},
-            {"mark": {"type": "rule", "opacity": 0, "aria": False}, "encoding": around},
-        ],
-    }
+    around = {channel: constant(0.95 * value), f"{channel}2": {"datum": 1.05 * value}}
+    return {"transform": ONE_ROW, "layer": [line, layer(mark("rule", opacity=0, aria=False), None, **around)]}
 
 
-def shade(time: Time, field: str = "in_quiet_window", colour: str = SHADE) -> Spec:
+def columns_of_legend(on_a_phone: int, otherwise: int) -> Spec:
+    return {"columns": {"expr": f"width < 420 ? {on_a_phone} : {otherwise}"}}
+
+
+def shade(time: Time, field: str = "in_quiet_window", colour: str = SHADE, **looks: object) -> Spec:
     """A shade behind each run of weeks in which `field` is true. It reaches half a week past both ends."""
     half_week = _WEEK_MILLISECONDS / 2 if time.calendar else 0.5
-    ends = [{"op": "min", "field": "when", "as": "first"}, {"op": "max", "field": "when", "as": "last"}]
-    return {
-        "transform": [
-            {"filter": f"datum.{field}"},
-            {"aggregate": [{"op": "count", "as": "rows"}], "groupby": ["t", "when"]},
-            {"window": [{"op": "row_number", "as": "place"}], "sort": [{"field": "t"}]},
-            *calculate(run="datum.t - datum.place"),
-            {"aggregate": ends, "groupby": ["run"]},
-            *calculate(start=f"+datum.first - {half_week}", end=f"+datum.last + {half_week}"),
-        ],
-        "mark": {"type": "rect", "color": colour},
-        "encoding": {"x": time.x("start"), "x2": {"field": "end"}},
-    }
+    runs = [
+        *where(f"datum.{field}"),
+        *aggregate("t", "when", rows="count()"),
+        *ranked("place", by="t"),
+        *calculate(run="datum.t - datum.place"),
+        *aggregate("run", first="min(when)", last="max(when)"),
+        *calculate(start=f"+datum.first - {half_week}", end=f"+datum.last + {half_week}"),
+    ]
+    return layer(mark("rect", color=colour, **looks), runs, **between("x", time.x(), "start", "end"))
 
 
-def words_at(text: str, **place: Any) -> Spec:
+def words_at(text: str, **place: object) -> Spec:
     """A few small words, drawn once, at a place given in pixels."""
-    return {
-        "transform": [{"aggregate": [{"op": "count", "as": "rows"}]}],
-        "mark": {"type": "text", "text": text, "fontSize": 11, "color": "#52606d", **place},
-    }
+    return layer(mark("text", text=text, fontSize=11, color=_SOFT_INK, **place), ONE_ROW)
 
 
 def stamp(condition: str = FAILED, text: str = "NOT IDENTIFIED") -> Spec:
     """Large words across a chart, if any row meets the condition."""
-    place = {
-        "x": {"expr": "width / 2"},
-        "y": {"expr": "height / 4"},
-        "fontSize": {"expr": "min(34, width / 11)"},
-    }
-    return {
-        "transform": [
-            {"filter": condition},
-            {"aggregate": [{"op": "count", "as": "rows"}]},
-            {"filter": "datum.rows > 0"},
-        ],
-        "mark": {
-            "type": "text",
-            "text": text,
-            "fontWeight": "bold",
-            "color": "#52606d",
-            "opacity": 0.55,
-            **place,
-        },
-    }
+    place = {"x": {"expr": "width / 2"}, "y": {"expr": "height / 4"}, "fontSize": {"expr": "min(34, width / 11)"}}
+    words = mark("text", text=text, fontWeight="bold", color=_SOFT_INK, opacity=0.55, **place)
+    return layer(words, where(condition) + ONE_ROW + where("datum.rows > 0"))
 
 
 def faded_if_failed(usual: float = 1.0) -> Spec:
-    return {"condition": {"test": FAILED, "value": 0.35 * usual}, "value": usual}
+    return either(FAILED, 0.35 * usual, usual)
 
 
-def forest(label: str, value: str, title: str, failed_text: str = "not identified") -> list[Spec]:
+def row_axis(label: str, **labels: object) -> Spec:
+    """A row for each label, in the order of the data, which `IN_ORDER` must have numbered."""
+    axis = {"ticks": False, "domain": False, "labelOverlap": False, **labels}
+    return category(label, sort={"field": "place"}, title=None, axis=axis)
+
+
+def forest(label: str, value: str, title: str) -> list[Spec]:
     """Estimates with intervals, one a row. A row that is not identified shows words in place of its figure."""
-    y = {
-        "field": label,
-        "type": "nominal",
-        "sort": {"field": "place"},
-        "title": None,
-        "axis": {
-            "labelLimit": 170,
-            "ticks": False,
-            "domain": False,
-            "labelPadding": 8,
-            "labelOverlap": False,
-        },
-    }
-    shown = [{"filter": f"!({FAILED}) && isValid(datum.{value})"}]
-    colour = {"condition": {"test": "datum.status == 'caution'", "value": ORANGE}, "value": BLUE}
     x = ratio_axis(value, title, along="x")
+    y = row_axis(label, labelLimit=170, labelPadding=8)
+    shown = where(f"!({FAILED}) && isValid(datum.{value})")
+    hidden = where(f"{FAILED} || !isValid(datum.{value})")
+    why = calculate(words=f"{FAILED} ? 'not identified' : 'undefined'")
+    is_caution = f"datum.status == '{CAUTION}'"
+    colour = either(is_caution, ORANGE, BLUE)
+    figures = tooltip(label, "status", **{value: "estimate", "lower": "lower", "upper": "upper"})
     return [
-        {
-            "transform": [
-                {"filter": f"{FAILED} || !isValid(datum.{value})"},
-                *calculate(words=f"{FAILED} ? '{failed_text}' : 'undefined'"),
-            ],
-            "mark": {"type": "text", "align": "left", "x": 4, "color": "#6b7580", "fontStyle": "italic"},
-            "encoding": {"y": y, "text": {"field": "words"}},
-        },
+        layer(mark("text", align="left", x=4, **NOTE), hidden + why, y=y, text={"field": "words"}),
         line_at("x", 1),
-        {
-            "transform": [*shown, {"filter": "isValid(datum.lower)"}],
-            "mark": {"type": "rule", "strokeWidth": 2},
-            "encoding": {"y": y, "x": x | {"field": "lower"}, "x2": {"field": "upper"}, "color": colour},
-        },
-        {
-            "transform": shown,
-            "mark": {"type": "point", "filled": True, "size": 80, "opacity": 1},
-            "encoding": {
-                "y": y,
-                "x": x,
-                "color": colour,
-                "shape": {"condition": {"test": "datum.status == 'caution'", "value": "diamond"}, "value": "circle"},
-                "tooltip": tooltip(label, "status", **{value: "estimate", "lower": "lower", "upper": "upper"}),
-            },
-        },
+        layer(RULE, shown + having("lower"), y=y, color=colour, **between("x", x, "lower", "upper")),
+        layer(dot(80), shown, x=x, y=y, color=colour, shape=either(is_caution, "diamond", "circle"), tooltip=figures),
     ]
-
-
-IN_ORDER: list[Spec] = [{"window": [{"op": "row_number", "as": "place"}]}]

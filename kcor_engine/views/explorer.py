@@ -3,9 +3,8 @@
 The page, `plot()` and the figure files all read this.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -21,14 +20,52 @@ from kcor_engine.views.words import Row, Words, label
 MOST_VIEWS = 1000
 MOST_VALUES = 1_150_000
 SIDES = ("numerator", "denominator")
+PART_LENGTH = pl.col("_length")  # among the `heads` of `Parts`: the rows of each part
+Key = tuple[str | None, ...]
 
 
 @dataclass(frozen=True)
 class Slice:
+    """Consecutive rows of one of an explorer's tables."""
+
     table: str
     start: int
     length: int
-    constants: dict[str, Any] = field(default_factory=dict)  # columns that are the same in all its rows
+    constants: Mapping[str, object] = field(default_factory=dict)  # columns that are the same in all its rows
+
+    def with_(self, **constants: object) -> "Slice":
+        return replace(self, constants={**self.constants, **constants})
+
+    def head(self, rows: int) -> "Slice":
+        return replace(self, length=min(self.length, rows))
+
+
+class Parts:
+    """A table cut into one part for each set of keys, in the order in which those first appear.
+
+    `table` has the rows of each part together. `heads` has the first row of each, and may be filtered and joined.
+    """
+
+    def __init__(self, name: str, table: pl.DataFrame, keys: Sequence[str]) -> None:
+        self._name = name
+        self._keys = keys
+        runs = Tables({name: table}).runs(name, keys)
+        if runs.select(keys).is_duplicated().any():
+            table = table.with_row_index("_row").sort(pl.min("_row").over(keys), "_row").drop("_row")
+            runs = Tables({name: table}).runs(name, keys)
+        self.table = table
+        self.heads = table[runs["_start"]].hstack(runs.select("_start", "_length"))
+
+    def slice(self, head: Row) -> Slice:
+        return Slice(self._name, head["_start"], head["_length"])
+
+    def by_keys(self) -> dict[Key, Slice]:
+        heads = self.heads.select(*self._keys, "_start", "_length").iter_rows()
+        return {tuple(keys): Slice(self._name, start, length) for *keys, start, length in heads}
+
+
+def key_of(row: Row, keys: Sequence[str]) -> Key:
+    return tuple(row[key] for key in keys)
 
 
 @dataclass
@@ -51,9 +88,10 @@ class View:
 
 @dataclass
 class Explorer:
-    charts: dict[str, Chart]
-    tables: dict[str, pl.DataFrame]
-    views: list[View]
+    words: Words
+    charts: dict[str, Chart] = field(default_factory=dict)
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    views: list[View] = field(default_factory=list)
     subset: str = ""  # says what is left out, if anything is
 
     def rows(self, view: View, chart: str) -> pl.DataFrame:
@@ -70,7 +108,7 @@ def contrast_keys(findings: Findings) -> list[str]:
     return ["enrollment", "birth_band", *findings.strata, *SIDES]
 
 
-def selector_keys(findings: Findings, row: Row) -> dict[str, str]:
+def _selector_keys(findings: Findings, row: Row) -> dict[str, str]:
     strata = {name: row[name] for name in findings.by}
     band = ", ".join(dict.fromkeys([row["birth_band"], *(row[name] for name in findings.facts.pool_over)]))
     if findings.facts.pool_over and row["birth_band"] != band:
@@ -83,11 +121,17 @@ def selector_keys(findings: Findings, row: Row) -> dict[str, str]:
     }
 
 
-def selector_labels(findings: Findings, words: Words, row: Row) -> dict[str, str]:
+def _selector_labels(findings: Findings, words: Words, row: Row) -> dict[str, str]:
     return {
         "contrast": words.contrast(row["numerator"], row["denominator"]),
         "birth_band": words.group(row, findings.facts.pool_over),
     } | {name: label(row[name]) for name in findings.by}
+
+
+def contrast_view(findings: Findings, words: Words, row: Row) -> View:
+    """The view of one contrast, as yet without rows. `row` has its keys, and may be marked as a headline."""
+    keys = _selector_keys(findings, row)
+    return View(keys, {}, row.get("_headline", True), labels=_selector_labels(findings, words, row))
 
 
 def enrolled_at(row: Row) -> dict[str, int]:
@@ -110,12 +154,6 @@ def chosen(table: pl.DataFrame, wanted: Mapping[str, str]) -> pl.DataFrame:
             )
         table = table.filter(column == value)
     return table
-
-
-def runs_of(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """The first row of each run of rows with the same keys, with its `_start` and `_length`."""
-    runs = Tables({"rows": table}).runs("rows", keys)
-    return table[runs["_start"]].hstack(runs.select("_start", "_length"))
 
 
 def within_page_budget(contrasts: pl.DataFrame, findings: Findings, cost: pl.Expr) -> tuple[pl.DataFrame, str]:

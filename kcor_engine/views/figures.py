@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 from kcor_engine.base.errors import OptionError, listed, quoted
 from kcor_engine.model.findings import Findings
 from kcor_engine.study.files import checked
-from kcor_engine.views.chart_style import Spec
 from kcor_engine.views.explorer import Explorer, View
 from kcor_engine.views.run.explorer import run_explorer
 from kcor_engine.views.text import printable, wrapped
-from kcor_engine.views.wording import spoken, status_with_flags
-from kcor_engine.views.words import capitalized
+from kcor_engine.views.vega import Spec
+from kcor_engine.views.words import Words, capitalized, spoken
 
 if TYPE_CHECKING:
     import altair as alt
@@ -34,14 +33,14 @@ def _drawable(part: Any) -> Any:
     return printable(part) if isinstance(part, str) else part
 
 
-def _subtitle(view: View, name: str, explanation: list[str]) -> list[str]:
+def _subtitle(words: Words, view: View, name: str, explanation: list[str]) -> list[str]:
     spans = _SPANS.get(name, ())
     keys = {key: value for key, value in view.keys.items() if key not in spans}
     chosen = [
         view.labels[key] if key in ("contrast", "birth_band") and key in view.labels else f"{spoken(key)} {value}"
         for key, value in keys.items()
     ]
-    status = f"Status of KCOR: {status_with_flags(vars(view))}." if view.status and "control" not in spans else ""
+    status = f"Status of KCOR: {words.status(vars(view))}." if view.status and "control" not in spans else ""
     lines = [capitalized("; ".join(chosen)), view.notes.get(name), *explanation, status, _REMINDER]
     return [part for line in lines if line for part in wrapped(printable(line), _SUBTITLE_LETTERS)]
 
@@ -56,7 +55,7 @@ def standalone(explorer: Explorer, view: View, name: str, anchored: bool = True)
     is_first = name == next(iter(explorer.charts))  # which is the chart of the banner's figure
     title = {
         "text": chart.title,
-        "subtitle": _subtitle(view, name, banner if is_first and view.figure else [chart.caption]),
+        "subtitle": _subtitle(explorer.words, view, name, banner if is_first and view.figure else [chart.caption]),
     }
     rows = explorer.rows(view, name).to_dicts()
     return dict(_drawable(chart.spec | {"data": {"values": rows}, "width": WIDTH, "title": title}))

@@ -15,7 +15,7 @@ from kcor_engine.model.findings import Findings
 from kcor_engine.views.payload import payload
 from kcor_engine.views.presenter import Presenter
 from kcor_engine.views.text import NOTHING, Heading, TextTable
-from kcor_engine.views.wording import spoken
+from kcor_engine.views.words import spoken
 
 _LONGEST_UNBROKEN = 20
 _MOST_COLUMNS_ON_A_PHONE = 3

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Floats, ramps
-from kcor_engine.model.flags import FLAGS
 from kcor_engine.views.explorer import Explorer, Slice
 from kcor_engine.views.text import printable
 
@@ -52,7 +51,7 @@ def payload(explorer: Explorer) -> str:
                 places[part.table][rows] = filled[part.table]
                 filled[part.table] += part.length
             numbers[key] = len(slices)
-            slices.append([part.table, places[part.table][rows], part.length, part.constants])
+            slices.append([part.table, places[part.table][rows], part.length, dict(part.constants)])
         return numbers[key]
 
     views = []
@@ -74,7 +73,7 @@ def payload(explorer: Explorer) -> str:
         "tables": tables,
         "slices": slices,
         "views": views,
-        "flags": FLAGS,
+        "flags": dict(explorer.words.flags),
     }
     # No label can end the script element, since `<` never stands in it as itself.
     return json.dumps(document, separators=(",", ":"), allow_nan=False, default=vars).replace("<", "\\u003c")

@@ -1,13 +1,15 @@
 """What the commands without a page print: `validate`, `windows`, and those that write one data file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
 
-from kcor_engine.model.findings import DESCRIPTIVE
-from kcor_engine.model.flags import CAUTION, FLAGS, NOT_IDENTIFIED
+from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, Flag
+from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.views.text import NOTHING, Block, TextTable, number, printable
-from kcor_engine.views.wording import contrast_name, flags_in_words, ledger_grid, spoken
+from kcor_engine.views.wording import contrast_name, ledger_grid
+from kcor_engine.views.words import spoken
 
 _WINDOWS_SHOWN = 15
 FIX_THE_WINDOW = (
@@ -49,16 +51,16 @@ def validation_summary(description: str, faults: pl.DataFrame, ledger: pl.DataFr
     return [*blocks, _verdict(faults)]
 
 
-def _none_passes(table: pl.DataFrame) -> str:
+def _none_passes(table: pl.DataFrame, flags: Mapping[str, Flag]) -> str:
     flag = table[0, "commonest_flag"]
-    remedy = f" In the best one, the commonest flag says: {FLAGS[flag].meaning}" if flag else ""
+    remedy = f" In the best one, the commonest flag says: {flags[flag].meaning}" if flag else ""
     return (
         f"No window passes: each leaves too much of the data not identified.{remedy} Try other "
         "--window-weeks, wider --band-years, or --preset likelihood, which allows for ageing, seasons and waves."
     )
 
 
-def windows_summary(table: pl.DataFrame) -> list[Block]:
+def windows_summary(table: pl.DataFrame, flags: Mapping[str, Flag]) -> list[Block]:
     grid = TextTable(
         ["rank", "quiet window", "weeks", "not identified", "caution", "dispersion", "commonest flag", "passes"]
     )
@@ -71,12 +73,12 @@ def windows_summary(table: pl.DataFrame) -> list[Block]:
                 row["weeks"],
                 *counts,
                 number(row["dispersion"], 2),
-                flags_in_words(row["commonest_flag"]) or NOTHING,
+                flags[row["commonest_flag"]].label if row["commonest_flag"] else NOTHING,
                 "yes" if row["passes"] else "no",
             ]
         )
     return [
-        *([] if table["passes"].any() else [_none_passes(table)]),
+        *([] if table["passes"].any() else [_none_passes(table, flags)]),
         f"The best {len(grid.rows)} of {len(table):,} candidate windows, by the statuses of {table[0, 'series']:,} "
         "series. Beside each count of series is their share of the events, on which the ranking rests.",
         grid,

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcor_engine.model.findings import Findings
+from kcor_engine.model.flags import Flag
 from kcor_engine.views.explorer import Explorer
 from kcor_engine.views.text import Block, as_terminal_text
 from kcor_engine.views.wording import flag_legend, headline_rows, ledger_grid
+from kcor_engine.views.words import Words
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,11 @@ class Presenter:
     details: Callable[[Findings, Explorer], dict[str, Any]] | None = None
 
 
-def _headline_flags(findings: Findings) -> list[str | None]:
+def _headline_flags(findings: Findings) -> dict[str, Flag]:
     """The flags behind the statuses that the summary shows."""
     table = next(iter(findings.tables.values()))
-    return headline_rows(findings, table)["flags"].unique().to_list() if "flags" in table else []
+    raised = headline_rows(findings, table)["flags"].unique().to_list() if "flags" in table else []
+    return Words.of(findings).flags_among(raised)
 
 
 def as_text(findings: Findings, presenter: Presenter) -> str:

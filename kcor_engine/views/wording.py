@@ -1,13 +1,13 @@
 """Words and small tables that several views share."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import polars as pl
 
 from kcor_engine.model.findings import Findings, headline
-from kcor_engine.model.flags import FLAGS, NOT_IDENTIFIED
+from kcor_engine.model.flags import NOT_IDENTIFIED, Flag
 from kcor_engine.views.text import Block, TextTable, printable, whole, with_interval
-from kcor_engine.views.words import Row, Words
+from kcor_engine.views.words import Row, Words, spoken
 
 _REASONS = {
     "kept_short_row": "kept, though the row is short",
@@ -45,10 +45,6 @@ def entries(ledger: pl.DataFrame, enrollment: str | None) -> dict[str, int]:
     return dict(ledger.filter(pl.col("enrollment").eq_missing(enrollment)).select("reason", "rows").iter_rows())
 
 
-def spoken(name: str) -> str:
-    return name.replace("_", " ")
-
-
 def contrast_name(row: Row) -> str:
     return f"{row['numerator']}:{row['denominator']}"
 
@@ -75,14 +71,9 @@ def shown_estimate(row: Row, value: str = "kcor") -> str:
     return with_interval(row[value], row["lower"], row["upper"])
 
 
-def flags_in(flags: Iterable[str | None]) -> list[str]:
-    raised = {name for names in flags for name in (names or "").split(",")}
-    return [name for name in FLAGS if name in raised]
-
-
-def flag_legend(flags: Iterable[str | None]) -> list[str]:
-    lines = [f"{FLAGS[name].label} ({name}): {FLAGS[name].meaning} {FLAGS[name].next_step}" for name in flags_in(flags)]
-    return ["\n".join(["What the flags mean", *(f"  {line}" for line in lines)])] if lines else []
+def flag_legend(flags: Mapping[str, Flag]) -> list[str]:
+    lines = [f"  {flag.label} ({name}): {flag.meaning} {flag.next_step}" for name, flag in flags.items()]
+    return ["\n".join(["What the flags mean", *lines])] if lines else []
 
 
 def ledger_grid(ledger: pl.DataFrame) -> TextTable:
@@ -108,12 +99,3 @@ def setting_in_words(findings: Findings) -> str:
     counted = Words.of(findings).outcome_in_full
     preset = findings.study.preset
     return f"{source_of(findings)}, counting {counted}; preset {preset}, {findings.method.setting}."
-
-
-def flags_in_words(flags: str | None) -> str:
-    return "; ".join(FLAGS[name].label for name in flags_in([flags]))
-
-
-def status_with_flags(row: Row) -> str:
-    flags = flags_in_words(row["flags"])
-    return spoken(row["status"]) + (f": {flags}" if flags else "")

@@ -1,12 +1,14 @@
 """A result's keys in a reader's words: its cohorts, contrasts, birth bands and events."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from kcor_engine.model.counts import ALL, COVID, DEATH, NON_COVID, POOLED
+from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.findings import Findings
+from kcor_engine.model.flags import SHARED_FLAGS, Flag
+from kcor_engine.model.origin import COVID, DEATH, NON_COVID
 from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
 from kcor_engine.views.text import printable
@@ -47,6 +49,7 @@ class Words:
     outcome: str
     strata: list[str]
     birth_ranges: Mapping[str, str]  # the years that each band really holds, where a table says so
+    flags: Mapping[str, Flag] = field(default_factory=SHARED_FLAGS.copy)
 
     @classmethod
     def of(cls, findings: Findings) -> "Words":
@@ -55,7 +58,7 @@ class Words:
             if name in findings.tables and "birth_range" in findings.tables.columns(name):
                 ranges = dict(findings.tables[name].select("birth_band", "birth_range").unique().drop_nulls().rows())
         facts = findings.facts
-        return cls(findings.study, facts.cohorts_are_doses, facts.outcome, findings.strata, ranges)
+        return cls(findings.study, facts.cohorts_are_doses, facts.outcome, findings.strata, ranges, findings.flags)
 
     def _doses(self, cohort: str) -> str | None:
         """As in "2 doses", if the cohort is a number of doses, or several such merged, and has no name of its own."""
@@ -86,8 +89,8 @@ class Words:
     def band(self, band: str) -> str:
         if band in (POOLED, ALL):
             return "birth bands pooled" if band == POOLED else "all ages together"
-        if band in self.birth_ranges:
-            first, last = self.birth_ranges[band].split("–")
+        if band in self.birth_ranges or "–" in band:  # a band of another width than the study's goes by its range
+            first, last = self.birth_ranges.get(band, band).split("–")
         elif band.isdecimal():
             earliest, latest = bounds(self.study.birth_years)
             first = str(max(int(band), earliest))
@@ -102,6 +105,19 @@ class Words:
         named = [name for name in (self.strata if strata is None else strata) if row[name] != summed]
         return ", ".join([self.band(row["birth_band"]), *(f"{label(name)} {label(row[name])}" for name in named)])
 
+    def flag_labels(self, names: str | None) -> str:
+        """The flags of one row, which are joined by commas, in a few words each."""
+        return "; ".join(flag.label for flag in self.flags_among([names]).values())
+
+    def flags_among(self, rows: Iterable[str | None]) -> dict[str, Flag]:
+        raised = {name for names in rows for name in (names or "").split(",")}
+        return {name: flag for name, flag in self.flags.items() if name in raised}
+
+    def status(self, row: Row) -> str:
+        """A row's status, with the flags behind it."""
+        flags = self.flag_labels(row["flags"])
+        return spoken(row["status"]) + (f": {flags}" if flags else "")
+
     @property
     def events(self) -> str:
         """The plural noun for what is counted."""
@@ -115,3 +131,7 @@ class Words:
     def measure(self) -> str:
         """What is higher or lower in a cohort."""
         return _DEATHS[self.outcome].replace("deaths", "mortality") if self.outcome in _DEATHS else "event rate"
+
+
+def spoken(name: str) -> str:
+    return name.replace("_", " ")

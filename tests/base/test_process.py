@@ -122,3 +122,12 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suf
     for hits in (0, 1):
         compiled = kernel(doubled)
         assert compiled(3) == 6 and sum(compiled.stats.cache_hits.values()) == hits
+
+
+def test_another_release_of_numba_keeps_its_own_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("numba.__version__", "9.0.0")
+    for hits in (0, 1):
+        compiled = kernel(doubled)
+        assert compiled(3) == 6 and sum(compiled.stats.cache_hits.values()) == hits
+        assert type(compiled._cache).__module__.startswith("numba.")

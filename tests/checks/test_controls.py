@@ -7,7 +7,7 @@ import kcor_engine as kcor
 from kcor_engine.checks.controls import coverage
 from kcor_engine.checks.controls import synthetic as controls
 from kcor_engine.checks.controls.scenarios import Scenario, gammas
-from kcor_engine.estimate import analysis
+from kcor_engine.estimate.analysis import analyse, prepare
 from kcor_engine.study.context import Context
 from kcor_engine.study.files import resolve
 from kcor_engine.synthetic.cohorts import REPORT_WEEK, WORLDS
@@ -73,8 +73,7 @@ def test_unadjusted_values_and_cox_under_selection(table):
 
 def noise_free_kcor(world, **options):
     context = controls.control_context(Context(resolve("controls", None, {})), **options)
-    fitted = analysis.fit_as_asked(analysis.prepare(world.counts(), context), context)
-    return analysis.contrast(fitted, context)["kcor"][0, REPORT_WEEK]
+    return analyse(prepare(world.counts(), context), context).ratios["kcor"][0, REPORT_WEEK]
 
 
 @pytest.mark.parametrize(
@@ -126,6 +125,7 @@ def test_an_unexplained_bias_fails_with_exit_status_1(cli, monkeypatch):
     assert (done.status, "1 controls fail" in done.out) == (1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "preset"), [(0, "aligned"), (-1, "v4.4")])
 def test_coverage_of_one_scenario(case, preset):
     rows = pl.DataFrame(coverage.case_rows(coverage.CASES[case], 5000, preset, Context(resolve("controls", None, {}))))

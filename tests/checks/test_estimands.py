@@ -9,7 +9,7 @@ from support.tables import WINDOW, events_table, frailty_hazard, one, series
 import kcor_engine as kcor
 from kcor_engine.checks.controls.synthetic import control_context
 from kcor_engine.checks.crosscheck.estimands import Subjects, estimands
-from kcor_engine.estimate import analysis
+from kcor_engine.estimate.analysis import analyse, prepare
 from kcor_engine.study.context import Context
 from kcor_engine.study.files import resolve
 from kcor_engine.synthetic.cohorts import REPORT_WEEK, Arm, World, gamma
@@ -63,6 +63,7 @@ def test_with_no_normalization_the_adjusted_values_are_those_of_kaplan_meier():
         assert_frame_equal(*(rows.select("estimate", "lower", "upper") for rows in (ours, theirs)), rel_tol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "people", "bin_weeks"), [("aligned", 100_000, 1), ("likelihood", 20_000, 1), ("likelihood", 100_000, 4)]
 )
@@ -70,15 +71,16 @@ def test_adjusted_intervals_cover(preset, people, bin_weeks):
     world = World([(Arm(gamma(1), k=k), Arm(gamma(2), k=1.5 * k)) for k in (0.001, 0.002)], people)
     world = world.realistic() if preset == "likelihood" else world
     context = control_context(Context(resolve("controls", None, {})), preset=preset, by="run", bin_weeks=bin_weeks)
-    panel = analysis.prepare(world.counts(np.random.default_rng(3), 1000), context)
-    plan, report = panel.plan, np.array([REPORT_WEEK])
+    analysis = analyse(prepare(world.counts(np.random.default_rng(3), 1000), context), context)
+    analysis.report = np.array([REPORT_WEEK])
+    panel, plan = analysis.panel, analysis.plan
     contrasts = Subjects(
         plan.contrasts,
         panel.followed[plan.pairing.numerator] & (panel.t == REPORT_WEEK),
         np.full(len(plan.contrasts), REPORT_WEEK),
     )
     with np.errstate(all="ignore"):
-        parts = list(estimands(analysis.fit_as_asked(panel, context), panel, contrasts, report, Z))
+        parts = list(estimands(analysis, panel, contrasts, Z))
     rows = pl.concat((part.filter(birth_band="pooled", numerator="1") for part in parts), how="diagonal")
 
     def curve(arm, theta):

@@ -153,3 +153,37 @@ def test_tiny_series_do_not_rank_a_window_with_a_wave_above_a_quiet_one():
         ("t90:167", 6, True),
         ("t2:79", 2, False),
     ]
+
+
+def test_axis_change_is_the_gap_between_the_mean_levels_of_the_identified_cells():
+    table = events_table(people=1500)
+    options = {"quiet_window": WINDOW, "vary": ["skip_weeks=0,2,6", "window_start=-40,0,84"]}
+    result = kcor.sensitivity(table, **options)
+    pooled = result.table.filter(birth_band="pooled")
+    identified = pooled.filter(pl.col("status") != "not_identified")
+    assert 0 < len(identified) < pooled["kcor"].count()
+
+    def gaps(cells):
+        means = {
+            axis: [np.log(level["kcor"].to_numpy()).mean() for level in cells.partition_by(axis)]
+            for axis in ("skip_weeks", "window_start")
+        }
+        return {axis: np.expm1(np.ptp(values)) for axis, values in means.items()}
+
+    expected = gaps(identified)
+    axis, change = result.ranges.select("axis", "axis_change").row(0)
+    assert axis == max(expected, key=expected.get) and change == pytest.approx(expected[axis], rel=1e-9)
+    assert change != pytest.approx(max(gaps(pooled).values()), rel=1e-3)
+
+
+def test_bands_of_other_widths_go_by_the_births_that_they_hold():
+    table = events_table(bands=(1940, 1945, 1950, 1955))
+    result = kcor.sensitivity(table, quiet_window=WINDOW, vary="band_years=5,20")
+    held = {5: "1940–1944", 20: "1940–1959"}
+    for rows in (result.table, result.fits, result.curves):
+        named = rows.filter(pl.col("band_years") != 10, birth_band="1940").select("band_years", "birth_range")
+        assert dict(named.unique().rows()) == held
+    explorer = result._explorer()
+    widths = {view.labels["birth_band"]: set(explorer.rows(view, "spread")["band_years"]) for view in explorer.views}
+    assert widths["born 1940–1944"] == {"5"} and widths["born 1940–1959"] == {"20"}
+    assert widths["birth bands pooled"] == {"5", "20"} and "born 1940–1949" not in widths

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -133,12 +134,13 @@ def test_progress_shows_on_a_terminal_only(registry, tmp_path):
     command = [sys.executable, "-m", "kcor_engine", "aggregate", registry, "-o", tmp_path / "t.parquet"]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     screen, terminal = os.openpty()
-    process, shown = (
-        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env=os.environ | {"TERM": "xterm"}),
-        b"",
-    )
-    while b"read records" not in shown and b"\x1b[?25h" not in shown:  # the second code ends the display
-        shown += os.read(screen, 4096)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    # Read to the end: a terminal that is not drained fills up, and blocks the command.
+    with open(screen, "rb", buffering=0) as file, suppress(OSError):  # Linux tells the end with an error
+        while more := file.read(4096):
+            shown += more
     assert b"read records" in shown and process.wait() == 0
 
 

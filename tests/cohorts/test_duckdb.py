@@ -27,6 +27,14 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal")
 
 
 @pytest.fixture
+def ctrl_c():
+    """A background job starts with SIGINT ignored, and Python then leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
 def temporary(tmp_path, monkeypatch):
     (tmp_path / "temp").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temp"))
@@ -43,7 +51,7 @@ def test_the_next_run_clears_what_a_killed_one_left_and_nothing_else(temporary, 
 
 
 @posix
-def test_ctrl_c_stops_a_query(temporary):
+def test_ctrl_c_stops_a_query(ctrl_c, temporary):
     with closing(DuckDB(Job(resolve("aggregate", None, {})))) as engine, pytest.raises(KeyboardInterrupt):
         threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
         engine.fetch("SELECT sum(hash(range)) FROM range(10_000_000_000_000)")
@@ -51,7 +59,7 @@ def test_ctrl_c_stops_a_query(temporary):
 
 
 @posix
-def test_ctrl_c_while_duckdb_reads_is_not_taken_for_the_end(temporary, write, tmp_path, monkeypatch):
+def test_ctrl_c_while_duckdb_reads_is_not_taken_for_the_end(ctrl_c, temporary, write, tmp_path, monkeypatch):
     stream = record_tables.stream
 
     def endless(*arguments):

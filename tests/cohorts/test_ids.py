@@ -11,7 +11,7 @@ from kcor_engine.read.cells import ids
 from kcor_engine.read.cells.fields import BAD
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.read.layouts.layout import built_in
-from kcor_engine.read.records.tables import decoder_of, wanted_id
+from kcor_engine.read.records.tables import decoder_of, id_field
 from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
 
@@ -26,7 +26,7 @@ def texts(seed):
 def both_ways(source):
     job = Job(resolve("aggregate", None, {}))
     (table,) = open_tables(source, lambda header: "id" in header, job)
-    (vocabulary,) = decoder_of(table, wanted_id("id"), built_in("krf"), job).vocabularies
+    (vocabulary,) = decoder_of(table, [id_field("id")], built_in("krf"), job).vocabularies
     (part,) = table.parts([0])
     cells = part().columns[0].array()
     return ids.read_ids(cells, vocabulary), [

@@ -72,6 +72,7 @@ def mutated(layout, draw):
     return layout | {draw.choice(list(draw.choice([layout, others]))): draw.choice(ODD_VALUES)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["linked", "filtered row a dose", "exit"])
 def test_a_mutated_layout_works_or_is_refused_plainly(tmp_path, shape):
     source, path = shapes.write(slow_engine.random_people(shape, 12), tmp_path, shape)

@@ -207,3 +207,14 @@ def test_a_campaign_does_not_seem_to_go_on_as_the_undosed_die(write):
     rows = "1950,,2021-03-01\n" + "".join(f"1950,2021-{month:02d}-15,\n" for month in range(4, 13))
     printed = str(kcor.rollout(write("p.csv", f"YearOfBirth,DeathDate,V1Date\n{rows}")))
     assert printed.count("2021-W10") == 3
+
+
+@pytest.mark.parametrize(("wanted", "people"), [("north", 30), ("North", 10), ("NORTH+south", 60)])
+def test_where_takes_the_same_people_in_a_run_and_in_a_rollout(write, wanted, people):
+    regions = ["North"] * 10 + ["NORTH"] * 20 + ["South"] * 40
+    rows = "".join(f"1950,{region},,2021-0{1 + number % 8}-04\n" for number, region in enumerate(regions))
+    layout = write("layout.yaml", "birth_year: born\nstrata: [region]\ndeath: died\ndoses: [dosed]\nend: 2021-W50")
+    source = write("people.csv", "born,region,died,dosed\n" + rows)
+    options = {"layout": layout, "enroll": "2021-W24", "where": f"region={wanted}"}
+    for result in (kcor.run(source, normalize="none", **options), kcor.rollout(source, **options)):
+        assert result.ledger.filter(reason="analysed")["rows"].item() == people

@@ -115,6 +115,7 @@ def makinohara_people(data):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["czech", "makinohara"])
 def test_real_records(data, tmp_path, pytestconfig, place):
     def summed(table):

@@ -18,6 +18,8 @@ from support import shapes, slow_engine
 import kcor_engine as kcor
 from kcor_engine.base import limits
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SCALA_VERSION": "2.13"}
 HEADER = "ID,YearOfBirth,DeathDate,V1Date,Note\n"
 CLEAN = "".join(f"{number},1950,2021-07-0{number % 9 + 1},2021-03-01,\n" for number in range(300))
@@ -28,7 +30,7 @@ def spark(tmp_path_factory):
     if not shutil.which("java"):
         pytest.skip("Spark needs Java 17")
     if not importlib.util.find_spec("pyspark"):
-        pytest.skip("PySpark is not installed; run: make test EXTRAS=dev,stats,spark")
+        pytest.skip("PySpark is not installed; run: make test-slow EXTRAS=dev,stats,spark")
     from pyspark.sql import SparkSession
 
     os.environ.update(LOOPBACK)

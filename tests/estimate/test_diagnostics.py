@@ -8,8 +8,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from support.tables import WINDOW, frailty_hazard, one, series
 
 import kcor_engine as kcor
+from kcor_engine.estimate.methods import known_flags
 from kcor_engine.estimate.misfit import chi_square_tail
-from kcor_engine.model.flags import FLAGS
 
 T = np.arange(174)
 CLEAN = frailty_hazard(1)
@@ -57,13 +57,13 @@ RAISES = {
 ELSEWHERE = ("withheld_part", "merged_anchor", "fragile_weights")
 
 
-@pytest.mark.parametrize("flag", [name for name in FLAGS if name not in ELSEWHERE])
+@pytest.mark.parametrize("flag", [name for name in known_flags() if name not in ELSEWHERE])
 def test_each_flag_is_raised_with_its_status(flag):
     hazard, options = RAISES[flag]
     flags, status = flags_of(hazard, **options)
     order = ["ok", "caution", "not_identified"]
     assert flag in flags
-    assert order.index(status) == max(order.index(FLAGS[name].status) for name in flags)
+    assert order.index(status) == max(order.index(known_flags()[name].status) for name in flags)
 
 
 @pytest.mark.parametrize("options", [{}, SLOPE, {"normalize": "none"}])
@@ -122,5 +122,5 @@ def test_status_is_carried_to_contrasts_pooled_values_and_the_terminal(people, s
         "not_identified",
         status,
     )
-    assert FLAGS["shock"].meaning in band["reasons"] and "% of the weight" in pooled["reasons"]
+    assert known_flags()["shock"].meaning in band["reasons"] and "% of the weight" in pooled["reasons"]
     assert (f"{pooled['kcor']:.3f} [" in str(result)) == (status == "caution")

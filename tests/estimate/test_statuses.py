@@ -6,7 +6,7 @@ import pytest
 from support.tables import WINDOW, frailty_hazard, one, series
 
 import kcor_engine as kcor
-from kcor_engine.estimate import analysis
+from kcor_engine.estimate.analysis import analyse, prepare
 from kcor_engine.study.context import Context
 from kcor_engine.study.files import resolve
 from kcor_engine.synthetic.cohorts import NATIONAL, ONE_BAND, gamma, wave
@@ -18,8 +18,8 @@ T = np.arange(174)
 
 def statuses(world, runs=100, **options):
     context = Context(resolve("run", None, {"by": "run", **options}))
-    panel = analysis.prepare(world.counts(np.random.default_rng(11), runs), context)
-    found = analysis.fit_as_asked(panel, context).verdicts.status
+    panel = prepare(world.counts(np.random.default_rng(11), runs), context)
+    found = analyse(panel, context).verdicts.status
     return found[panel.plan.pairing.pooled] if len(world.bands) > 1 else found
 
 

@@ -110,6 +110,7 @@ def mutated(content, draw):
     return bytes(data)
 
 
+@pytest.mark.slow
 def test_mutated_records_are_read_correctly_or_refused(tmp_path):
     """Whatever is accepted must equal the slow engine's count of what the csv module reads."""
     clean, accepted = (
@@ -134,6 +135,7 @@ def test_mutated_records_are_read_correctly_or_refused(tmp_path):
     assert 20 < accepted < 230
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target",
     [

@@ -31,6 +31,7 @@ def illustrate():
     return runpy.run_path(str(ROOT / "docs/illustrate.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, illustrate):
     monkeypatch.chdir(tmp_path)
@@ -122,6 +123,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="the benchmark reads peak memory from wait4")
 def test_the_benchmark_runs_and_its_pandas_pipeline_agrees(tmp_path):
     command = [sys.executable, "-m", "bench", "--rows", "400000", "--only", "pandas", "--work", tmp_path]

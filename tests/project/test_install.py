@@ -25,6 +25,7 @@ def assert_demo_runs(site, folder, **environment):
     assert done.stdout.startswith(str(site)) and (folder / "out/report.html").exists() and (site / "bin/kcor").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX paths")
 def test_the_demo_runs_from_a_wheel_where_nothing_can_be_cached(tmp_path):
     pip("wheel", ROOT, "--wheel-dir", tmp_path)
@@ -35,6 +36,7 @@ def test_the_demo_runs_from_a_wheel_where_nothing_can_be_cached(tmp_path):
     assert_demo_runs(tmp_path / "site", tmp_path, HOME=os.devnull, XDG_CACHE_HOME=os.devnull, NUMBA_CACHE_DIR="")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix" or not (ROOT / ".git").exists(), reason="needs a git clone")
 def test_the_demo_runs_from_a_git_url(tmp_path):
     pip("install", f"git+{ROOT.as_uri()}", "--target", tmp_path / "site")

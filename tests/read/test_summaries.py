@@ -33,7 +33,7 @@ def outcome_of(source, mode="error"):
     except kcor.KcorError as error:
         return str(error)
     arrays = (counts.row_series, counts.t, counts.at_risk, *counts.events.values())
-    return counts.series.rows(), [(array.dtype, array.tolist()) for array in arrays], log.counts, log.examples
+    return counts.series.rows(), [(array.dtype, array.tolist()) for array in arrays], log.faults
 
 
 def constant_risk(cohort, people, risk, weeks=12, **strata):

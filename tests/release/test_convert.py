@@ -35,6 +35,7 @@ def test_real_data_in_every_form(data, tmp_path, name):
     assert_every_form_agrees(data / "czech" / name, tmp_path, {"enroll": "2021-W24,2022-W06"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -279,3 +280,39 @@ def test_a_total_is_known_by_its_counts_too():
 def test_labels_may_end_in_a_plus():
     table = pl.concat([events_table(1, age="80+"), events_table(2, age="70-79"), events_table(3, age="60-69")])
     assert set(kcor.run(table, quiet_window=WINDOW, by="age", where="age=80++70-79").fits["age"]) == {"80+", "70-79"}
+
+
+OUTCOMES = (
+    "birth_year: born\ndeath: died\ncauses: {Dead_COVID: covid}\noutcomes: {stroke: s, infarct: [i1, i2]}\ndoses: [v]"
+)
+
+
+@pytest.fixture
+def three_outcomes(write):
+    rows = [
+        "1950,2021-09-06,1,2021-07-05,,,2021-01-04",
+        "1950,,0,,2021-08-02,2021-07-12,",
+        "1950,2021-10-04,0,,,2021-08-09,2021-01-04",
+        "1950,,0,2021-11-01,,,",
+    ]
+    source = write("people.csv", "\n".join(["born,died,covid,s,i1,i2,v", *rows, ""]))
+    return source, {"layout": write("layout.yaml", OUTCOMES), "enroll": "2021-W24"}
+
+
+@pytest.mark.parametrize(("outcome", "events"), [(None, 2), ("infarct", 2), ("Dead", 2), ("Dead_COVID", 1)])
+def test_records_keep_every_outcome_and_cause(three_outcomes, tmp_path, outcome, events):
+    source, options = three_outcomes
+    copy = kcor.convert(source, tmp_path / "copy.csv", to="records", **options)
+    before = kcor.run(source, normalize="none", outcome=outcome, **options)
+    after = kcor.run(copy, normalize="none", outcome=outcome)
+    assert_frame_equal(after.curves, before.curves)
+    assert after.curves.filter(birth_band="all")["events"].sum() == events and not copy.warnings
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [({"to": "records", "outcome": "Dead"}, "only deaths, and not stroke, infarct"), ({"to": "events"}, "infarct has")],
+)
+def test_a_conversion_names_the_outcomes_that_it_leaves_out(three_outcomes, tmp_path, more, message):
+    source, options = three_outcomes
+    assert message in " ".join(kcor.convert(source, tmp_path / "out.csv", **options, **more).warnings)

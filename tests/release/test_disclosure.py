@@ -119,6 +119,7 @@ def test_it_says_how_far_kcor_moved_and_which_outputs_are_unprotected(registry, 
     assert ("no disclosure control" in str(exact), "no disclosure control" in str(protected)) == (True, False)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(COURSES, min_size=1, max_size=4), st.integers(2, 7), st.booleans(), st.sampled_from(["events", "hazard"])

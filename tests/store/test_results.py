@@ -110,6 +110,7 @@ KILL = "os.kill(os.getpid(), signal.SIGKILL)"
 FULL_DISK = "kcor.run('new.csv', normalize='none'); resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 @pytest.mark.parametrize("sabotage", [f"os.fsync = lambda _: {KILL}", FULL_DISK])
 def test_a_kill_or_a_full_disk_leaves_earlier_outputs_whole(tmp_path, sabotage):

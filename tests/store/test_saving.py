@@ -3,6 +3,8 @@
 import os
 import pickle
 import re
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -146,3 +148,31 @@ def test_a_loaded_result_does_not_change_with_its_folder(folder, two_runs, tmp_p
         (folder / "curves.parquet").write_bytes((tmp_path / "other.parquet").read_bytes())
         with pytest.raises(kcor.InputError, match="overwritten by another program"):
             loaded.curves  # noqa: B018
+
+
+def test_a_save_clears_what_a_killed_run_left_and_spares_a_live_one(tmp_path, two_runs):
+    script = (
+        "import sys, pathlib; from kcor_engine.store.staging import staging\n"
+        "with staging(pathlib.Path(sys.argv[1])) as stage:\n"
+        "    (stage / 'rows').touch(); print(flush=True); sys.stdin.read()"
+    )
+    command = [sys.executable, "-c", script, tmp_path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        # Seen from another container, a live run has a process ID that means nothing.
+        (hidden,) = tmp_path.iterdir()
+        hidden.rename(tmp_path / ".kcor-partial-999999999-x")
+        two_runs[0].save(tmp_path)
+        assert len(list(tmp_path.rglob("rows"))) == 1
+        other.kill()
+    two_runs[1].save(tmp_path)
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_hidden_folder_without_a_lock_is_cleared_only_when_it_is_old(tmp_path, two_runs):
+    new, old = tmp_path / ".kcor-partial-1-new", tmp_path / ".kcor-partial-1-old"
+    new.mkdir()
+    old.mkdir()
+    os.utime(old, (0, 0))
+    two_runs[0].save(tmp_path)
+    assert list(tmp_path.glob(".*")) == [new]

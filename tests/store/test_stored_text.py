@@ -11,7 +11,7 @@ from support.tables import events_table, series
 import kcor_engine as kcor
 from kcor_engine.base.reporter import Reporter, with_cells
 from kcor_engine.base.textfiles import read_text
-from kcor_engine.model.findings import SEVERAL_ENROLLMENTS
+from kcor_engine.model.notices import SEVERAL_ENROLLMENTS
 from kcor_engine.store.sheets import write_sheets
 
 QUICK = {"quiet_window": "t10:60", "no_report": True}

@@ -7,7 +7,7 @@ from support.pages import drawn
 from support.tables import WINDOW, events_table
 
 import kcor_engine as kcor
-from kcor_engine.model.flags import FLAGS
+from kcor_engine.estimate.methods import known_flags
 
 CHARTS = (
     "kcor", "forest", "survival", "early_events", "early_hazards", "hazards", "cumulative", "cumulative_events",
@@ -49,7 +49,7 @@ def test_each_selector_changes_the_plotted_values_to_those_stored(visit, registr
 
     page.select_option("select[name=birth_band]", "2000")
     assert drawn(page, "kcor", "text") and page.inner_text("#status") == "not identified"
-    assert page.inner_text("#figure") == FLAGS["too_few_events"].meaning
+    assert page.inner_text("#figure") == known_flags()["too_few_events"].meaning
     assert all(
         "NOT IDENTIFIED" in page.text_content(f"#chart-{name}")
         for name in ("kcor", "hazards", "cumulative", "residuals")
@@ -126,6 +126,7 @@ def test_the_checks_plot_too():
         kcor.run(events_table(), quiet_window=WINDOW).plot(contrast="2:0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("container", "magic"), [("png", b"\x89PNG"), ("svg", b"<svg"), ("pdf", b"%PDF")])
 def test_figures_come_with_their_data(tmp_path, container, magic):
     result = kcor.run(events_table(enrollment="2021-W24"), tmp_path, no_report=True)

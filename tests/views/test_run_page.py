@@ -80,7 +80,7 @@ def test_every_window_and_the_skipped_and_anchor_weeks_are_shaded(visit, tmp_pat
 def test_a_ratio_axis_labels_1_and_both_sides_whatever_the_range(values):
     for along, size in (("x", 160), ("y", 220)):
         points = {"mark": "point", "encoding": {along: style.ratio_axis("ratio", None, along=along)}}
-        spec = style.chart("", "", [points, style.line_at(along, 1)], [], size, width=size).spec
+        spec = style.chart("", "", [points, style.line_at(along, 1)], [], size).spec | {"width": size}
         drawing = vl_convert.vegalite_to_svg(spec | {"data": {"values": [{"ratio": value} for value in values]}})
         ticks = [float(text) for text in re.findall(r">([^<]+)</text>", drawing)]
         assert min(ticks) < 1 < max(ticks) and ticks.count(1) == 1
@@ -91,10 +91,21 @@ def test_survival_and_its_band_match_scipy():
     events = result.curves.filter(birth_band="1930", cohort="1")["events"].to_numpy().astype(int)
     times = stats.CensoredData(np.repeat(np.arange(174), events), right=np.full(300 - events.sum(), 174))
     curve = stats.ecdf(times).sf
-    band = curve.confidence_interval(0.9, method="log-log")
+    band = curve.confidence_interval(0.9, method="linear")
     shown = rows_behind(result, "survival", birth_band="1930").filter(pl.col("cum_events") > 0, cohort="1")
     for column, expected in (("survival", curve), ("survival_lower", band.low), ("survival_upper", band.high)):
         np.testing.assert_allclose(shown[column], expected.evaluate(shown["t"].to_numpy()), rtol=1e-9)
+
+
+@pytest.mark.parametrize("band", ["1930", "pooled"])
+def test_a_survival_curve_has_one_interval_on_the_page_and_in_the_cross_check(band):
+    table = events_table(people=300)
+    shown = rows_behind(kcor.run(table, quiet_window=WINDOW), "survival", birth_band=band).filter(cohort="1")
+    measure = "paired_survival" if band == "pooled" else "survival"
+    stored = kcor.crosscheck(table, quiet_window=WINDOW, replicates=2).table
+    stored = stored.filter(birth_band=band, numerator="1", measure=measure)
+    for drawn_as, column in (("survival", "estimate"), ("survival_lower", "lower"), ("survival_upper", "upper")):
+        np.testing.assert_allclose(shown[drawn_as], stored[column], rtol=1e-12)
 
 
 def test_pooled_survival_gives_both_cohorts_the_same_ages():

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from kcor_engine.base.arrays import Floats
 from kcor_engine.checks.controls.scenarios import AGEING, CLOCK, NOT_QUIET, gammas
 from kcor_engine.checks.controls.synthetic import control_context
-from kcor_engine.estimate import analysis
+from kcor_engine.estimate.analysis import Analysis, analyse, prepare
+from kcor_engine.estimate.contrasts import Ratios, compare
+from kcor_engine.estimate.pooling import band_weights
 from kcor_engine.model.flags import FAIL, KNOWN_BIAS, PASS
 from kcor_engine.study.context import Context
 from kcor_engine.study.sections.checks import Controls
@@ -32,7 +35,7 @@ class Case:
     sizes: tuple[Sizes, ...] = (5_000, 1_000_000)
     presets: tuple[str, ...] = ("aligned", "v6")
     breaks: str = ""
-    options: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)
     bootstrap_share: float = 1.0  # of the runs, as refitting every replicate is what takes the time
     may_exceed: bool = True  # whether an anchored interval passes that covers far more than it states
 
@@ -92,7 +95,14 @@ def _an_arm(people: Sizes) -> int:
     return people if isinstance(people, int) else int(np.sum(people)) // 2
 
 
-def _bounds(case: Case, people: Sizes, preset: str, context: Context) -> dict[tuple[str, str], list[Any]]:
+def _with_interval(analysis: Analysis, kind: str) -> Ratios:
+    """The ratios of the same fit, with another kind of interval at the week that is judged."""
+    context = analysis.context.under(analysis.context.study.with_(interval=kind))
+    with np.errstate(all="ignore"):
+        return compare(replace(analysis.fit, context=context), analysis.weights, np.array([T]))
+
+
+def _bounds(case: Case, people: Sizes, preset: str, context: Context) -> dict[tuple[str, str], list[list[Floats]]]:
     """For each kind of interval and estimand, the bounds of every run."""
     study = context.study
     found = defaultdict(list)
@@ -106,11 +116,11 @@ def _bounds(case: Case, people: Sizes, preset: str, context: Context) -> dict[tu
     for start, stop in pairwise(starts):
         options = {"preset": preset, "by": RUN, "replicates": study.coverage_replicates, "interval": "delta"}
         batch = control_context(context, **options, **case.options, seed=(study.seed + start) % 2**63)
-        panel = analysis.prepare(cohort_counts(case.bands, people, WEEKS, random, stop - start), batch)
-        fitted = analysis.fit(panel, batch, analysis.pooling_weights(panel, batch))
-        rows = panel.plan.pairing.pooled if len(case.bands) > 1 else slice(None)
+        counts = cohort_counts(case.bands, people, WEEKS, random, stop - start)
+        analysis = analyse(prepare(counts, batch), batch)
+        rows = analysis.plan.pairing.pooled if len(case.bands) > 1 else slice(None)
         for kind in (kind for kind, wanted in runs.items() if stop <= wanted):
-            values = analysis.contrast(fitted, batch.under(batch.study.with_(interval=kind)), np.array([T]))
+            values = analysis.ratios if kind == "delta" else _with_interval(analysis, kind)
             for estimand, prefix in (("anchored", ""), ("unanchored", "unanchored_")):
                 if f"{prefix}lower" in values:
                     found[kind, estimand].append([values[f"{prefix}{side}"][rows, T] for side in ("lower", "upper")])
@@ -122,14 +132,14 @@ def _truths(case: Case, preset: str, context: Context) -> dict[str, float]:
     if case.thetas is None:
         return {"anchored": 1.0}
     context = control_context(context, preset=preset)
-    weights = analysis.pooling_weights(analysis.prepare(cohort_counts(case.bands, 1, WEEKS), context), context)
+    weights = band_weights(prepare(cohort_counts(case.bands, 1, WEEKS), context), context)
     skipped = np.array([[arm.baseline(context.study.skip_weeks).sum() for arm in arms] for arms in case.bands])
     logs = np.log([[arm.k for arm in arms] for arms in case.bands]) - np.log1p(case.thetas * skipped)
     shares = weights[: 2 * len(logs) : 2] if len(logs) > 1 else None
     return {"anchored": 1.0, "unanchored": float(np.exp(np.average(logs[:, 0] - logs[:, 1], weights=shares)))}
 
 
-def case_rows(case: Case, people: Sizes, preset: str, context: Context) -> Iterator[dict[str, Any]]:
+def case_rows(case: Case, people: Sizes, preset: str, context: Context) -> Iterator[dict[str, object]]:
     level = context.study.level
     truths = _truths(case, preset, context)
     for (kind, estimand), parts in _bounds(case, people, preset, context).items():
@@ -142,16 +152,24 @@ def case_rows(case: Case, people: Sizes, preset: str, context: Context) -> Itera
         breaks = breaks or (CLOCK if preset == "v6" else "")
         gap = level - coverage if case.may_exceed or estimand != "anchored" else abs(level - coverage)
         verdict = PASS if gap <= _allowed_gap(level, len(lower)) else KNOWN_BIAS if breaks else FAIL
-        yield (
-            {"scenario": case.name, "people": _an_arm(people), "preset": preset, "interval": kind, "estimand": estimand}
-            | {"truth": truths[estimand], "runs": len(lower), "defined": defined, "coverage": float(coverage)}
-            | {"verdict": verdict, "broken_assumption": breaks}
-        )
+        yield {
+            "scenario": case.name,
+            "people": _an_arm(people),
+            "preset": preset,
+            "interval": kind,
+            "estimand": estimand,
+            "truth": truths[estimand],
+            "runs": len(lower),
+            "defined": defined,
+            "coverage": float(coverage),
+            "verdict": verdict,
+            "broken_assumption": breaks,
+        }
 
 
 def coverage_study(context: Context) -> pl.DataFrame:
     cells = [(case, people, preset) for case in CASES for people in case.sizes for preset in case.presets]
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, object]] = []
     for number, cell in enumerate(cells):
         context.progress(number / len(cells))
         rows += case_rows(*cell, context)

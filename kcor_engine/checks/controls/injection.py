@@ -6,17 +6,18 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats, at
+from kcor_engine.base.arrays import Floats, Ints, at
 from kcor_engine.base.errors import OptionError
-from kcor_engine.checks.controls.shared import Compared, compare_parts, control_curves, verdict_on
-from kcor_engine.estimate import analysis
-from kcor_engine.estimate.contrasts import normal_quantile
-from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.checks.controls.shared import compare_parts, control_curves, control_table, verdict_on
+from kcor_engine.estimate.analysis import Analysis, prepare
+from kcor_engine.estimate.fit import Fit, fit_series
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.methods.frailty import invert
-from kcor_engine.estimate.pooling import Weights, log_ratios
+from kcor_engine.estimate.pooling import log_ratios
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.counts import UNKNOWN, Counts
+from kcor_engine.model.estimators import normal_quantile
 from kcor_engine.model.flags import HOLDS_TRUTH, INJECTED, MISSES_TRUTH, POWER, REAL_COHORT, UNTOUCHED
 from kcor_engine.study.context import Context
 from kcor_engine.study.values import bounds
@@ -44,25 +45,25 @@ def _check(panel: Panel, context: Context) -> None:
         )
 
 
-def _whole(values: Floats) -> Array:
+def _whole(values: Floats) -> Ints:
     """Whole numbers with nearly the same running sums, for weeks that were spread from longer intervals."""
     return np.diff(np.round(np.cumsum(values, axis=1)), axis=1, prepend=0).astype(np.int64)
 
 
-def _halves(panel: Panel, rows: Array, random: np.random.Generator) -> tuple[Array, Array]:
+def _halves(panel: Panel, rows: Ints, random: np.random.Generator) -> tuple[Ints, Ints]:
     """Events and other exits, each as [one half, the other] × series × weeks. Every person's half is a coin toss."""
     at_risk = panel.at_risk[rows]
     events = panel.events[rows]
     exits = np.maximum(at_risk - events - np.pad(at_risk[:, 1:], ((0, 0), (0, 1))), 0)
 
-    def tossed(people: Array) -> Array:
+    def tossed(people: Ints) -> Ints:
         heads = random.binomial(people, 0.5)
         return np.array([heads, people - heads])
 
     return tossed(_whole(events)), tossed(_whole(exits))
 
 
-def _hazard_factors(real: Fitted, rows: Array, factor: Floats) -> tuple[Floats, Floats]:
+def _hazard_factors(real: Fit, rows: Ints, factor: Floats) -> tuple[Floats, Floats]:
     """Each series' weekly hazard, and the factor on it when every person's risk is multiplied by `factor`.
 
     Added deaths fall on the frail as the others do, so the survivors' hazard ends a little lower than it would have.
@@ -77,7 +78,7 @@ def _hazard_factors(real: Fitted, rows: Array, factor: Floats) -> tuple[Floats, 
     return hazard, np.where(skipped | ~np.isfinite(observed / hazard), factor, observed / hazard)
 
 
-def _split(real: Fitted, rows: Array, factor: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+def _split(real: Fit, rows: Ints, factor: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
     """Numbers at risk and events, each as [injected, untouched] × series × weeks."""
     events, exits = _halves(real.panel, rows, random)
     at_risk = np.cumsum((events + exits)[..., ::-1], axis=2)[..., ::-1]
@@ -87,56 +88,62 @@ def _split(real: Fitted, rows: Array, factor: Floats, random: np.random.Generato
     added = random.binomial(survivors[0], -np.expm1(-np.maximum(multiplier - 1, 0) * hazard))
     risk = np.nan_to_num(np.array([kept + added, events[1]]) / at_risk)
     staying = (1 - risk) * np.nan_to_num(1 - exits / survivors)
-    people = at_risk[..., :1] * np.cumprod(
+    people: Floats = at_risk[..., :1] * np.cumprod(
         np.pad(staying[..., :-1], ((0, 0), (0, 0), (1, 0)), constant_values=1), axis=2
     )
     return people, people * risk
 
 
-def _as_counts(panel: Panel, rows: Array, at_risk: Floats, events: Floats) -> Counts:
+def _as_counts(panel: Panel, rows: Ints, at_risk: Floats, events: Floats) -> Counts:
     band = pl.col("birth_band").cast(pl.Int32, strict=False).fill_null(UNKNOWN)
     keys = panel.plan.series[rows].select(
-        "enrollment", band.alias("birth_year"), *panel.plan.keys[2:], pl.col("cohort").alias(REAL_COHORT)
+        "enrollment", band.alias("birth_year"), *panel.plan.strata, pl.col("cohort").alias(REAL_COHORT)
     )
     series = pl.concat(keys.with_columns(cohort=pl.lit(half)) for half in (INJECTED, UNTOUCHED))
     followed = np.tile(panel.followed[rows], (2, 1, 1))
     row, t = np.nonzero(followed.reshape(len(series), -1))
     origin = replace(panel.origin, outcome=panel.outcome, birth_band_years=1, birth_years=None)
-    return Counts(series, origin, row, t, at_risk[followed], {panel.outcome: events[followed]})
+    outcomes = {panel.outcome: events[followed]}
+    return Counts(series, origin, row, t, at_risk[followed], outcomes, given_weights=panel.counts.given_weights)
 
 
-def _truth(real: Fitted, compared: Compared, factor: Floats) -> Floats:
+def _truth(real: Fit, compared: Analysis, factor: Floats) -> Floats:
     """Each contrast's KCOR if its halves differed by the factor alone, pooled over the same bands as the estimate."""
-    fitted = compared.fitted
     anchor = compared.context.study.anchor
-    plan = fitted.panel.plan
+    plan = compared.plan
     keys = real.panel.plan.keys
     wholes = real.panel.plan.series.select(*keys, pl.col("cohort").alias(REAL_COHORT)).with_row_index("_whole")
     found = plan.series.join(wholes, on=[*keys, REAL_COHORT], how="left", nulls_equal=True, maintain_order="left")
-    baseline = real.adjustment.weekly[found["_whole"].to_numpy()][:, : len(fitted.panel.t)]
+    baseline = real.adjustment.weekly[found["_whole"].to_numpy()][:, : len(compared.panel.t)]
     is_injected = (found["cohort"] == INJECTED).to_numpy()[:, None]
     logs = np.log(np.cumsum(np.where(is_injected, factor[: baseline.shape[1]], 1) * baseline, axis=1))
-    logs += 0 * np.log(fitted.adjustment.cumulative)  # undefined where the estimate is
+    logs += 0 * np.log(compared.fit.adjustment.cumulative)  # undefined where the estimate is
     logs = logs if anchor is None else logs - at(logs, anchor)[:, None]
-    return np.exp(log_ratios(plan.pairing, fitted.weights, logs))
+    return np.exp(log_ratios(plan.pairing, compared.weights, logs))
 
 
-def _detectable(compared: Compared, doubled: Floats) -> Floats:
+def _detectable(compared: Analysis, doubled: Floats) -> Floats:
     """The least factor whose interval would exclude 1 in most splits. `doubled` is the truth under a factor of 2."""
     z = normal_quantile(compared.context.study.level)
-    values = compared.values
+    values = compared.ratios
     error = np.log(values["upper"] / values["lower"]) / (2 * z)
     return np.where(doubled > 1 + 1e-9, 1 + np.expm1((z + NormalDist().inv_cdf(POWER)) * error) / (doubled - 1), np.nan)
 
 
-def injection(counts: Counts, context: Context, weights: Weights | None) -> dict[str, pl.DataFrame]:
-    study = context.study
-    (first, last) = bounds(context.study.inject_weeks)
-    weekly = context.under(study.with_(bin_weeks=1))
-    panel = analysis.prepare(counts, weekly, compare=False)
+def _fit_real_cohorts(counts: Counts, context: Context) -> Fit:
+    """The cohorts as they are, week by week. Their θ says how added deaths deplete them."""
+    weekly = context.under(context.study.with_(bin_weeks=1))
+    panel = prepare(counts, weekly, compare=False)
     _check(panel, context)
-    real = analysis.fit_as_asked(panel, weekly, weights)
-    acts = (panel.t >= first) & (panel.t <= last)
+    method_of(weekly.study).check(panel, weekly)
+    return fit_series(panel, weekly)
+
+
+def injection(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
+    study = context.study
+    real = _fit_real_cohorts(counts, context)
+    first, last = bounds(study.inject_weeks)
+    acts = (real.panel.t >= first) & (real.panel.t <= last)
     in_anchor = study.anchor is not None and first <= study.anchor
     if in_anchor:
         context.warn(
@@ -145,21 +152,21 @@ def injection(counts: Counts, context: Context, weights: Weights | None) -> dict
     if real.method.has_quiet_window and real.adjustment.in_window[:, acts].any():
         context.warn(f"--inject-weeks {study.inject_weeks} reaches into the quiet window, which biases the fit.")
 
-    pools = panel.plan.series["_pools"].to_numpy()
     factor = np.where(acts, study.inject or 1, 1)
-    rows = np.flatnonzero(pools if pools.any() else ~pools)
+    rows = np.flatnonzero(real.panel.plan.is_part)
     with np.errstate(all="ignore"):
-        halves = _as_counts(panel, rows, *_split(real, rows, factor, np.random.default_rng(study.seed)))
+        halves = _as_counts(real.panel, rows, *_split(real, rows, factor, np.random.default_rng(study.seed)))
     as_halves = study.with_(pairs=((INJECTED, UNTOUCHED),), birth_years="0:9999", outcome=None)
-    compared = compare_parts(halves, as_halves, context, weights)
+    compared = compare_parts(halves, as_halves, context)
+
     with np.errstate(all="ignore"):
         truth = _truth(real, compared, factor)
-        # An effect in the anchor weeks does not move KCOR in proportion to its size.
-        detectable = _detectable(
-            compared, truth * np.nan if in_anchor else _truth(real, compared, np.where(acts, 2.0, 1.0))
-        )
-    table = compared.table(compared.is_headline, truth=truth, detectable_factor=detectable)
-    curves = control_curves(compared.fitted, compared.values, compared.is_headline, compared.context, truth=truth)
+        detectable = _detectable(compared, _truth(real, compared, np.where(acts, 2.0, 1.0)))
+    if in_anchor:  # an effect there does not move KCOR in proportion to its size
+        detectable[:] = np.nan
+    shown = compared.plan.is_headline
+    table = control_table(compared, shown, truth=truth, detectable_factor=detectable)
+    curves = control_curves(compared, shown, truth=truth)
     return {
         "injection": table.with_columns(verdict=verdict_on(pl.col("truth"), HOLDS_TRUTH, MISSES_TRUTH)),
         "injection_curves": curves.with_columns(in_effect=pl.col("t").is_between(first, last)),

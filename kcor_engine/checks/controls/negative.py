@@ -1,15 +1,16 @@
 """Negative controls on real data: within one real cohort, birth bands or the sexes stand in for cohorts."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Bools
 from kcor_engine.base.errors import OptionError
-from kcor_engine.checks.controls.shared import Compared, compare_parts, control_curves, verdict_on
+from kcor_engine.checks.controls.shared import compare_parts, control_curves, control_table, verdict_on
 from kcor_engine.estimate import tables
-from kcor_engine.estimate.pooling import Weights
+from kcor_engine.estimate.analysis import Analysis
 from kcor_engine.estimate.series.bands import source_band_years
 from kcor_engine.estimate.series.selection import choose_cohorts, select
 from kcor_engine.model.counts import UNKNOWN, Counts
@@ -30,10 +31,10 @@ def _relabelled(counts: Counts, sources: pl.DataFrame, strata: list[str]) -> Cou
     return counts.reindexed(sources["_source"].to_numpy(), series)
 
 
-def _tables(name: str, compared: Compared, shown: Array) -> dict[str, pl.DataFrame]:
+def _tables(name: str, compared: Analysis, shown: Bools) -> dict[str, pl.DataFrame]:
     return {
-        name: compared.table(shown).with_columns(verdict=verdict_on(pl.lit(1), HOLDS_ONE, EXCLUDES_ONE)),
-        f"{name}_curves": control_curves(compared.fitted, compared.values, shown, compared.context),
+        name: control_table(compared, shown).with_columns(verdict=verdict_on(pl.lit(1), HOLDS_ONE, EXCLUDES_ONE)),
+        f"{name}_curves": control_curves(compared, shown),
     }
 
 
@@ -63,15 +64,15 @@ def age_shift(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
     if (found := _shifted(counts, context)) is None:
         return {}
     shifted, births = found
-    compared = compare_parts(shifted, context.study.with_(pairs=()), context)
-    named = _tables("age_shift", compared, np.ones(len(compared.fitted.panel.plan.contrasts), bool))
+    compared = compare_parts(replace(shifted, given_weights=None), context.study.with_(pairs=()), context)
+    named = _tables("age_shift", compared, np.ones(len(compared.plan.contrasts), bool))
     named["age_shift"] = named["age_shift"].with_columns(
         pl.col(side).replace(births).alias(f"{side}_births") for side in ("numerator", "denominator")
     )
-    return named | {"age_shift_fits": tables.fits_table(compared.fitted).drop("weight", "birth_range")}
+    return named | {"age_shift_fits": tables.fits_table(compared).drop("weight", "birth_range")}
 
 
-def by_sex(counts: Counts, context: Context, weights: Weights | None) -> dict[str, pl.DataFrame]:
+def by_sex(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
     """The two commonest values of `sex`, band by band and pooled. No tables, if the input has no two."""
     sex = next((name for name in counts.strata if name.casefold() in ("sex", "gender")), None)
     if sex is None or not counts.origin.has_sizes:
@@ -89,6 +90,7 @@ def by_sex(counts: Counts, context: Context, weights: Weights | None) -> dict[st
     parts = _relabelled(
         counts, sources.filter(pl.col("cohort").is_in(pair)), [name for name in counts.strata if name != sex]
     )
-    weights = None if weights and sex.casefold() in map(str.casefold, weights[0]) else weights
-    compared = compare_parts(parts, context.study.with_(pairs=(pair,), **others), context, weights)
-    return _tables("by_sex", compared, compared.is_headline)
+    if parts.given_weights and sex.casefold() in map(str.casefold, parts.given_weights[0]):
+        parts.given_weights = None
+    compared = compare_parts(parts, context.study.with_(pairs=(pair,), **others), context)
+    return _tables("by_sex", compared, compared.plan.is_headline)

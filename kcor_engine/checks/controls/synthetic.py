@@ -1,18 +1,17 @@
 """Synthetic controls: each goes through the ordinary pipeline, noise-free and with random deaths."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Bools, Floats
 from kcor_engine.checks.controls.scenarios import SCENARIOS, Scenario
 from kcor_engine.checks.controls.shared import control_curves
 from kcor_engine.checks.crosscheck.models import cox_by_contrast
-from kcor_engine.estimate import analysis
-from kcor_engine.estimate.contrasts import Columns, normal_quantile
-from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.estimate.analysis import Analysis, analyse, prepare
+from kcor_engine.model.estimators import normal_quantile
 from kcor_engine.model.flags import FAIL, KNOWN_BIAS, PASS, STATUSES
 from kcor_engine.study.context import Context
 from kcor_engine.study.files import flag, resolve
@@ -23,11 +22,19 @@ from kcor_engine.synthetic.cohorts import cohort_counts, true_ratio
 
 TOLERANCE = 0.02
 _COX_BREAKS = "Cox takes no account of depletion"
-# A quantity's estimate, interval and status.
-Estimate = tuple[float, float, float, str | None]
 
 
-def control_context(context: Context, **options: Any) -> Context:
+@dataclass(frozen=True)
+class _Found:
+    """What one run says of a quantity."""
+
+    estimate: float
+    lower: float
+    upper: float
+    status: str | None
+
+
+def control_context(context: Context, **options: object) -> Context:
     """A control's own settings, with the user's seed, kind of interval and share of the machine."""
     kept = {
         name: getattr(context.study, name) for section in (Intervals, Seed, Machine) for name in section.model_fields
@@ -35,21 +42,19 @@ def control_context(context: Context, **options: Any) -> Context:
     return context.under(resolve("run", None, kept | options)).unheard()
 
 
-def _estimates(fitted: Fitted, values: Columns, scenario: Scenario, context: Context) -> dict[str, Estimate]:
-    t = scenario.t
-    z = normal_quantile(context.study.level)
-    kcor = values["kcor"][0, t]
-    lower = values["lower"][0, t]
-    upper = values["upper"][0, t]
-    found: dict[str, Estimate] = {"KCOR": (kcor, lower, upper, STATUSES[fitted.verdicts.status[0]])}
+def _estimates(analysis: Analysis, scenario: Scenario) -> dict[str, _Found]:
+    fit = analysis.fit
+    z = normal_quantile(analysis.context.study.level)
+    kcor, lower, upper = (analysis.ratios[name][0, scenario.t] for name in ("kcor", "lower", "upper"))
+    found = {"KCOR": _Found(kcor, lower, upper, STATUSES[analysis.verdicts.status[0]])}
     for side, series in (("numerator", 1), ("denominator", 0)) if scenario.thetas else ():
-        theta = fitted.adjustment.estimates["theta"][series]
-        margin = z * fitted.parameter_se[series]
-        status = STATUSES[fitted.verdicts.series_status[series]]
-        found[f"θ, {side}"] = (theta, max(theta - margin, 0), theta + margin, status)
+        theta = fit.adjustment.estimates["theta"][series]
+        margin = z * fit.parameter_se[series]
+        status = STATUSES[fit.verdicts.status[series]]
+        found[f"θ, {side}"] = _Found(theta, max(theta - margin, 0), theta + margin, status)
     if scenario.cox:
-        log, error = (values[0] for values in cox_by_contrast(fitted.panel, np.array([0]), np.array([t])))
-        found["Cox hazard ratio"] = (np.exp(log), np.exp(log - z * error), np.exp(log + z * error), None)
+        log, error = (values[0] for values in cox_by_contrast(fit.panel, np.array([0]), np.array([scenario.t])))
+        found["Cox hazard ratio"] = _Found(np.exp(log), np.exp(log - z * error), np.exp(log + z * error), None)
     return found
 
 
@@ -67,7 +72,7 @@ def _truths(scenario: Scenario, study: Study) -> Iterator[tuple[str, float, str]
         yield "Cox hazard ratio", 1.0, _COX_BREAKS
 
 
-def _effect_weeks(scenario: Scenario) -> Array:
+def _effect_weeks(scenario: Scenario) -> Bools:
     """The weeks in which a factor acts on one arm and not alike on the other."""
     t = np.arange(scenario.weeks)
     marked = np.zeros(scenario.weeks, bool)
@@ -82,39 +87,44 @@ def verdict(truth: float, noise_free: float, breaks: str) -> str:
     return KNOWN_BIAS if breaks and np.isfinite(noise_free) else FAIL
 
 
-def _analysed(scenario: Scenario, random: np.random.Generator | None, context: Context) -> tuple[Fitted, Columns]:
-    panel = analysis.prepare(cohort_counts([scenario.arms], scenario.people, scenario.weeks, random), context)
-    fitted = analysis.fit(panel, context, analysis.pooling_weights(panel, context))
-    return fitted, analysis.contrast(fitted, context)
+def _analyse_scenario(scenario: Scenario, random: np.random.Generator | None, context: Context) -> Analysis:
+    """Without `random`, the counts are their expected values."""
+    counts = cohort_counts([scenario.arms], scenario.people, scenario.weeks, random)
+    return analyse(prepare(counts, context), context)
 
 
-def _control(scenario: Scenario, context: Context) -> tuple[list[dict[str, Any]], pl.DataFrame]:
+def _run_control(scenario: Scenario, context: Context) -> tuple[list[dict[str, object]], pl.DataFrame]:
     """A scenario's rows of the table, and its curves."""
     study = context.study
-    random = np.random.default_rng([context.study.seed, *scenario.name.encode()])
-    exact_fit, exact_values = _analysed(scenario, None, context)
-    drawn_fit, drawn_values = _analysed(scenario, random, context)
-    exact = _estimates(exact_fit, exact_values, scenario, context)
-    drawn = _estimates(drawn_fit, drawn_values, scenario, context)
+    exact = _analyse_scenario(scenario, None, context)
+    drawn = _analyse_scenario(scenario, np.random.default_rng([study.seed, *scenario.name.encode()]), context)
     options = [f"{flag(name)} {value}" for name, value in scenario.options.items() if name != "preset"]
     labels = {"control": scenario.name, "settings": " ".join([study.preset, *options])}
+
+    without_noise = _estimates(exact, scenario)
+    with_noise = _estimates(drawn, scenario)
     rows = []
     for quantity, truth, breaks in _truths(scenario, study):
-        noise_free = exact[quantity][0]
-        rows.append(
-            labels
-            | {"quantity": quantity, "t": scenario.t, "truth": float(truth), "noise_free": noise_free}
-            | {"bias": noise_free - truth}
-            | {"unadjusted": exact_values["kcor_unadjusted"][0, scenario.t] if quantity == "KCOR" else np.nan}
-            | dict(zip(("estimate", "lower", "upper", "status"), drawn[quantity], strict=True))
-            | {"verdict": verdict(truth, noise_free, breaks), "broken_assumption": breaks}
-        )
-    known = {"truth": _true_kcor(scenario, study)[None], "noise_free": exact_values["kcor"]}
-    curves = control_curves(drawn_fit, drawn_values, np.array([True]), context, **known)
-    named = (pl.lit(text).alias(name) for name, text in labels.items())
-    return rows, curves.select(*named, "t", *curves.columns[curves.columns.index("truth") :]).with_columns(
-        in_effect=_effect_weeks(scenario)
-    )
+        noise_free = without_noise[quantity].estimate
+        row: dict[str, object] = {
+            **labels,
+            "quantity": quantity,
+            "t": scenario.t,
+            "truth": float(truth),
+            "noise_free": noise_free,
+            "bias": noise_free - truth,
+            "unadjusted": exact.ratios["kcor_unadjusted"][0, scenario.t] if quantity == "KCOR" else np.nan,
+            **vars(with_noise[quantity]),
+            "verdict": verdict(truth, noise_free, breaks),
+            "broken_assumption": breaks,
+        }
+        rows.append(row)
+
+    true_curve = _true_kcor(scenario, study)[None]
+    curves = control_curves(drawn, np.array([True]), truth=true_curve, noise_free=exact.ratios["kcor"])
+    values = curves.columns[curves.columns.index("truth") :]
+    named = [pl.lit(text).alias(name) for name, text in labels.items()]
+    return rows, curves.select(*named, "t", *values, in_effect=_effect_weeks(scenario))
 
 
 def synthetic_controls(context: Context) -> dict[str, pl.DataFrame]:
@@ -122,7 +132,7 @@ def synthetic_controls(context: Context) -> dict[str, pl.DataFrame]:
     curves = []
     for number, scenario in enumerate(SCENARIOS):
         context.progress(number / len(SCENARIOS))
-        new_rows, new_curves = _control(scenario, control_context(context, **scenario.options))
+        new_rows, new_curves = _run_control(scenario, control_context(context, **scenario.options))
         rows += new_rows
         curves.append(new_curves)
     return {

@@ -6,22 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats, finite
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints, finite
 from kcor_engine.checks.crosscheck.survival import (
-    Estimate,
-    Standard,
     Survival,
     adjusted_survival,
     cohort_standard,
-    kaplan_meier,
+    observed_survival,
     pair_standard,
 )
 from kcor_engine.estimate import tables
-from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.estimate.analysis import Analysis
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Plan
-from kcor_engine.estimate.status import flag_names, status_names
 from kcor_engine.model.counts import POOLED
+from kcor_engine.model.estimators import Estimate, Standard
 from kcor_engine.model.measures import ADJUSTED, Key
 
 VALUES = ("estimate", "lower", "upper", "p_value")
@@ -41,9 +39,8 @@ def as_ratio(log: Estimate, z: float) -> Values:
 
 
 def as_is(estimate: Estimate, z: float, low: float = -np.inf, high: float = np.inf) -> Values:
-    value = estimate.value
-    margin = z * np.sqrt(estimate.variance)
-    return {"estimate": value, "lower": np.maximum(value - margin, low), "upper": np.minimum(value + margin, high)}
+    lower, upper = estimate.interval(z, low, high)
+    return {"estimate": estimate.value, "lower": lower, "upper": upper}
 
 
 def as_pooled(keys: pl.DataFrame, plan: Plan) -> pl.DataFrame:
@@ -59,8 +56,8 @@ class Subjects:
     """The cohorts or contrasts that some estimates are of, one a row."""
 
     keys: pl.DataFrame  # may also hold a `status`, `flags` and `reasons`, which every row then carries
-    followed: Array
-    report: Array
+    followed: Bools  # subjects × weeks
+    report: Ints
 
     def __getitem__(self, rows: Array) -> "Subjects":
         return Subjects(self.keys[rows], self.followed[rows], self.report[rows])
@@ -71,7 +68,7 @@ class Subjects:
     def weekly(self, key: Key, values: Values) -> pl.DataFrame:
         return _labelled(tables.over_time(self.keys, self.followed, {name: values.get(name) for name in VALUES}), key)
 
-    def once(self, key: Key, values: Values, t: Array | None = None) -> pl.DataFrame:
+    def once(self, key: Key, values: Values, t: Ints | None = None) -> pl.DataFrame:
         """At the report week, or at `t`. A negative week gives no row."""
         t = self.report if t is None else t
         rows = np.flatnonzero(t >= 0)
@@ -109,7 +106,7 @@ class _Writer:
 
     def single_bands(self, panel: Panel, series: Subjects, contrasts: Subjects, survival: Survival) -> Frames:
         pairing = panel.plan.pairing
-        single = np.setdiff1d(np.arange(len(pairing.numerator)), pairing.pooled)
+        single = pairing.single
         yield from self.levels(series, survival)
         top = survival[pairing.numerator[single]]
         bottom = survival[pairing.denominator[single]]
@@ -118,12 +115,12 @@ class _Writer:
     def pairs(self, panel: Panel, pooled: Subjects, survival: Survival, standard: Standard) -> Frames:
         """The pooled contrasts, and the two values behind each. The cohort of a value is its row's numerator."""
         pairing = panel.plan.pairing
-        top = standard.pooled(survival[pairing.numerator[pairing.members]])
-        bottom = standard.pooled(survival[pairing.denominator[pairing.members]])
+        top = survival[pairing.numerator[pairing.members]].standardised(standard)
+        bottom = survival[pairing.denominator[pairing.members]].standardised(standard)
         yield from self.contrasts(pooled, top, bottom)
         yield from self.levels(pooled, top, "paired_")
         turned = pooled.with_keys(pooled.keys.with_columns(numerator="denominator", denominator="numerator"))
-        labels = [*panel.plan.keys, "numerator", "denominator"]
+        labels = panel.plan.contrast_keys
         unseen = turned.keys.with_row_index("_row").join(pooled.keys, on=labels, how="anti", nulls_equal=True)
         rows = unseen["_row"].to_numpy()
         yield from self.levels(turned[rows], bottom[rows], "paired_")
@@ -133,19 +130,18 @@ def _with(subjects: Subjects, *columns: pl.Series) -> Subjects:
     return subjects.with_keys(subjects.keys.with_columns(columns))
 
 
-def estimands(fitted: Fitted, everyone: Panel, contrasts: Subjects, report: Array, z: float) -> Frames:
-    """`report` is each enrollment's report week, and `everyone` has the cohorts that are not kept too."""
-    panel = fitted.panel
-    plan = fitted.panel.plan
-    verdicts = fitted.verdicts
+def estimands(analysis: Analysis, everyone: Panel, contrasts: Subjects, z: float) -> Frames:
+    """`everyone` has the cohorts that are not kept too."""
+    panel = analysis.panel
+    plan = analysis.plan
     keys = plan.series.select(*plan.keys, numerator="cohort", denominator=pl.lit(None, pl.String))
-    series = Subjects(keys, panel.followed, report[panel.enrollment])
-    observed = kaplan_meier(panel, series.report)
-    adjusted = adjusted_survival(fitted, series.report)
+    series = Subjects(keys, panel.followed, analysis.report[panel.enrollment])
+    observed = observed_survival(panel, series.report)
+    adjusted = adjusted_survival(analysis.fit, series.report)
     as_observed = _Writer(z, is_adjusted=False)
     as_adjusted = _Writer(z, is_adjusted=True)
-    judged_series = _with(series, status_names(verdicts.series_status), flag_names(verdicts.series_flags))
-    judged = _with(contrasts, status_names(verdicts.status), flag_names(verdicts.flags))
+    judged_series = _with(series, *analysis.fit.verdicts.as_columns())
+    judged = _with(contrasts, *analysis.verdicts.as_columns())
     yield from as_observed.single_bands(panel, series, contrasts, observed)
     yield from as_adjusted.single_bands(panel, judged_series, judged, adjusted)
 
@@ -155,7 +151,7 @@ def estimands(fitted: Fitted, everyone: Panel, contrasts: Subjects, report: Arra
         cohorts = series[bands[np.unique(standard.target, return_index=True)[1]]]
         left_out = _remark(_LEFT_OUT, standard.share(~standard.usable))
         cohorts = _with(cohorts.with_keys(as_pooled(cohorts.keys, plan)), left_out)
-        yield from as_observed.levels(cohorts, standard.pooled(observed[bands]))
+        yield from as_observed.levels(cohorts, observed[bands].standardised(standard))
 
     pairing = plan.pairing
     if len(pairing.pooled):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats, at
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints, at
 from kcor_engine.base.parallel import in_order
 from kcor_engine.estimate.bootstrap import Resampler, percentiles
 from kcor_engine.estimate.hazards import hazards_of
@@ -14,24 +14,23 @@ from kcor_engine.study.context import Context
 
 _MOST_STEPS = 40
 
-BASE_WEEK = 10
+BASE_WEEK = 10  # of the Poisson model's relative ratio
 _MOST_GLM_STEPS = 2000
 _BATCH_CELLS = 1 << 20
 
-ANCHOR = 4
+ANCHOR = 4  # of DS-CMRR
 
 
-def strata_of_contrasts(panel: Panel) -> tuple[Array, Array, Array]:
+def strata_of_contrasts(panel: Panel) -> tuple[Ints, Ints, Ints]:
     """For each stratum: its contrast and its two series. A pooled contrast has one stratum a band."""
     pairing = panel.plan.pairing
-    single = np.setdiff1d(np.arange(len(pairing.numerator)), pairing.pooled)
-    sizes = np.diff(pairing.starts, append=len(pairing.members))
+    single = pairing.single
     source = np.concatenate([single, pairing.members]).astype(int)
-    contrast = np.concatenate([single, np.repeat(pairing.pooled, sizes)]).astype(int)
+    contrast = np.concatenate([single, np.repeat(pairing.pooled, pairing.sizes)]).astype(int)
     return contrast, pairing.numerator[source], pairing.denominator[source]
 
 
-def fit_cox(model: Array, models: int, n1: Floats, d1: Floats, n0: Floats, d0: Floats) -> tuple[Floats, Floats]:
+def fit_cox(model: Ints, models: int, n1: Floats, d1: Floats, n0: Floats, d0: Floats) -> tuple[Floats, Floats]:
     """The log hazard ratio and its standard error for each model, from one row a risk set.
 
     Efron's sums over the tied events have closed forms in the digamma and trigamma functions, so a week costs
@@ -40,7 +39,8 @@ def fit_cox(model: Array, models: int, n1: Floats, d1: Floats, n0: Floats, d0: F
     from scipy.special import digamma, zeta
 
     telling = (d1 + d0 > 0) & (n1 > 0) & (n0 > 0)
-    model, n1, d1, n0, d0 = (values[telling] for values in (model, n1, d1, n0, d0))
+    model = model[telling]
+    n1, d1, n0, d0 = (counts[telling] for counts in (n1, d1, n0, d0))
     events = d1 + d0
     log = np.zeros(models)
     solvable = (np.bincount(model, d1, models) > 0) & (np.bincount(model, d0, models) > 0)
@@ -65,8 +65,8 @@ def fit_cox(model: Array, models: int, n1: Floats, d1: Floats, n0: Floats, d0: F
     return np.where(solved, log, np.nan), np.where(solved, np.where(solved, information, 1) ** -0.5, np.nan)
 
 
-def cox_by_contrast(panel: Panel, first: Array, last: Array) -> tuple[Floats, Floats]:
-    """Each contrast's model over the weeks `first` to `last` of its enrollment."""
+def cox_by_contrast(panel: Panel, first: Ints, last: Ints) -> tuple[Floats, Floats]:
+    """Each contrast's log hazard ratio and its standard error. `first` and `last` are weeks, one an enrollment."""
     contrast, top, bottom = strata_of_contrasts(panel)
     enrollment = panel.enrollment[top, None]
     row, t = np.nonzero((panel.t >= first[enrollment]) & (panel.t <= last[enrollment]))
@@ -107,8 +107,11 @@ def rate_ratios(at_risk: Floats, events: Floats) -> Floats:
         return np.array([ratio, ratio / (ratio[BASE_WEEK] if weeks > BASE_WEEK else np.nan)])
 
 
-def fit_glm(panel: Panel, series: Array, exposed: Array, context: Context) -> RateRatios:
-    """One family's model. Cumulative rows are not independent, so the intervals come from the bootstrap."""
+def fit_glm(panel: Panel, series: Ints, exposed: Bools, context: Context) -> RateRatios:
+    """One family's Poisson model of cumulative events on exposure × week + band.
+
+    Its offset is the cumulative number at risk. Such rows are not independent, so the intervals are bootstrapped.
+    """
     weeks = panel.last_t[series[0]] + 1
     study = context.study
     band = np.unique(panel.plan.series["_group"].to_numpy()[series], return_inverse=True)[1]
@@ -137,7 +140,7 @@ def _at_anchor(values: Floats) -> Floats:
 
 
 def ds_cmrr(panel: Panel) -> tuple[Floats, Floats]:
-    """The log ratio and its variance, as contrasts × weeks."""
+    """The log of the directly standardised cumulative mortality rate ratio, and its variance, as contrasts × weeks."""
     pairing = panel.plan.pairing
     hazards = hazards_of(panel, "exact", skip_weeks=0)
     noise = np.cumsum(panel.events / (panel.at_risk * (panel.at_risk - panel.events)), axis=1)

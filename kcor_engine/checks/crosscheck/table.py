@@ -5,37 +5,37 @@ import math
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, at
+from kcor_engine.base.arrays import Floats, Ints, at
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.checks.crosscheck.estimands import VALUES, Frames, Subjects, as_pooled, as_ratio, estimands
 from kcor_engine.checks.crosscheck.models import cox_by_contrast, ds_cmrr, fit_glm
-from kcor_engine.checks.crosscheck.survival import Estimate, log_rank
-from kcor_engine.estimate import analysis, tables
-from kcor_engine.estimate.contrasts import normal_quantile
-from kcor_engine.estimate.fitted import Fitted
+from kcor_engine.checks.crosscheck.survival import log_rank
+from kcor_engine.estimate import tables
+from kcor_engine.estimate.analysis import Analysis
 from kcor_engine.estimate.series.panel import Panel, build_panel
 from kcor_engine.estimate.series.plan import make_plan
-from kcor_engine.model.counts import Counts, in_natural_order
+from kcor_engine.model.counts import in_natural_order
+from kcor_engine.model.estimators import Estimate, normal_quantile
 from kcor_engine.model.measures import AT_ANCHOR, AT_REPORT, EXPOSED, MEASURES
-from kcor_engine.study.context import Context
 
 
-class Crosscheck:
-    def __init__(self, fitted: Fitted, everyone: Panel, report: Array, context: Context) -> None:
-        self.fitted = fitted
-        self.panel = fitted.panel
+class _Estimators:
+    """Each method gives the rows of one estimator. `everyone` has the cohorts that are not kept too."""
+
+    def __init__(self, analysis: Analysis, everyone: Panel) -> None:
+        self.analysis = analysis
+        self.panel = analysis.panel
         self.everyone = everyone
-        self.report = report
-        self.context = context
-        self.z = normal_quantile(context.study.level)
-        numerator = self.panel.plan.pairing.numerator
+        self.report = analysis.report
+        self.context = analysis.context
+        self.z = normal_quantile(self.context.study.level)
+        numerator = analysis.plan.pairing.numerator
         self.enrollment = self.panel.enrollment[numerator]  # of each contrast
-        self.contrasts = Subjects(self.panel.plan.contrasts, self.panel.followed[numerator], report[self.enrollment])
+        self.contrasts = Subjects(analysis.plan.contrasts, self.panel.followed[numerator], analysis.report_t)
 
     def kcor(self) -> Frames:
-        values = analysis.contrast(self.fitted, self.context)
-        verdicts = tables.verdict_columns(self.fitted)
-        judged = self.contrasts.with_keys(self.contrasts.keys.hstack(verdicts.select("status", "flags")))
+        values = self.analysis.ratios
+        judged = self.contrasts.with_keys(self.contrasts.keys.hstack(self.analysis.verdicts.as_columns()))
         bounds = {side: values[side] for side in ("lower", "upper")}
         yield judged.weekly(("kcor", "kcor"), {"estimate": values["kcor"], **bounds})
         level = at(values["ratio_at_report"], judged.report)
@@ -49,12 +49,12 @@ class Crosscheck:
             yield judged.once(AT_ANCHOR, {"estimate": at(values["ratio_at_anchor"], judged.report)})
 
     def survival(self) -> Frames:
-        yield from estimands(self.fitted, self.everyone, self.contrasts, self.report, self.z)
+        yield from estimands(self.analysis, self.everyone, self.contrasts, self.z)
         statistic = log_rank(self.panel, self.report[self.panel.enrollment])
         chance = np.vectorize(math.erfc, otypes=[float])(np.sqrt(statistic / 2))
         yield self.contrasts.once(("kaplan_meier", "log_rank"), {"estimate": statistic, "p_value": chance})
 
-    def _hazard_ratio(self, first: Array, last: Array) -> dict[str, Array]:
+    def _hazard_ratio(self, first: Ints, last: Ints) -> dict[str, Floats]:
         log, error = cox_by_contrast(self.panel, first, last)
         return as_ratio(Estimate(log, error**2), self.z)
 
@@ -122,12 +122,13 @@ def require_counts(panel: Panel) -> None:
         )
 
 
-def crosscheck_table(counts: Counts, fitted: Fitted, context: Context) -> pl.DataFrame:
-    panel = fitted.panel
-    report = analysis.report_weeks(fitted.panel, context)
+def crosscheck_table(analysis: Analysis) -> pl.DataFrame:
+    panel = analysis.panel
+    counts = panel.counts
+    context = analysis.context
     everyone = build_panel(counts, make_plan(counts, context.unheard(), every_cohort=True), context.study.outcome)
-    work = Crosscheck(fitted, everyone, report, context)
-    keys = [*panel.plan.keys, "numerator", "denominator"]
+    work = _Estimators(analysis, everyone)
+    keys = panel.plan.contrast_keys
     with np.errstate(all="ignore"):
         parts = [*work.kcor(), *work.survival(), *work.cox(), *work.ds_cmrr(), *work.glm()]
     table = pl.concat([*parts, pl.DataFrame(schema={"reasons": pl.String})], how="diagonal")
@@ -135,7 +136,7 @@ def crosscheck_table(counts: Counts, fitted: Fitted, context: Context) -> pl.Dat
         [" ".join(key) for key in MEASURES], range(len(MEASURES))
     )
     names = tables.named(pl.DataFrame({"enrollment": list(panel.enrollments)}, {"enrollment": pl.Int32}))
-    table = table.join(names.with_columns(_report=report), on="enrollment", nulls_equal=True)
+    table = table.join(names.with_columns(_report=analysis.report), on="enrollment", nulls_equal=True)
     table = table.join(panel.plan.series.select("birth_band", "birth_range").unique(), on="birth_band", how="left")
     why_blank = pl.col("_order").replace_strict(range(len(MEASURES)), [row.why_blank for row in MEASURES.values()])
     reasons = pl.when(pl.col("estimate").is_null()).then(why_blank).otherwise(pl.col("reasons").str.strip_chars())

@@ -189,7 +189,7 @@ class Decoding:
 def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[Any], Any]) -> Any:
     """The table's fields as integers, less its bad rows. `hold` keeps a frame in Spark's cache."""
     work = Decoding(decoder, table, hold)
-    present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.field.column is not None]
+    present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.is_present]
     if selectors := [vocabulary for vocabulary in present if vocabulary.field.selects]:
         work.select(selectors)
     coded = [vocabulary for vocabulary in present if vocabulary.field.kind != "id" and not vocabulary.field.selects]
@@ -204,8 +204,8 @@ def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[
     fields = [vocabulary for vocabulary in decoder.vocabularies if not vocabulary.field.selects]
     for vocabulary in fields:
         blank = vocabulary.field.blank
-        if vocabulary.field.column is None:
-            work.add(vocabulary, "''" if blank == "" else str(int(blank)))
+        if not vocabulary.is_present:
+            work.add(vocabulary, "''" if blank == "" else str(blank))
         elif vocabulary.field.kind == "id":
             work.identify(vocabulary)
         else:

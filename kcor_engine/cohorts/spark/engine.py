@@ -1,6 +1,5 @@
 """The steps on Spark."""
 
-import re
 import uuid
 from contextlib import ExitStack
 from functools import reduce
@@ -9,12 +8,11 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema
+from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema, names_read
 from kcor_engine.cohorts.spark.session import borrow, failures_reported, give_back, open_for_spark
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.containers.table import Recogniser, Table
-from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.study.context import Job
 
 
@@ -24,37 +22,43 @@ class Spark(Engine):
     dialect = "spark"
 
     def __init__(self, job: Job) -> None:
+        self._job = job
         self._spark = borrow(job)
         self._steps: dict[str, str] = {}  # each name's SQL, in the order in which they build on one another
         self._source = "the records"
         self._clearing = ExitStack()
         self._clearing.callback(give_back)
 
-    def open(self, source: Any, recognise: Recogniser, job: Job) -> list[Table]:
+    def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]:
         return open_for_spark(source, recognise, job, lambda _: True)
 
-    def _decoded(self, reader: RecordReader, decoder: Decoder, log: FaultLog) -> Any:
+    def _decoded(self, decoder: Decoder, log: FaultLog) -> Any:
         from kcor_engine.cohorts.spark.decoding import decoded
         from kcor_engine.cohorts.spark.table import SparkTable
 
         self._source = decoder.table.name
         with failures_reported(self._source):
             if not isinstance(decoder.table, SparkTable):
-                table = pa.Table.from_batches(arrow_batches(reader, [decoder], log), arrow_schema(decoder))
+                table = pa.Table.from_batches(arrow_batches(decoder, self._job, log), arrow_schema(decoder))
                 # Left as a local table, every rule would be interpreted row by row on the driver, while planning.
                 return self._spark.createDataFrame(table).localCheckpoint()
             frame = decoded(decoder, decoder.table, log, self._hold)
             self._spark = frame.sparkSession  # a caller's frame may belong to another session than the active one
             return frame
 
-    def load(self, name: str, reader: RecordReader, decoders: list[Decoder], log: FaultLog, once: bool) -> None:
-        frames = [self._decoded(reader, decoder, log) for decoder in decoders]
+    def _united(self, decoders: list[Decoder], log: FaultLog) -> Any:
+        frames = [self._decoded(decoder, log) for decoder in decoders]
         if len(frames) > 1:
             frames = [
                 frame.withColumn("place", frame["place"] * len(frames) + number) for number, frame in enumerate(frames)
             ]
-        whole = reduce(lambda first, second: first.unionByName(second), frames)
-        self._offer(name, whole if once else self._hold(whole))
+        return reduce(lambda first, second: first.unionByName(second), frames)
+
+    def load(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        self._offer(name, self._hold(self._united(decoders, log)))
+
+    def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        self._offer(name, self._united(decoders, log))
 
     def _hold(self, frame: Any) -> Any:
         with failures_reported(self._source):
@@ -70,8 +74,10 @@ class Spark(Engine):
 
     def _query(self, sql: str) -> Any:
         named: list[str] = []
+        needed = names_read(sql)
         for name, step in reversed(self._steps.items()):
-            if any(re.search(rf"\b(FROM|JOIN)\s+{name}\b", text) for text in (sql, *named)):
+            if name in needed:
+                needed |= names_read(step)
                 named.insert(0, f"{name} AS (\n{step}\n)")
         return self._spark.sql(f"WITH {', '.join(named)} SELECT * FROM (\n{sql}\n)" if named else sql)
 

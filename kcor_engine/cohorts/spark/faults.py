@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
 import polars as pl
 from pyspark.sql import functions as f
 
@@ -80,7 +79,6 @@ def report_faults(
             column = check.vocabulary.column.name
             example = decoder.describe(check.vocabulary, cell, problem, line)
             is_rare = partial(check.vocabulary.has_few_faults, line)
-        fault = Fault(problem.kind, column, np.array([line]), [example], problem.remedy, problem.is_slip, is_rare)
-        faults.append((fault, count))
-    log.take_counted(faults, bad_rows)
+        faults.append(Fault.of_cells(problem, column, [example], count=count, first_row=line, is_rare=is_rare))
+    log.add(faults, bad_rows)
     return rows.where(f"NOT ({is_bad})")

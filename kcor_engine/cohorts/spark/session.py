@@ -140,7 +140,9 @@ def _opened(item: Any, recognise: Recogniser, job: Job, holds_records: Callable[
     return list(remote_tables(spark, item, recognise, job))
 
 
-def open_for_spark(source: Any, recognise: Recogniser, job: Job, holds_records: Callable[[Table], bool]) -> list[Table]:
+def open_for_spark(
+    source: object, recognise: Recogniser, job: Job, holds_records: Callable[[Table], bool]
+) -> list[Table]:
     items = source if isinstance(source, list | tuple) else [source]
     tables: list[Table] = []
     for item in items:

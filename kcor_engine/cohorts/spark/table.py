@@ -63,9 +63,6 @@ class SparkTable(RemoteTable):
     def line_numbers(self, lines: Sequence[int]) -> list[int]:
         """What a message calls the rows with these values of `_line`."""
 
-    def line_number(self, line: int) -> int:
-        return self.line_numbers([line])[0]
-
 
 @dataclass(frozen=True)
 class Stamp:

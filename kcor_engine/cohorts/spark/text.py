@@ -176,4 +176,4 @@ class DelimitedOnSpark(SparkTable):
         if self.local is not None and not self.local.ends_with_line_end():
             line, width = rows.selectExpr("max(_line)", "max_by(_width, _line)").first()
             if width < self.local.width:
-                raise cut_off(self.name, self.line_number(line))
+                raise cut_off(self.name, self.line_numbers([line])[0])

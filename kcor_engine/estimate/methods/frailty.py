@@ -4,27 +4,47 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
+import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats, finite
+from kcor_engine.base.arrays import Bools, Floats, finite
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import misfit
-from kcor_engine.estimate.methods.method import Adjustment, Method
+from kcor_engine.estimate.methods.method import Adjustment, Changes, Method, Raised
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.status import Raised
-from kcor_engine.model.findings import MethodDescription
+from kcor_engine.model.findings import MethodDescription, Parameter
 from kcor_engine.study.context import Context
 
 SMALL = 1e-4  # below this, a series replaces a difference that would cancel
+_PARAMETERS = (
+    Parameter(
+        "k",
+        "k",
+        "k is its baseline hazard a week.",
+        is_small=True,
+        chart_title="k, the baseline hazard per 100,000 a week",
+        scale="log",
+        chart_factor=1e5,
+    ),
+    Parameter(
+        "theta",
+        "θ",
+        "θ says how much its members differ in frailty.",
+        chart_title="θ, the variance of frailty",
+        scale="symlog",
+    ),
+    Parameter("theta_se", "SE of θ", "SE is a standard error."),
+    Parameter("rmse", "RMSE", "RMSE is how far the fit misses the cumulative hazard.", is_small=True),
+)
 
 
 def invert(cumulative: Floats, theta: Floats) -> Floats:
-    """H0 = (exp(θ H) - 1) / θ."""
+    """H0 = (exp(θ H) - 1) / θ, for H as series × weeks and θ as series × 1."""
     return finite(np.where(theta == 0, cumulative, np.expm1(theta * cumulative) / theta))
 
 
 def inversion_slopes(cumulative: Floats, adjusted: Floats, theta: Floats) -> tuple[Floats, Floats]:
-    """∂H0/∂H and ∂H0/∂θ."""
+    """∂H0/∂H and ∂H0/∂θ, in the shapes of `invert`."""
     y = theta * cumulative
     by_hazard = np.exp(y)
     near_zero = cumulative**2 * (0.5 + y / 3 + y * y / 8)
@@ -47,9 +67,12 @@ class FrailtyMethod(Method):
                     "Choose weeks in that span with --quiet-window.",
                 )
 
+    def single_changes(self) -> list[Changes]:
+        return [{"baseline": shape} for shape in ("constant", "gompertz", "linear")]
+
     @abstractmethod
     def expected_events(self, panel: Panel, adjustment: Adjustment) -> Floats:
-        """The fitted model's events in each quiet week, and NaN elsewhere."""
+        """The fitted model's events, as series × weeks, with NaN outside the quiet weeks."""
 
     def _estimate_flags(self, panel: Panel, adjustment: Adjustment, theta_se: Floats) -> Raised:
         rules = self.study.diagnostics
@@ -65,7 +88,7 @@ class FrailtyMethod(Method):
         }
 
     def _weekly_flags(
-        self, panel: Panel, adjustment: Adjustment, seen: Floats, due: Floats, unchecked: Array
+        self, panel: Panel, adjustment: Adjustment, seen: Floats, due: Floats, unchecked: Bools
     ) -> Raised:
         """The flags that need counts. Under the model, `seen` over `due` is level across the quiet weeks."""
         rules = self.study.diagnostics
@@ -98,6 +121,10 @@ class FrailtyMethod(Method):
             f"quiet window{'s' if several else ''} {self.study.quiet_window}",
             sentence,
             shading="The shades are the quiet windows." if several else "The shade is the quiet window.",
-            parameters=("k", "theta", "theta_se", "rmse"),
+            parameters=_PARAMETERS,
             has_model=True,
+            # In a week without hazard, the factor is its limit.
+            weekly_factor=pl.when(pl.col("hazard") > 0)
+            .then(pl.col("adjusted_hazard") / pl.col("hazard"))
+            .otherwise((pl.col("theta") * pl.col("cum_hazard")).exp()),
         )

@@ -1,21 +1,30 @@
 """The published fit: one gamma-frailty curve through the origin and the quiet window's cumulative hazards."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats, at, sum_in
+from kcor_engine.base.arrays import Bools, Floats, Ints, at, sum_in, sums_from_then_on
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards, risk_of
 from kcor_engine.estimate.methods.frailty import SMALL, FrailtyMethod, inversion_slopes, invert
-from kcor_engine.estimate.methods.method import Adjustment, Replicates, Shifts
+from kcor_engine.estimate.methods.method import (
+    Adjustment,
+    Alternative,
+    Changes,
+    Raised,
+    Replicates,
+    Shifts,
+    likelihood_fit,
+)
 from kcor_engine.estimate.methods.solver import fit_windows
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.status import Raised
 from kcor_engine.model.findings import MethodDescription
+from kcor_engine.model.flags import CAUTION, Flag
 from kcor_engine.study.context import Context
 
 
@@ -24,8 +33,11 @@ class LeastSquaresAdjustment(Adjustment):
     theta_weights: Floats  # ∂θ / ∂H(t)
 
 
-def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Array) -> Floats:
-    """The θ row of (JᵀJ)⁻¹ Jᵀ: what is left of J's θ column once its k column is projected out."""
+def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Bools) -> Floats:
+    """∂θ/∂H(t), as series × weeks. `x` has one time a week, and `k` and `theta` are series × 1.
+
+    It is the θ row of (JᵀJ)⁻¹ Jᵀ: what is left of J's θ column once its k column is projected out.
+    """
     z = theta * k * x
     bend = np.where(z < SMALL, -0.5 + 2 * z / 3 - 0.75 * z * z, (z / (1 + z) - np.log1p(z)) / (z * z))
     by_k = np.where(in_window, x / (1 + z), 0)
@@ -36,6 +48,15 @@ def _theta_weights(x: Floats, k: Floats, theta: Floats, in_window: Array) -> Flo
 
 class LeastSquares(FrailtyMethod):
     setting_axes = ("fit", "clock", "baseline", "baseline_rate")
+    own_flags: ClassVar = {
+        "rising_hazard": Flag(
+            "the hazard rises",
+            CAUTION,
+            "The hazard rises, which the model cannot follow, so θ is held at 0.",
+            "Use --preset likelihood, which lets the cohort age.",
+            follows="high_theta",
+        ),
+    }
 
     def _refuse_several_windows(self) -> None:
         if len(self.study.quiet_windows) > 1:
@@ -51,7 +72,18 @@ class LeastSquares(FrailtyMethod):
             raise OptionError("--harmonics belongs to the likelihood fit.", "Add --fit likelihood, or leave it out.")
         super().check(panel, context)
 
-    def _model_time(self, t: Array) -> Floats:
+    def alternatives(self) -> list[Alternative]:
+        if self.study.baseline == "constant":
+            other_baseline = Alternative("least squares with an ageing baseline", {"baseline": "gompertz"})
+        else:
+            other_baseline = Alternative("least squares with a constant baseline", {"baseline": "constant"})
+        return [likelihood_fit(), other_baseline]
+
+    def single_changes(self) -> list[Changes]:
+        # On real data the likelihood fit is seldom identified unless it may follow the seasons.
+        return [*super().single_changes(), {"fit": "likelihood"}, {"fit": "likelihood", "harmonics": 1}]
+
+    def _model_time(self, t: Ints) -> Floats:
         """x(t): the baseline's cumulative shape on the chosen clock."""
         study = self.study
         u = (t if study.clock == "enrollment" else t - study.skip_weeks + 1).astype(float)
@@ -61,6 +93,7 @@ class LeastSquares(FrailtyMethod):
         return np.expm1(growth * u) / growth if study.baseline == "gompertz" else u + growth * u * u / 2
 
     def _times(self, cumulative: Floats) -> Floats:
+        """x(t) for each week of a matrix of series × weeks."""
         return np.maximum(self._model_time(np.arange(cumulative.shape[1])), 0)
 
     def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
@@ -82,7 +115,7 @@ class LeastSquares(FrailtyMethod):
             last,
             in_window,
             scale=scale,
-            influence=np.cumsum(weights[:, ::-1], axis=1)[:, ::-1],
+            influence=sums_from_then_on(weights),
             response=response,
             fitted=np.where(np.isnan(observed), np.nan, np.where(theta == 0, k * x, np.log1p(theta * k * x) / theta)),
             theta_weights=weights,
@@ -95,7 +128,7 @@ class LeastSquares(FrailtyMethod):
             },
         )
 
-    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Ints) -> Floats:
         cumulative = drawn.hazards.cumulative
         first = observed.first[drawn.series]
         last = observed.last[drawn.series]
@@ -113,6 +146,7 @@ class LeastSquares(FrailtyMethod):
         return (panel.events - expected) / np.sqrt(expected * (1 - expected / panel.at_risk))
 
     def _moved_edges(self, hazards: Hazards, adjustment: Adjustment, theta_se: Floats, threads: int) -> Raised:
+        """Refit with each edge of the window moved each way, and flag the series that this changes."""
         rules = self.study.diagnostics
         estimates = adjustment.estimates
         k = estimates["k"]
@@ -141,7 +175,7 @@ class LeastSquares(FrailtyMethod):
         hazard = np.where(theta == 0, gained, np.log1p(theta * gained) / theta)
         return panel.at_risk * risk_of(hazard, self.study.hazard)
 
-    def _rises(self, hazards: Hazards, adjustment: LeastSquaresAdjustment, theta_se: Floats) -> Array:
+    def _rises(self, hazards: Hazards, adjustment: LeastSquaresAdjustment, theta_se: Floats) -> Bools:
         """From the boundary, one Gauss–Newton step gives the estimate that θ would have without its bound.
 
         The step is taken on the aligned clock, as the published one makes even a level hazard seem to rise.
@@ -173,6 +207,3 @@ class LeastSquares(FrailtyMethod):
             "squares to each series' cumulative hazard over "
             f"{self._windows_in_words()}, and inverted to give adjusted cumulative hazards."
         )
-
-
-METHOD = LeastSquares

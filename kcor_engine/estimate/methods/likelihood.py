@@ -1,20 +1,29 @@
 """The likelihood fit: a cohort's hazard is its baseline times exp(-θ H), whatever came before the quiet weeks."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats, sum_in
+from kcor_engine.base.arrays import Bools, Floats, Ints, sum_in, sums_from_then_on
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.methods.frailty import FrailtyMethod, inversion_slopes, invert
-from kcor_engine.estimate.methods.method import Adjustment, Replicates, Shifts
+from kcor_engine.estimate.methods.method import (
+    Adjustment,
+    Alternative,
+    Changes,
+    Raised,
+    Replicates,
+    Shifts,
+    least_squares_fits,
+)
 from kcor_engine.estimate.methods.poisson import THETA, Design, PoissonFit, fit_poisson
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.status import Raised
 from kcor_engine.model.findings import MethodDescription
+from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, Flag
 from kcor_engine.study.context import Context
 
 
@@ -22,23 +31,48 @@ from kcor_engine.study.context import Context
 class LikelihoodAdjustment(Adjustment):
     fit: PoissonFit
     expected: Floats  # μ, and 0 outside the quiet weeks
-    windows: Array  # enrollments × weeks, as from `timeline.quiet_weeks`
+    windows: Ints  # enrollments × weeks, as from `timeline.quiet_weeks`
 
 
 def _mid_week(hazards: Hazards) -> Floats:
+    """The cumulative hazard in the middle of each week, as series × weeks."""
     return hazards.cumulative - hazards.weekly / 2
 
 
-def _influence(fit: PoissonFit, mid_week: Floats, exposure: Floats, expected: Floats, inside: Array) -> Floats:
-    """∂θ/∂h(s): a week's hazard is events of that week, and part of the regressor of every later one."""
+def _influence(fit: PoissonFit, mid_week: Floats, exposure: Floats, expected: Floats, inside: Bools) -> Floats:
+    """∂θ/∂h(s), as series × weeks. A week's hazard is events of that week, and part of each later week's regressor."""
     leverage = np.where(inside, fit.combined(fit.covariance[:, THETA], mid_week), 0)
     pull = leverage * expected
-    from_then_on = np.cumsum(pull[:, ::-1], axis=1)[:, ::-1] - pull / 2
+    from_then_on = sums_from_then_on(pull) - pull / 2
     return leverage * exposure + fit.theta[:, None] * from_then_on
 
 
 class Likelihood(FrailtyMethod):
     setting_axes = ("fit", "baseline", "baseline_rate", "harmonics")
+    needs_counts = True
+    own_flags: ClassVar = {
+        "noisy_fit": Flag(
+            "the fit is left to chance",
+            NOT_IDENTIFIED,
+            "The quiet weeks say so little of θ that the adjusted curve could lie almost anywhere.",
+            "Use a longer window or larger cohorts.",
+            follows="unstable_curve",
+        ),
+        "too_short_for_seasons": Flag(
+            "the window is too short for seasons",
+            NOT_IDENTIFIED,
+            "The quiet weeks cover too little of the year to tell the seasons from depletion.",
+            "Use a window of a year or more, or fewer --harmonics.",
+            follows="noisy_fit",
+        ),
+        "windows_disagree": Flag(
+            "the quiet windows disagree",
+            CAUTION,
+            "Some quiet window has more or fewer events than the fit through all of them expects.",
+            "Fit the windows one at a time, and leave out any that is not quiet.",
+            follows="merged_anchor",
+        ),
+    }
 
     def check(self, panel: Panel, context: Context) -> None:
         if not panel.origin.has_sizes:
@@ -50,7 +84,14 @@ class Likelihood(FrailtyMethod):
         if self.study.changes_preset("clock"):
             context.warn("--clock does not apply to the likelihood fit, and is passed over.")
 
-    def _fit(self, panel: Panel, hazards: Hazards, quiet: Array, threads: int) -> PoissonFit:
+    def alternatives(self) -> list[Alternative]:
+        return least_squares_fits(self.study)
+
+    def single_changes(self) -> list[Changes]:
+        has_one_window = len(self.study.quiet_windows) == 1
+        return super().single_changes() + ([{"fit": "least-squares"}] if has_one_window else [])
+
+    def _fit(self, panel: Panel, hazards: Hazards, quiet: Bools, threads: int) -> PoissonFit:
         design = Design.of(self.study, len(panel.t))
         return fit_poisson(panel.at_risk, panel.events, hazards.cumulative, quiet, design, threads)
 
@@ -88,7 +129,7 @@ class Likelihood(FrailtyMethod):
             windows=windows,
         )
 
-    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Ints) -> Floats:
         assert isinstance(observed, LikelihoodAdjustment)
         cumulative = drawn.hazards.cumulative
         design = observed.fit.design
@@ -126,7 +167,8 @@ class Likelihood(FrailtyMethod):
             raised["unchecked"] |= np.isfinite(theta) & ~moved.converged
         return raised
 
-    def _windows_disagree(self, panel: Panel, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Array:
+    def _windows_disagree(self, panel: Panel, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Bools:
+        """The series that have, in some one window, more or fewer events than the fit through all expects."""
         fit = adjustment.fit
         disagree = np.zeros(len(mid_week), bool)
         for number in range(1, adjustment.windows.max() + 1):
@@ -139,7 +181,7 @@ class Likelihood(FrailtyMethod):
             disagree |= (variance > 1e-4 * due) & (gap > self.study.diagnostics.windows_se * np.sqrt(variance))
         return disagree
 
-    def _too_short_for_seasons(self, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Array:
+    def _too_short_for_seasons(self, mid_week: Floats, adjustment: LikelihoodAdjustment) -> Bools:
         """Over a short window a season looks like a trend, which shows as a far larger variance of θ."""
         fit = adjustment.fit
         rules = self.study.diagnostics
@@ -174,6 +216,3 @@ class Likelihood(FrailtyMethod):
             f"each series' weekly events in {self._windows_in_words()}, with the series' own cumulative hazard as a "
             "regressor, and inverted to give adjusted cumulative hazards."
         )
-
-
-METHOD = Likelihood

@@ -7,37 +7,43 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints
 from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
-from kcor_engine.estimate.status import Raised
 from kcor_engine.model.findings import MethodDescription
+from kcor_engine.model.flags import Flag
 from kcor_engine.study.context import Context
+from kcor_engine.study.sections.analysis import PRESETS
 from kcor_engine.study.settings import Study
 
 Shifts = tuple[int, int]  # weeks by which the start and the end of the fitted weeks move
+NO_SHIFTS = (0, 0)
+Raised = dict[str, Bools]  # for each flag, the series that have it
+Changes = Mapping[str, object]  # settings, in their stored forms
 
 
 @dataclass
 class Adjustment:
-    """A change in week s's hazard moves H0(t) by `scale(t) gain(s) [s <= t] + influence(s) response(t)`.
+    """Adjusted cumulative hazards H0, and how they respond to noise. Matrices are series × weeks.
 
+    A change in week s's hazard moves H0(t) by `scale(t) gain(s) [s <= t] + influence(s) response(t)`.
     The second term goes through the fitted parameter: θ, or the slope.
     """
 
     cumulative: Floats  # H0
-    first: Array  # for each series: the quiet window's edges, or the slope's anchors
-    last: Array
-    in_window: Array  # the weeks that the parameter was fitted to
+    first: Ints  # for each series: the quiet window's edges, or the slope's anchors
+    last: Ints
+    in_window: Bools  # the weeks that the parameter was fitted to
     scale: Floats | float = 1.0
     gain: Floats | float = 1.0
     influence: Floats | float = 0.0
     response: Floats | float = 0.0
     fitted: Floats | None = None  # the model's cumulative hazard
     smoothed_risk: Floats | None = None
-    estimates: dict[str, Array] = field(default_factory=dict)  # columns of the table of fits
+    estimates: dict[str, Array] = field(default_factory=dict)  # by series: `parameters`, `n_obs` and `converged`
 
     @cached_property
     def weekly(self) -> Floats:
@@ -46,18 +52,48 @@ class Adjustment:
 
 @dataclass(frozen=True)
 class Replicates:
-    """Redrawn series, one a row."""
+    """Redrawn series. Matrices are replicates × weeks."""
 
-    series: Array  # the series that each row was drawn from
+    series: Ints  # the series that each row was drawn from
     at_risk: Floats
     events: Floats
     hazards: Hazards
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """Other settings, under which every run is repeated."""
+
+    name: str
+    changes: Changes
+
+
+def _settings_of_fit(preset: str) -> dict[str, object]:
+    """A fit comes with the settings of its own preset, so that it gives the figure which that preset would."""
+    defaults = {name: Study.model_fields[name].default for name in ("normalize", *PRESETS["likelihood"])}
+    return defaults | PRESETS[preset]
+
+
+def likelihood_fit() -> Alternative:
+    return Alternative("likelihood fit", _settings_of_fit("likelihood"))
+
+
+def least_squares_fits(study: Study) -> list[Alternative]:
+    published = _settings_of_fit("v6") | {"quiet_window": study.quiet_windows[-1]}  # it takes only one window
+    return [
+        Alternative("least-squares fit", published),
+        Alternative("least squares with an ageing baseline", published | {"baseline": "gompertz"}),
+    ]
+
+
+@dataclass(frozen=True)
 class Method(ABC):
+    """A way of undoing depletion, under one study's settings."""
+
     study: Study
 
+    own_flags: ClassVar[Mapping[str, Flag]] = {}  # those that it alone raises
+    needs_counts: ClassVar[bool] = False
     # Axes of a sensitivity analysis: the method's own settings, the names of its two shifts, and the usual grid.
     setting_axes: ClassVar[tuple[str, ...]] = ()
     shift_axes: ClassVar[tuple[str, ...]] = ()
@@ -71,14 +107,14 @@ class Method(ABC):
         """Fit every series, and give its adjusted cumulative hazard with the influence of each week."""
 
     @abstractmethod
-    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
-        """Fit redrawn series as the observed ones were, and give their adjusted cumulative hazards at `weeks`."""
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Ints) -> Floats:
+        """Fit redrawn series as the observed ones were. Returns their H0, as replicates × `weeks`."""
 
     @abstractmethod
     def describe(self) -> MethodDescription: ...
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
-        """The flags about the fit. `error` is the standard error of the fitted parameter."""
+        """The flags about the fit. `error` is each series' standard error of the fitted parameter."""
         return {}
 
     def check(self, panel: Panel, context: Context) -> None:
@@ -86,12 +122,20 @@ class Method(ABC):
         if self.study.changes_preset("fit") and not self.has_quiet_window:
             context.warn(f"--fit does not apply under --normalize {self.study.normalize}, and is passed over.")
 
-    def report_weeks(self, panel: Panel, context: Context) -> Array:
+    def alternatives(self) -> list[Alternative]:
+        """The other methods that a run is repeated under."""
+        return []
+
+    def single_changes(self) -> list[Changes]:
+        """Its own settings that the default sensitivity analysis changes, one at a time."""
+        return []
+
+    def report_weeks(self, panel: Panel, context: Context) -> Ints:
         """Each enrollment's usual report week, whether or not follow-up reaches it."""
         return timeline.window_ends(panel, self.study)
 
     def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
-        """Pearson residuals of the weekly events, where there is a model."""
+        """Pearson residuals of the weekly events, as series × weeks; NaN where there is no model."""
         return np.full_like(panel.events, np.nan)
 
     def risk_for_weights(self, risk: Floats) -> Floats:
@@ -107,3 +151,22 @@ class Method(ABC):
     def first_noisy_week(self) -> int:
         """Events before this week cannot move the estimate."""
         return self.study.skip_weeks
+
+
+class Unadjusted(Method):
+    """No normalization: the adjusted cumulative hazard is the observed one."""
+
+    def adjust(self, panel: Panel, hazards: Hazards, context: Context, shifts: Shifts) -> Adjustment:
+        nowhere = np.zeros(hazards.cumulative.shape, bool)
+        count = len(hazards.cumulative)
+        return Adjustment(
+            hazards.cumulative, np.full(count, -1), np.full(count, -1), nowhere, estimates={"theta": np.zeros(count)}
+        )
+
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Ints) -> Floats:
+        return drawn.hazards.cumulative[:, weeks]
+
+    def describe(self) -> MethodDescription:
+        return MethodDescription(
+            "no normalization", "No normalization was applied.", adjusts=False, weekly_factor=pl.lit(1.0)
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints
 from kcor_engine.base.parallel import in_slices
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.kernels import likelihood
@@ -18,8 +18,8 @@ THETA = 1  # its place among the coefficients
 class Design:
     """The parts of the model that all series share, by week."""
 
-    baseline: Floats
-    seasons: Floats  # a sine and a cosine for each harmonic
+    baseline: Floats  # weeks
+    seasons: Floats  # terms × weeks: a sine and a cosine for each harmonic
 
     @classmethod
     def of(cls, study: Study, weeks: int) -> "Design":
@@ -36,13 +36,13 @@ class PoissonFit:
     """One row a series, with NaN where `status` is not CONVERGED."""
 
     design: Design
-    coefficients: Floats
-    covariance: Floats
+    coefficients: Floats  # series × terms
+    covariance: Floats  # series × terms × terms
     centre: Floats  # the cumulative hazard from which θ's regressor is measured
     status: Array
 
     @property
-    def converged(self) -> Array:
+    def converged(self) -> Bools:
         return self.status == likelihood.CONVERGED
 
     @property
@@ -58,7 +58,7 @@ class PoissonFit:
         yield from (1.0, self.centre[:, None] - mid_week, *self.design.seasons)
 
     def combined(self, factors: Floats, mid_week: Floats) -> Floats:
-        """The sum of the regressors, each times a series' factor for it."""
+        """The sum of the regressors, as series × weeks, each times its column of `factors` (series × terms)."""
         total = np.zeros(mid_week.shape)
         for factor, regressor in zip(factors.T, self.regressors(mid_week), strict=True):
             total += factor[:, None] * regressor
@@ -69,15 +69,20 @@ def fit_poisson(
     at_risk: Floats,
     events: Floats,
     cumulative: Floats,
-    quiet: Array,
+    quiet: Bools,
     design: Design,
     threads: int,
-    quiet_row: Array | None = None,
+    quiet_row: Ints | None = None,
 ) -> PoissonFit:
-    """Fit each series over the weeks marked in `quiet`: in its own row, or in the one that `quiet_row` names."""
+    """Fit each series over the weeks marked in `quiet`. The first four arguments are series × weeks.
+
+    With `quiet_row`, each series takes the row of `quiet` that it names, so that replicates can share one.
+    """
     count = len(events)
     size = 2 + len(design.seasons)
-    coefficients, covariance, centre = found = (np.empty((count, size)), np.empty((count, size, size)), np.empty(count))
+    coefficients = np.empty((count, size))
+    covariance = np.empty((count, size, size))
+    centre = np.empty(count)
     status = np.empty(count, np.int8)
     # One layout for every call, or Numba would compile the kernel again.
     at_risk = np.require(at_risk, np.float64, ("C", "W"))
@@ -93,6 +98,6 @@ def fit_poisson(
         )  # fmt: skip
 
     in_slices(fit_slice, count, threads, smallest=1000)
-    for values in found:
+    for values in (coefficients, covariance, centre):
         values[status != likelihood.CONVERGED] = np.nan
-    return PoissonFit(design, *found, status)
+    return PoissonFit(design, coefficients, covariance, centre, status)

@@ -3,24 +3,35 @@
 from typing import ClassVar
 
 import numpy as np
+import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Floats, Ints
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import interval_of, parse_week
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards, accumulate, accumulate_replicates, hazard_per_risk
-from kcor_engine.estimate.methods.method import Adjustment, Method, Replicates, Shifts
+from kcor_engine.estimate.methods.method import (
+    NO_SHIFTS,
+    Adjustment,
+    Alternative,
+    Method,
+    Raised,
+    Replicates,
+    Shifts,
+    least_squares_fits,
+    likelihood_fit,
+)
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.timeline import NONE, coverage, no_calendar
-from kcor_engine.estimate.status import Raised
-from kcor_engine.model.findings import MethodDescription
+from kcor_engine.model.findings import MethodDescription, Parameter
+from kcor_engine.model.flags import NOT_IDENTIFIED, Flag
 from kcor_engine.study.context import Context
 
 HIGHEST_RISK = 0.999
 
 
 def moving_sum(values: Array, before: int, after: int) -> Floats:
-    """The sum over weeks t - before to t + after, as far as there are any."""
+    """From series × weeks, the sum over weeks t - before to t + after, as far as there are any."""
     padded = np.pad(values.astype(float), ((0, 0), (before, after)))
     total = np.zeros(values.shape)
     for shift in range(before + after + 1):
@@ -29,15 +40,17 @@ def moving_sum(values: Array, before: int, after: int) -> Floats:
 
 
 def _slope_of(smooth: Floats, weights: Floats) -> Floats:
+    """Each series' weighted sum of the log risk. Both arguments are series × weeks."""
     return (weights * np.log(np.where(smooth > 0, smooth, 1))).sum(axis=1)
 
 
-def _gap(first: Array, second: Array) -> Floats:
+def _gap(first: Ints, second: Ints) -> Floats:
+    """The weeks between each series' two anchors, or NaN where it has no two."""
     return np.where((first < 0) | (second <= first), np.nan, second - first)
 
 
 def _without_trend(risk: Floats, slope: Floats) -> tuple[Floats, Floats]:
-    """The flattened risk, and the factor that flattened it."""
+    """From series × weeks and a slope for each series: the flattened risk, and the factor that flattened it."""
     trend = np.exp(-slope[:, None] * np.arange(risk.shape[1]))
     return np.minimum(risk * trend, HIGHEST_RISK), trend
 
@@ -48,6 +61,15 @@ class Slope(Method):
     setting_axes = ("smooth_weeks", "smoothing", "slope_window")
     error_column = "slope_se"
     weights_remark = "the slope method"
+    own_flags: ClassVar = {
+        "no_slope": Flag(
+            "no slope found",
+            NOT_IDENTIFIED,
+            "The follow-up does not hold two slope anchors with events around them.",
+            "Set --slope-anchors inside the follow-up.",
+            follows="no_convergence",
+        ),
+    }
 
     @property
     def smoothing_reach(self) -> int:
@@ -64,16 +86,16 @@ class Slope(Method):
         weeks = moving_sum(known, *self._mean_span)
         return np.where(known, moving_sum(np.where(known, risk, 0), *self._mean_span) / weeks, np.nan), weeks
 
-    def _level_weights(self, smooth: Floats, anchor: Array) -> Floats:
+    def _level_weights(self, smooth: Floats, anchor: Ints) -> Floats:
         """Equal shares for the weeks around an anchor that have a positive risk."""
         near = (np.abs(np.arange(smooth.shape[1]) - anchor[:, None]) <= self.study.slope_window) & (smooth > 0)
         return near / near.sum(axis=1)[:, None]
 
-    def _anchor_weights(self, smooth: Floats, first: Array, second: Array) -> Floats:
+    def _anchor_weights(self, smooth: Floats, first: Ints, second: Ints) -> Floats:
         """The slope is the sum of these weights times the log of the smoothed risk. NaN where there is no slope."""
         return (self._level_weights(smooth, second) - self._level_weights(smooth, first)) / _gap(first, second)[:, None]
 
-    def _level(self, risk: Floats, anchor: Array) -> Floats:
+    def _level(self, risk: Floats, anchor: Ints) -> Floats:
         """The mean log of the smoothed risk around an anchor, from the few weeks that it depends on."""
         before, after = (weeks + self.study.slope_window for weeks in self._mean_span)
         t = anchor[:, None] + np.arange(-before, after + 1)
@@ -90,7 +112,7 @@ class Slope(Method):
         second = next((t for t in candidates if t >= first + study.slope_second_gap), None)
         return (NONE, NONE) if second is None else (first, second)
 
-    def _anchors(self, panel: Panel, context: Context, shifts: Shifts = (0, 0)) -> tuple[Array, Array]:
+    def _anchors(self, panel: Panel, context: Context, shifts: Shifts = NO_SHIFTS) -> tuple[Ints, Ints]:
         """Each enrollment's two anchors, or NONE where its follow-up does not hold both."""
         given = self.study.slope_anchors
         anchors = []
@@ -118,7 +140,10 @@ class Slope(Method):
                 "Choose weeks in that span with --slope-anchors.",
             )
 
-    def report_weeks(self, panel: Panel, context: Context) -> Array:
+    def alternatives(self) -> list[Alternative]:
+        return [likelihood_fit(), *least_squares_fits(self.study)]
+
+    def report_weeks(self, panel: Panel, context: Context) -> Ints:
         return self._anchors(panel, context)[1]
 
     def risk_for_weights(self, risk: Floats) -> Floats:
@@ -155,7 +180,7 @@ class Slope(Method):
             estimates={"slope": slope, "n_obs": used.sum(axis=1), "converged": np.isfinite(slope)},
         )
 
-    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Array) -> Floats:
+    def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Ints) -> Floats:
         risk = drawn.hazards.risk
         first = observed.first[drawn.series]
         second = observed.last[drawn.series]
@@ -197,8 +222,16 @@ class Slope(Method):
             f"Each series' exponential trend was estimated from the {study.smoothing} {study.smooth_weeks}-week mean "
             f"of its risk within {study.slope_window} weeks of {anchors}, and removed.",
             shading="The shade marks the slope's anchors.",
-            parameters=("slope", "slope_se"),
+            parameters=(
+                Parameter(
+                    "slope",
+                    "slope",
+                    "The slope is the weekly growth of its log risk.",
+                    is_small=True,
+                    chart_title="Slope of the hazard",
+                ),
+                Parameter("slope_se", "SE of slope", "SE is a standard error.", is_small=True),
+            ),
+            weekly_factor=(-pl.col("slope") * pl.col("t")).exp(),
+            highest_risk=HIGHEST_RISK,
         )
-
-
-METHOD = Slope

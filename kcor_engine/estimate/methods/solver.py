@@ -1,11 +1,11 @@
 """The batched frailty fit."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from kcor_engine.base.arrays import Array, Floats
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.parallel import cores, in_slices
 from kcor_engine.kernels import frailty
@@ -20,11 +20,11 @@ class FrailtyFit:
     k: Floats
     theta: Floats
     rmse: Floats
-    n_obs: Array
+    n_obs: Ints
     _codes: Array
 
     @property
-    def converged(self) -> Array:
+    def converged(self) -> Bools:
         return self._codes == frailty.CONVERGED
 
     @property
@@ -33,7 +33,7 @@ class FrailtyFit:
         return _STATUS_NAMES[self._codes]
 
 
-def _solve(x: Floats, cumulative: Floats, first: Array, last: Array, threads: int) -> FrailtyFit:
+def _solve(x: Floats, cumulative: Floats, first: Ints, last: Ints, threads: int) -> FrailtyFit:
     count = len(cumulative)
     fitted = np.empty((4, count))
     status = np.empty(count, np.int8)
@@ -51,14 +51,17 @@ def _solve(x: Floats, cumulative: Floats, first: Array, last: Array, threads: in
     return FrailtyFit(fitted[0], fitted[1], fitted[2], fitted[3].astype(np.int32), status)
 
 
-def fit_windows(x: Floats, cumulative: Floats, first: Array, last: Array, threads: int) -> FrailtyFit:
-    """Fit each row over its own columns `first` to `last`, with NaN for the fits that did not converge."""
+def fit_windows(x: Floats, cumulative: Floats, first: Ints, last: Ints, threads: int) -> FrailtyFit:
+    """Fit each row of `cumulative` (series × weeks) over its own weeks `first` to `last`. `x` has one time a week.
+
+    A fit that did not converge has NaN for its estimates.
+    """
     fit = _solve(x, cumulative, first, last, threads)
     fit.k[~fit.converged] = fit.theta[~fit.converged] = fit.rmse[~fit.converged] = np.nan
     return fit
 
 
-def fit_frailty(x: Any, H: Any, *, threads: int | None = None) -> FrailtyFit:
+def fit_frailty(x: ArrayLike, H: ArrayLike, *, threads: int | None = None) -> FrailtyFit:
     """Fit H = ln(1 + θ k x) / θ by least squares, with k > 0 and θ >= 0, to many series at once.
 
     `x` has one time for each week. `H` has one row of cumulative hazards for each series, with NaN where a

@@ -7,16 +7,20 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Array, Floats, places_in
+from kcor_engine.base.arrays import Array, Bools, Floats, Ints, places_in
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.spreading import Intervals, intervals_of
-from kcor_engine.model.counts import Counts, Origin
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.origin import Origin
 from kcor_engine.study.settings import Study
 
 
 @dataclass
 class Panel:
+    """`at_risk` and `events` are series × weeks, in the order of the plan's series."""
+
+    counts: Counts  # that it was summed from
     plan: Plan
     at_risk: Floats
     events: Floats
@@ -35,26 +39,27 @@ class Panel:
         return self.plan.enrollments
 
     @cached_property
-    def enrollment(self) -> Array:
+    def enrollment(self) -> Ints:
         """Each series' place in `enrollments`."""
         return places_in(
             np.array([week or 0 for week in self.enrollments]), self.plan.series["enrollment"].fill_null(0).to_numpy()
         )
 
     @cached_property
-    def last_t(self) -> Array:
+    def last_t(self) -> Ints:
+        """Each series' last week of follow-up."""
         return np.array(list(self.enrollments.values()))[self.enrollment]
 
     @property
-    def t(self) -> Array:
+    def t(self) -> Ints:
         return np.arange(self.at_risk.shape[1])
 
     @cached_property
-    def followed(self) -> Array:
-        """Enrollments differ in length, and the matrices are as wide as the longest."""
+    def followed(self) -> Bools:
+        """Series × weeks. Enrollments differ in length, and the matrices are as wide as the longest."""
         return self.t <= self.last_t[:, None]
 
-    def observed(self, series: Array) -> Intervals:
+    def observed(self, series: Ints) -> Intervals:
         """The intervals of some series, which are numbered from 0 in the order given (which is sorted)."""
         if self.merged is None:
             row, t = np.nonzero(self.followed[series])
@@ -87,7 +92,14 @@ class Panel:
             risk = np.divide(self.events, self.at_risk, out=np.zeros_like(self.events), where=self.at_risk > 0)
             exits = events = at_risk * (1 - np.multiply.reduceat(1 - risk, starts, axis=1))
         rows = np.nonzero(lengths)
-        bins = Intervals(rows[0], starts[rows[1]], *(values[rows] for values in (lengths, at_risk, events, exits)))
+        bins = Intervals(
+            series=rows[0],
+            t=starts[rows[1]],
+            weeks=lengths[rows],
+            at_risk=at_risk[rows],
+            events=events[rows],
+            exits=exits[rows],
+        )
         at_risk, events = _spread(bins, self.at_risk.shape)
         return replace(self, at_risk=at_risk, events=events, merged=bins)
 
@@ -97,17 +109,19 @@ def anchor_cuts(study: Study) -> list[int]:
     return [study.skip_weeks] if study.anchor is None else [study.skip_weeks, study.anchor + 1]
 
 
-def _bin_starts(weeks: int, study: Study) -> Array:
+def _bin_starts(weeks: int, study: Study) -> Ints:
     """The bins start afresh at each cut."""
     edges = np.minimum([0, *anchor_cuts(study), weeks], weeks)
     return np.concatenate([np.arange(start, stop, study.bin_weeks) for start, stop in pairwise(edges)])
 
 
-def summed_by_week(series: Array, t: Array, values: Array, shape: tuple[int, ...]) -> Floats:
+def summed_by_week(series: Ints, t: Ints, values: Array, shape: tuple[int, ...]) -> Floats:
+    """A matrix of series × weeks, from values that each have their `series` and `t`."""
     return np.bincount(series * shape[1] + t, values, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
 
 
 def _spread(intervals: Intervals, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The numbers at risk and the events, as series × weeks."""
     spread = intervals.spread
     at_risk = summed_by_week(spread.series, spread.t, spread.at_risk, shape)
     events = summed_by_week(spread.series, spread.t, spread.events, shape)
@@ -115,12 +129,13 @@ def _spread(intervals: Intervals, shape: tuple[int, ...]) -> tuple[Floats, Float
 
 
 def cell_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
-    """Weekly values summed into the plan's cells."""
+    """From one value for each row of the counts, the plan's cells × weeks."""
     shape = (len(plan.cells) + 1, plan.weeks)  # the first row takes those left out
     return summed_by_week((plan.cell_of_source + 1)[counts.row_series], counts.t, values, shape)[1:]
 
 
 def series_sums(counts: Counts, plan: Plan, values: Array) -> Floats:
+    """From one value for each row of the counts, the plan's series × weeks."""
     cells = cell_sums(counts, plan, values)
     sums = np.zeros((len(plan.series), cells.shape[1]))
     filled, starts = np.unique(plan.link_series, return_index=True)
@@ -145,6 +160,7 @@ def build_panel(counts: Counts, plan: Plan, outcome: str | None = None) -> Panel
     plan = plan if outcome is None else replace(plan, outcome=outcome)
     events = counts.outcome(plan.outcome)
     if counts.t_end is None:
-        return Panel(plan, series_sums(counts, plan, counts.at_risk), series_sums(counts, plan, events))
+        return Panel(counts, plan, series_sums(counts, plan, counts.at_risk), series_sums(counts, plan, events))
     merged = _merged_intervals(counts, plan, events)
-    return Panel(plan, *_spread(merged, (len(plan.series), plan.weeks)), merged)
+    at_risk, events = _spread(merged, (len(plan.series), plan.weeks))
+    return Panel(counts, plan, at_risk, events, merged)

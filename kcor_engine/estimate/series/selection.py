@@ -16,11 +16,11 @@ from kcor_engine.model.counts import (
     NO_BRAND,
     UNKNOWN,
     Counts,
-    LedgerEntry,
-    Origin,
     is_age_band,
     is_replicate,
+    subgroup_of,
 )
+from kcor_engine.model.origin import LedgerEntry, Origin
 from kcor_engine.study.context import Context
 from kcor_engine.study.values import bounds
 
@@ -36,24 +36,20 @@ class Selection:
     pool_over: list[str]
     left_out: pl.DataFrame  # enrollment, _reason, _people
 
+    @property
+    def keys(self) -> list[str]:
+        """What tells the groups apart."""
+        return ["enrollment", "birth_band", *self.by, *self.pool_over]
+
 
 def _is_number(label: str) -> bool:
     return bool(_NUMBER.fullmatch(label))
 
 
-def _subgroup(counts: Counts, context: Context) -> pl.Expr:
-    inside = pl.lit(True)
-    for wanted, values in context.study.where.items():
-        name = counts.stratum(wanted, "--where")
-        present = counts.series[name].unique().sort().to_list()
-        chosen = []
-        for value in values:
-            matches = [value] if value in present else [p for p in present if p.casefold() == value.casefold()]
-            if not matches:
-                raise OptionError(f"--where: {name} is never {quoted(value)}.", f"Its values are: {listed(present)}.")
-            chosen += matches
-        inside &= pl.col(name).is_in([*chosen, *[NO_BRAND] * (name == BRAND)])  # dose 0 goes with every brand
-    return inside
+def _in_subgroup(counts: Counts, context: Context) -> pl.Expr:
+    labels = {name: counts.series[name].unique().to_list() for name in counts.strata}
+    subgroup = subgroup_of(context.study.where, labels, counts.origin.name)
+    return pl.all_horizontal(pl.lit(True), *(pl.col(name).is_in(kept) for name, kept in subgroup.items()))
 
 
 def _merged_cohorts(counts: Counts, context: Context) -> pl.Expr:
@@ -140,7 +136,7 @@ def select(counts: Counts, context: Context) -> Selection:
     reason = (
         pl.when((year == UNKNOWN) & has_births).then(pl.lit("unknown_birth_year"))
         .when((year >= 0) & ~earliest_birth(counts).is_between(first, last)).then(pl.lit("outside_birth_years"))
-        .when(~_subgroup(counts, context)).then(pl.lit("outside_subgroup"))
+        .when(~_in_subgroup(counts, context)).then(pl.lit("outside_subgroup"))
     )  # fmt: skip
     width = study.band_years
     sources = counts.series.with_row_index("_source").with_columns(

@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Ints
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import interval_of, span_of, week_or_interval
 from kcor_engine.estimate.series.panel import Panel
@@ -31,15 +31,15 @@ def _names(weeks: list[int | None]) -> str:
     return ", ".join(week_or_interval(week, 0) for week in weeks[:8]) + (" and others" if len(weeks) > 8 else "")
 
 
-def _spans(window: str, panel: Panel) -> Array:
-    """Each enrollment's first and last `t` of one window."""
+def _spans(window: str, panel: Panel) -> Ints:
+    """Enrollments × 2: the first and last `t` of one window."""
     spans = [span_of(window, week) for week in panel.enrollments]
     if None in spans:
         raise no_calendar("--quiet-window", window, "t52:148", panel)
     return np.array(spans)
 
 
-def quiet_weeks(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)) -> Array:
+def quiet_weeks(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)) -> Ints:
     """Enrollments × weeks: the number, from 1, of the window that holds each week to fit, and 0 for the others.
 
     `shifts` moves the start of the first window and the end of the last.
@@ -68,13 +68,13 @@ def quiet_weeks(panel: Panel, context: Context, shifts: tuple[int, int] = (0, 0)
     return numbers
 
 
-def outer_edges(quiet: Array) -> tuple[Array, Array]:
-    """Each enrollment's first and last quiet week. The first is after the last where there is none."""
+def outer_edges(quiet: Ints) -> tuple[Ints, Ints]:
+    """From enrollments × weeks, each one's first and last quiet week. With none, the first is after the last."""
     t = np.arange(quiet.shape[1])
     return np.where(quiet, t, len(t)).min(axis=1), np.where(quiet, t, NONE).max(axis=1)
 
 
-def named_week(option: str, moment: str, panel: Panel, context: Context) -> Array:
+def named_week(option: str, moment: str, panel: Panel, context: Context) -> Ints:
     """Each enrollment's interval for a week that the user named, or NONE where it is not followed."""
     found = []
     for week, last_t in panel.enrollments.items():
@@ -92,6 +92,6 @@ def named_week(option: str, moment: str, panel: Panel, context: Context) -> Arra
     return np.array(found)
 
 
-def window_ends(panel: Panel, study: Study) -> Array:
+def window_ends(panel: Panel, study: Study) -> Ints:
     """Each enrollment's last week of the last quiet window, or NONE where that has no place in its calendar."""
     return np.array([(span_of(study.quiet_windows[-1], week) or (NONE, NONE))[1] for week in panel.enrollments])

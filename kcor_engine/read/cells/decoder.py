@@ -1,7 +1,7 @@
 """Turn batches of coded cells into arrays of values, parsing each distinct text once."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Array, Ints
 from kcor_engine.base.errors import quoted
 from kcor_engine.base.parallel import in_order
 from kcor_engine.kernels.clock import NO_TIME
@@ -31,12 +31,17 @@ _WEEKS = {EVERY_COLUMN: "weeks"}  # as the summary formats have them
 _NO_ROWS = np.empty(0, np.int64)
 
 
+# A batch's values by the names of their fields: NumPy arrays, or Arrow's for a field that is read at once.
+Values = dict[str, Array | pa.Array]
+
+
 @dataclass
 class Decoded:
     batch: Batch
-    values: dict[str, Any]  # NumPy arrays, or Arrow's for a field that is read at once
+    values: Values
     faults: list[Fault]
-    passed_over: Array  # the rows that a selecting field leaves out
+    bad_rows: Ints  # those with any of the faults
+    passed_over: Ints  # the rows that a selecting field leaves out
 
 
 @dataclass
@@ -49,7 +54,7 @@ class _Unread:
     written: Callable[[int], Any]  # a row's cell as the table has it
 
 
-def _without(values: Any, kept: Array) -> Any:
+def _without(values: Array | pa.Array, kept: Ints) -> Array | pa.Array:
     return values[kept] if isinstance(values, np.ndarray) else values.take(as_arrow(kept))
 
 
@@ -59,11 +64,17 @@ def _in_use(cells: Cells, passed_over: Array) -> Cells:
     return Cells(cells.codes, [cell if count else None for cell, count in zip(cells.values, rows, strict=True)])
 
 
+def _takes_any_text(field: Field) -> bool:
+    return field.kind == "id" or (field.kind == "label" and field.blank is not None)
+
+
 class Decoder:
+    """Reads some fields of one table."""
+
     def __init__(
         self,
         table: Table,
-        fields: list[Field],
+        fields: Iterable[Field],
         study: Study,
         short_rows: bool = True,
         date_forms: Mapping[str, str] = _WEEKS,
@@ -71,18 +82,16 @@ class Decoder:
         self.table = table
         self.short_rows = short_rows
         self.time_zone = study.time_zone
-        self.columns = sorted({field.column for field in fields if field.column is not None})
         self.filtered_out = 0
-        # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
-        checked = [field for field in fields if field.kind != "id" and (field.kind != "label" or field.blank is None)]
-        self.notes_pass_for_rows = all(field.column != 0 for field in checked)
         spelling = Spelling(table, study, date_forms)
-        for field in fields:
-            if field.column is not None and field.kind in ("date", "number"):
-                (spelling.date_columns if field.kind == "date" else spelling.number_columns).append(field.column)
-            if field.column is not None and (field.at_once or field.plain):
-                table.uncoded.add(field.column)
         self.vocabularies = [Vocabulary(field, spelling) for field in fields]
+        present = [(each.field, each.column.index) for each in self.vocabularies if each.is_present]
+        self.columns = sorted({index for _, index in present})
+        spelling.date_columns = [index for field, index in present if field.kind == "date"]
+        spelling.number_columns = [index for field, index in present if field.kind == "number"]
+        table.uncoded.update(index for field, index in present if field.at_once or field.plain)
+        # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
+        self.notes_pass_for_rows = all(_takes_any_text(field) for field, index in present if index == 0)
 
     def read(self, job: Job, log: FaultLog) -> Iterator[Decoded]:
         """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones."""
@@ -91,7 +100,8 @@ class Decoder:
         for decoded in in_order(lambda part: self._decode(part()), parts, job.reading_threads):
             job.progress(self.table.share_read)
             self.filtered_out += len(decoded.passed_over)
-            left_out = np.concatenate([log.take(decoded.faults), decoded.passed_over])
+            log.add(decoded.faults, len(decoded.bad_rows))
+            left_out = np.concatenate([decoded.bad_rows, decoded.passed_over])
             if len(left_out):
                 kept = np.delete(decoded.values["row"], left_out)
                 decoded.values = {name: _without(values, kept) for name, values in decoded.values.items()}
@@ -100,26 +110,28 @@ class Decoder:
     def _decode(self, batch: Batch) -> Decoded:
         columns = dict(zip(self.columns, batch.columns, strict=True))
         faults, misshapen = self._shape_faults(batch)
-        values: dict[str, Any] = {"row": np.arange(batch.size, dtype=np.int32)}
+        values: Values = {"row": np.arange(batch.size, dtype=np.int32)}
         unread: list[_Unread] = []
         passed_over = _NO_ROWS
         for vocabulary in sorted(self.vocabularies, key=lambda vocabulary: not vocabulary.field.selects):
             field = vocabulary.field
-            if field.column is None:
+            if not vocabulary.is_present:
                 values[field.name] = np.full(batch.size, field.blank, _TYPES.get(field.kind, np.int32))
             elif field.at_once:
-                values[field.name] = self._read_at_once(vocabulary, columns[field.column], unread)
+                values[field.name] = self._read_at_once(vocabulary, columns[vocabulary.column.index], unread)
             else:
-                values[field.name] = self._look_up(vocabulary, columns[field.column], passed_over, unread)
+                values[field.name] = self._look_up(vocabulary, columns[vocabulary.column.index], passed_over, unread)
             if field.selects:
                 is_passed_over = values[field.name] == 0
                 is_passed_over[passed_over] = True
                 is_passed_over[misshapen] = False
                 passed_over = np.flatnonzero(is_passed_over)
+        bad_rows = misshapen
         for found in unread:
-            if len(rows := np.setdiff1d(found.rows, np.concatenate([misshapen, passed_over]))):
-                faults += self._value_faults(replace(found, rows=rows), batch)
-        return Decoded(batch, values, faults, passed_over)
+            rows = np.setdiff1d(found.rows, np.concatenate([misshapen, passed_over]))
+            faults += self._value_faults(replace(found, rows=rows), batch)
+            bad_rows = np.union1d(bad_rows, rows)
+        return Decoded(batch, values, faults, bad_rows, passed_over)
 
     def _read_at_once(self, vocabulary: Vocabulary, cells: Cells, unread: list[_Unread]) -> pa.Array:
         assert vocabulary.field.at_once is not None
@@ -172,9 +184,10 @@ class Decoder:
             rows = unread.rows[np.isin(codes, list(alike))]
             shown = [(int(row), alike[unread.cells.codes[row]]) for row in rows[:EXAMPLES]]
             examples = [self.describe(vocabulary, unread.written(row), why, batch.line_of(row)) for row, why in shown]
-            is_rare = partial(vocabulary.has_few_faults, batch.line_of(shown[0][0]))
-            first = shown[0][1]
-            faults.append(Fault(kind, vocabulary.column.name, rows, examples, first.remedy, first.is_slip, is_rare))
+            row, problem = shown[0]
+            is_rare = partial(vocabulary.has_few_faults, batch.line_of(row))
+            column = vocabulary.column.name
+            faults.append(Fault.of_cells(problem, column, examples, count=len(rows), first_row=row, is_rare=is_rare))
         return faults
 
     def shape_problem(self, width: int) -> BadValue:
@@ -207,5 +220,7 @@ class Decoder:
                     for row, problem in zip(rows, problems, strict=False)
                 ]
                 is_rare = partial(are_few, len(rows), batch.size)
-                faults.append(Fault(problems[0].kind, "", rows, examples, problems[0].remedy, is_rare=is_rare))
+                faults.append(
+                    Fault.of_cells(problems[0], "", examples, count=len(rows), first_row=rows[0], is_rare=is_rare)
+                )
         return faults, np.concatenate([long, short])

@@ -1,13 +1,9 @@
 """What is wrong with a cell or a row, and what becomes of it."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-import numpy as np
-
-from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.study.context import Context
 
@@ -39,15 +35,43 @@ def are_few(bad: int, cells: int) -> bool:
 
 @dataclass(frozen=True)
 class Fault:
-    """Faults of one kind in one column of one batch."""
+    """Some rows with one kind of fault in one column. Every check of an input reports in this form."""
 
     kind: str
     column: str
-    rows: Array
+    count: int
     examples: list[str]  # the place and cause of the first few
     remedy: str
+    first_row: int = 0  # of several faults, an error names the earliest
+    detail: str = ""  # what an error says after the first example
     is_slip: bool = True
-    is_rare: Callable[[], bool] = lambda: True  # it may survey the table, so it is asked only for an error
+    can_be_dropped: bool = True
+    stops_a_run: bool = True  # if not, it is a doubt
+    # What may follow the remedy where rows can be dropped. It may survey the table, so only an error asks for it.
+    other_remedy: Callable[[], str] = str
+
+    @classmethod
+    def of_cells(
+        cls,
+        problem: BadValue,
+        column: str,
+        examples: list[str],
+        *,
+        count: int,
+        first_row: int,
+        is_rare: Callable[[], bool],
+    ) -> "Fault":
+        """Rows that cannot be read. Dropping them is offered only if they are few, and mere slips."""
+
+        def other_remedy() -> str:
+            if not problem.is_slip:
+                return ""
+            if is_rare():
+                return ", or drop and count such rows with --on-bad-rows drop"
+            return f". {OR_MISSING}" if column and problem.kind != "missing_value" else ""
+
+        fault = cls(problem.kind, column, count, examples, problem.remedy)
+        return replace(fault, first_row=first_row, is_slip=problem.is_slip, other_remedy=other_remedy)
 
 
 @dataclass
@@ -55,52 +79,53 @@ class FaultLog:
     """Stops at the first fault, or counts them all: to drop their rows, or to report them."""
 
     mode: Literal["error", "drop", "report"]
-    can_drop: bool = False
-    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
-    examples: dict[tuple[str, str], list[str]] = field(default_factory=dict)
-    remedies: dict[tuple[str, str], str] = field(default_factory=dict)
+    can_drop: bool = False  # whether the command has --on-bad-rows for this input
+    faults: dict[tuple[str, str], Fault] = field(default_factory=dict)  # summed by kind and column
     bad_rows: int = 0
-    beyond_slips: set[str] = field(default_factory=set)  # the columns with other faults than slips
 
-    def take(self, faults: list[Fault]) -> Array:
-        """Note one batch's faults, and return the rows to leave out."""
-        if not faults:
-            return np.empty(0, np.int64)
-        rows = np.unique(np.concatenate([fault.rows for fault in faults]))
-        self.take_counted([(fault, len(fault.rows)) for fault in faults], len(rows))
-        return rows
-
-    def take_counted(self, faults: list[tuple[Fault, int]], bad_rows: int) -> None:
-        """Note faults, each with its number of rows. Of its `rows`, only the first is looked at."""
-        if self.mode == "error":
-            first = min((fault for fault, _ in faults), key=lambda fault: fault.rows[0])
-            raise InputError(f"{first.examples[0]}.", f"{first.remedy}{self._other_remedy(first)}.")
-        for fault, rows in faults:
-            self.count(fault.kind, fault.column, rows, fault.examples, fault.remedy)
-            if not fault.is_slip:
-                self.beyond_slips.add(fault.column)
+    def add(self, faults: list[Fault], bad_rows: int = 0) -> None:
+        """Stop at the earliest of some faults, or count them. A row may have several, so `bad_rows` is given."""
+        stopping = [fault for fault in faults if self._stops_at(fault)]
+        if stopping:
+            raise self._error(min(stopping, key=lambda fault: fault.first_row))
+        for fault in faults:
+            self._count(fault)
         self.bad_rows += bad_rows
 
-    def _other_remedy(self, fault: Fault) -> str:
-        if not (self.can_drop and fault.is_slip):
-            return ""
-        if fault.is_rare():
-            return ", or drop and count such rows with --on-bad-rows drop"
-        return f". {OR_MISSING}" if fault.column and fault.kind != "missing_value" else ""
+    def doubt(self, fault: Fault, warning: str, context: Context) -> None:
+        """What does not stop a run: `validate` lists it, and the other commands warn of it."""
+        if self.mode == "report":
+            self._count(replace(fault, stops_a_run=False))
+        else:
+            context.warn(warning)
 
-    def count(self, kind: str, column: str, rows: int, examples: list[str], remedy: str) -> None:
-        key = (kind, column)
-        self.counts[key] += rows
-        self.examples[key] = (self.examples.get(key, []) + examples)[:EXAMPLES]
-        self.remedies[key] = remedy
+    def _stops_at(self, fault: Fault) -> bool:
+        return self.mode == "error" or (self.mode == "drop" and not fault.can_be_dropped)
+
+    def _error(self, fault: Fault) -> InputError:
+        remedy = fault.remedy + (fault.other_remedy() if self.can_drop else "")
+        ends_in_a_layout = "\n" in remedy
+        return InputError(f"{fault.examples[0]}. {fault.detail}".rstrip(), remedy if ends_in_a_layout else f"{remedy}.")
+
+    def _count(self, fault: Fault) -> None:
+        key = (fault.kind, fault.column)
+        if earlier := self.faults.get(key):
+            fault = replace(
+                fault,
+                count=earlier.count + fault.count,
+                examples=earlier.examples + fault.examples,
+                is_slip=earlier.is_slip and fault.is_slip,
+            )
+        self.faults[key] = replace(fault, examples=fault.examples[:EXAMPLES], other_remedy=str)
 
     def warn_of_dropped(self, context: Context) -> None:
         if not self.bad_rows:
             return
         message = f"{self.bad_rows:,} bad rows were dropped."
-        if self.beyond_slips:
+        if beyond_slips := sorted({fault.column for fault in self.faults.values() if not fault.is_slip}):
             message += (
-                f" They may be a whole class of people, as {listed(sorted(self.beyond_slips))} has values that are no "
+                f" They may be a whole class of people, as {listed(beyond_slips)} has values that are no "
                 "mere slips. kcor validate says how to read them."
             )
-        context.warn(message, cells=f"One is {next(iter(self.examples.values()))[0]}.")
+        first = next(iter(self.faults.values()))
+        context.warn(message, cells=f"One is {first.examples[0]}.")

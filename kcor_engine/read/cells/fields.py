@@ -36,19 +36,25 @@ TIMELESS = ("date", "whole")  # and these lose a time of day
 
 @dataclass(frozen=True)
 class Field:
-    """How one column is read. A `name` is a label that is never taken for a missing value."""
+    """How one column is read, in records and in summaries alike."""
 
-    name: str
-    column: int | None  # None where the table lacks it, and every value is blank
+    name: str  # what the engine calls its values
+    column: str  # what the table calls it
     parse: Parser
-    kind: Kind
-    blank: Any = None  # None where a value is required
+    kind: Kind  # a `name` is a label that is never taken for a missing value
+    blank: float | str | None = None  # the value of a blank cell; None where a value is required
+    optional: bool = False  # whether a table may lack the column, whose every cell is then blank
+    linked: str | None = None  # the linked table that has the column
+    selects: bool = False  # a row whose value is 0 is passed over, and is not checked
     missing: Collection[str] | None = None  # further texts that stand for a blank; None where no layout can list any
     # Reads a batch's cells together, for a column in which nearly every cell is new. A null is a fault.
     at_once: Callable[[pa.Array, "Vocabulary"], pa.Array] | None = None
     # A batch's values if every cell is plain, for a column of many distinct numbers; None sends it the careful way.
     plain: Callable[[pa.Array], Array | None] | None = None
-    selects: bool = False  # a row whose value is 0 is passed over, and is not checked
+
+    @property
+    def name_in_layout(self) -> str:
+        return self.column if self.linked is None else f"{self.linked}.{self.column}"
 
 
 class Vocabulary(dict[Any, Any]):
@@ -57,7 +63,9 @@ class Vocabulary(dict[Any, Any]):
     def __init__(self, field: Field, spelling: Spelling) -> None:
         self.field = field
         self.table = spelling.table
-        self.column = Column(spelling, field.column or 0)
+        index = self.table.column(field.column)
+        self.is_present = index is not None
+        self.column = Column(spelling, index or 0)
         self.clocks: list[Clock] = []  # one for each batch that had times of day
         self._missing = {self._text(text).lower() for text in field.missing or ()}
 

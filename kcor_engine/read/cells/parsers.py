@@ -24,7 +24,7 @@ _SPREADSHEET_ERRORS = ("#ERROR!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM
 # The apostrophe that keeps a spreadsheet from taking a label for a formula.
 _GUARDED = re.compile(r"'+[-=+@]")
 
-Parser = Callable[[str, Column], float]
+Parser = Callable[[str, Column], float | str]
 
 _DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
 # Durations in larger units were mostly made from whole days and then rounded, so a near miss reaches the next day.

@@ -204,7 +204,7 @@ def check_columns(decoders: list[Decoder], job: Job) -> None:
     periods: dict[tuple[str, str], list[_Dates]] = defaultdict(list)
     labels: dict[int, list[Vocabulary]] = defaultdict(list)
     for decoder in decoders:
-        present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.field.column is not None]
+        present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.is_present]
         columns = [_Dates(vocabulary) for vocabulary in present if vocabulary.field.kind == "date"]
         events = [read for read in columns if not read.is_birth]
         clock = sum((read.clock for read in columns), Clock())

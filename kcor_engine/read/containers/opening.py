@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.read.containers.kinds import container_of
+from kcor_engine.read.containers.kinds import container_of_file, container_of_object
 from kcor_engine.read.containers.paths import files_named, is_sidecar, partition_of, table_in, tables_in
-from kcor_engine.read.containers.table import Batch, Cells, Recogniser, Table, column_key
+from kcor_engine.read.containers.table import Batch, Cells, Container, Recogniser, Table, column_key
 from kcor_engine.study.context import Job
 
 
@@ -69,7 +69,7 @@ def for_file(job: Job, table: str | None = None, columns: Sequence[str] = ()) ->
     return job.under(job.study.with_(sheet=None, table=table, columns=tuple(columns)))
 
 
-def list_tables(source: Any, job: Job) -> list[Entry]:
+def list_tables(source: object, job: Job) -> list[Entry]:
     """The tables of a folder, database, archive or workbook; none for what is a single table by its kind."""
     items = _items(source)
     if len(items) != 1 or not isinstance(items[0], str):
@@ -77,10 +77,11 @@ def list_tables(source: Any, job: Job) -> list[Entry]:
     path = Path(items[0])
     if path.is_dir():
         return [Entry(name, file) for name, file in tables_in(path).items()]
-    return [Entry(name, path, name) for name in container_of(path).names(path)] if path.is_file() else []
+    names = container_of_file(path).names if path.is_file() else None
+    return [Entry(name, path, name) for name in names(path)] if names else []
 
 
-def open_tables(source: Any, recognise: Recogniser, job: Job) -> list[Table]:
+def open_tables(source: object, recognise: Recogniser, job: Job) -> list[Table]:
     items = [found for item in _items(source) for found in _expanded(item, job)]
     if not items:
         raise InputError("No input was given.", "Name a file, as in: kcor run registry.csv -o out")
@@ -99,13 +100,13 @@ def open_tables(source: Any, recognise: Recogniser, job: Job) -> list[Table]:
     return tables
 
 
-def _items(source: Any) -> list[Any]:
+def _items(source: object) -> list[object]:
     """Each input as the text of a path or glob, or as an object."""
     items = source if isinstance(source, list | tuple) else [source]
     return [os.path.expanduser(item) if isinstance(item, str | os.PathLike) else item for item in items]
 
 
-def _expanded(item: Any, job: Job) -> list[tuple[Any, Job]]:
+def _expanded(item: object, job: Job) -> list[tuple[object, Job]]:
     """Each file or object with the job that reads it, as a folder uses up the choice of a table."""
     if not isinstance(item, str):
         return [(item, job)]
@@ -123,12 +124,12 @@ def _refuse_repeats(paths: list[Path]) -> None:
         seen.add(path.resolve())
 
 
-def _opened(item: Any, recognise: Recogniser, job: Job) -> list[Table]:
-    container = container_of(item)
+def _opened(item: object, recognise: Recogniser, job: Job) -> list[Table]:
+    container: Container[Any] = container_of_file(item) if isinstance(item, Path) else container_of_object(item)
     if isinstance(item, Path) and item not in job.inputs:
         job.inputs.append(item)
     tables = container.open(item, recognise, job)
-    if job.study.table is not None and not container.lister and not tables[0].metadata:
+    if job.study.table is not None and not container.names and not tables[0].metadata:
         raise InputError(
             f"{tables[0].name} is a single table, so the table {quoted(job.study.table)} cannot be chosen in it.",
             "Leave out --table, or in a layout name that table's file with file:.",

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +16,11 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.kernels.lookups import gather
+from kcor_engine.study.context import Job
 
 # Says whether a row of cells is a header that the caller can read.
 Recogniser = Callable[[list[str]], bool]
+Item = TypeVar("Item")
 
 # The apostrophe that keeps a spreadsheet from taking a name for a formula.
 _FORMULA_GUARD = re.compile(r"^'(?='*[-=+@])")
@@ -138,6 +140,18 @@ class Table(ABC):
         for part in self.parts(columns):
             yield [cells.values for cells in part().columns]
 
+    def line_numbers(self, rows: Sequence[int]) -> list[int]:
+        """What a message calls some rows, given in rising order. Lines are not kept, so the table is read again."""
+        lines: list[int] = []
+        before = 0
+        for part in self.parts([]) if rows else ():
+            batch = part()
+            lines += [batch.line_of(row - before) for row in rows if before <= row < before + batch.size]
+            before += batch.size
+            if len(lines) == len(rows):
+                break
+        return lines
+
     @property
     def width(self) -> int:
         """Columns up to the last that has a name; spreadsheets add empty ones."""
@@ -170,6 +184,11 @@ class Table(ABC):
         return places[0] if places else None
 
 
+def name_of_all(tables: Sequence[Table]) -> str:
+    """What a message calls the files of one input."""
+    return tables[0].name + (" and others" if len(tables) > 1 else "")
+
+
 def check_width(columns: int, name: str) -> None:
     if columns > limits.COLUMNS:
         raise InputError(
@@ -191,3 +210,11 @@ def pick_header(candidates: Sequence[list[str]], recognise: Recogniser) -> int:
             if lacks_first and filled[place] >= filled[fullest] - 1 > 1 and not looks_like_record(cells):
                 return place
     return fullest
+
+
+@dataclass(frozen=True)
+class Container(Generic[Item]):
+    """A kind of file or of Python object that holds tables."""
+
+    open: Callable[[Item, Recogniser, Job], list[Table]]
+    names: Callable[[Item], list[str]] | None = None  # those that --table may give, if it can hold several

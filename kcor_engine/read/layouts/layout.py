@@ -12,7 +12,8 @@ from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, OptionError, listed, quoted
 from kcor_engine.base.package import FORMAT_VERSION, SCHEMAS
 from kcor_engine.base.textfiles import check_format_version
-from kcor_engine.model.counts import DEATH, stratum_name
+from kcor_engine.model.counts import stratum_name
+from kcor_engine.model.origin import DEATH
 from kcor_engine.read.containers.table import column_key
 from kcor_engine.read.documents import read_yaml, validated
 from kcor_engine.study.sections.reading import EVERY_COLUMN, DateForms

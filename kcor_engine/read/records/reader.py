@@ -1,28 +1,26 @@
 """Which columns of a registry a study needs, and how each becomes the integers that the SQL steps use."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import Any
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError, listed
-from kcor_engine.base.weeks import day_of, parse_week
-from kcor_engine.model.counts import BRAND, DEATH, NO_BRAND, UNKNOWN
+from kcor_engine.base.weeks import day_of
+from kcor_engine.model.counts import BRAND, NO_BRAND, UNKNOWN
+from kcor_engine.model.origin import DEATH
 from kcor_engine.read.cells import births, parsers
 from kcor_engine.read.cells.decoder import Decoder
-from kcor_engine.read.cells.faults import FaultLog
-from kcor_engine.read.cells.fields import Kind
+from kcor_engine.read.cells.fields import Field, Kind
 from kcor_engine.read.cells.parsers import UNKNOWN_LABEL, Labels, Parser, duration_days, is_death
 from kcor_engine.read.cells.spelling import Column
 from kcor_engine.read.cells.text import whole
 from kcor_engine.read.cells.whole_columns import check_columns
 from kcor_engine.read.containers.table import Table, column_key
 from kcor_engine.read.layouts.layout import BUILT_IN, Layout, columns_in
-from kcor_engine.read.records.tables import Wanted, decoder_of, stream, wanted_filters, wanted_id
+from kcor_engine.read.records.tables import decoder_of, filter_fields, id_field
 from kcor_engine.read.source import Source
 from kcor_engine.study.context import Job
 
@@ -37,7 +35,7 @@ def _dose_number_or_none(text: str, _: Column) -> int:
 
 
 class RecordReader:
-    """`wanted` holds the fields of a person, from the input and the linked tables."""
+    """`fields` holds those of a person, from the input and the linked tables."""
 
     def __init__(
         self, source: Source, job: Job, everything: bool = False, side_tables: Mapping[str, list[Table]] | None = None
@@ -53,8 +51,7 @@ class RecordReader:
         self._header = [name for table in source.tables for name in table.header]
         for linked in layout.linked:
             self._header += [f"{linked}.{name}" for table in self.side_tables[linked] for name in table.header]
-        ends = [study.end, source.sidecar.observation_end_date, layout.end]
-        stated = [7 * parse_week(end) + 6 for end in ends if end and not end.startswith("t")]
+        stated = [7 * week + 6 for week in source.stated_last_weeks(study)]
         self.latest_day = max([day_of(date.today()) + _GRACE_DAYS, *stated])
         self._event_day = partial(parsers.event_day, latest=self.latest_day)
         self.outcome = self._outcome()
@@ -69,9 +66,9 @@ class RecordReader:
         self.strata: dict[str, Labels] = {}
         self.causes: list[str] = []
         self.age_year: int | None = None
-        self.band_years = source.sidecar.birth_band_years or layout.birth_band_years or self._band_years_shown()
+        self.band_years = source.origin().birth_band_years or self._band_years_shown()
         self.reads_ids = bool(layout.side_tables) or ((everything or source.has_given_layout) and self.has(layout.id))
-        self.wanted: dict[str, Wanted] = {}
+        self.fields: dict[str, Field] = {}
         self._want_person()
         self._want_events()
         self._want_exit()
@@ -83,7 +80,7 @@ class RecordReader:
 
     @property
     def censors(self) -> bool:
-        return "censor_1_day" in self.wanted or "ends_in_death" in self.wanted
+        return "censor_1_day" in self.fields or "ends_in_death" in self.fields
 
     def has(self, column: str | None) -> bool:
         return column is not None and column_key(column) in map(column_key, self._header)
@@ -98,20 +95,22 @@ class RecordReader:
         return DEATH if layout.has_deaths and (chosen or not layout.outcomes) else next(iter(layout.outcomes))
 
     def _band_years_shown(self) -> int | None:
+        """The width of bands such as 1970-1974, as the first rows of every file show it."""
         if self.layout.name in BUILT_IN or not (given := self.layout.birth_year or self.layout.age):
             return None
         linked, name = self.layout.home_of(given)
-        table = self.source.tables[0] if linked is None else self.side_tables[linked][0]
-        if (column := table.column(name)) is None:
-            return None
-        with closing(table.distinct([column])) as batches:
-            return births.stated_band_years(table.text(cell) for cell in next(batches, [[]])[0] if cell is not None)
+        texts: list[str] = []
+        for table in self.source.tables if linked is None else self.side_tables[linked]:
+            if (column := table.column(name)) is not None:
+                with closing(table.distinct([column])) as batches:
+                    texts += [table.text(cell) for cell in next(batches, [[]])[0] if cell is not None]
+        return births.stated_band_years(texts)
 
-    def _add(self, name: str, column: str, parse: Parser, kind: Kind, blank: Any, optional: bool) -> None:
+    def _add(self, name: str, column: str, parse: Parser, kind: Kind, blank: int | None, optional: bool) -> None:
         linked, column = self.layout.home_of(column)
-        self.wanted[name] = Wanted(column, parse, kind, blank, optional, linked)
+        self.fields[name] = Field(name, column, parse, kind, blank, optional, linked)
 
-    def _want(self, name: str, key: str, column: str | None, parse: Parser, kind: Kind, blank: Any) -> bool:
+    def _want(self, name: str, key: str, column: str | None, parse: Parser, kind: Kind, blank: int | None) -> bool:
         """Want a column, unless the layout names none or lets the file lack it."""
         optional = key in self.layout.optional and blank is not None
         if column is None or (optional and not self.has(column)):
@@ -152,11 +151,33 @@ class RecordReader:
             self._want(f"outcome_{number}_day", "outcomes", column, day, "date", NEVER)
         self._want("censor_1_day", "censor", layout.censor, parsers.last_day, "date", NEVER)
         if self.outcome == DEATH or not layout.has_deaths:  # a cause marks a death, where the layout has deaths
-            for name, column in layout.causes.items():
-                codes = [code.casefold() for code in layout.cause_codes.get(name, ())]
-                marked = partial(parsers.is_marked, codes=codes)
-                if self._want(f"cause_{len(self.causes)}", "causes", column, marked, "whole", 0):
-                    self.causes.append(name)
+            self._want_causes()
+
+    def _want_causes(self) -> None:
+        for name, column in self.layout.causes.items():
+            codes = [code.casefold() for code in self.layout.cause_codes.get(name, ())]
+            marked = partial(parsers.is_marked, codes=codes)
+            if self._want(f"cause_{len(self.causes)}", "causes", column, marked, "whole", 0):
+                self.causes.append(name)
+
+    def want_every_outcome(self) -> dict[str, list[str]]:
+        """For a copy of the records, also read the outcomes and causes that do not end this study's follow-up.
+
+        Returns the date fields of each outcome but death, starting with the study's own.
+        """
+        if not self.causes:
+            self._want_causes()
+        found = {self.outcome: self.fields_starting("outcome_")}
+        for name, columns in self.layout.outcomes.items():
+            if name != self.outcome:
+                start = f"other_{len(found)}_"
+                for number, column in enumerate(columns_in(columns), start=1):
+                    self._want(f"{start}{number}_day", "outcomes", column, self._event_day, "date", NEVER)
+                found[name] = self.fields_starting(start)
+        return {name: fields for name, fields in found.items() if fields}
+
+    def fields_starting(self, start: str) -> list[str]:
+        return [name for name in self.fields if name.startswith(start)]
 
     def _want_exit(self) -> None:
         layout = self.layout
@@ -183,45 +204,43 @@ class RecordReader:
             is_needed = self.needs_brands and number in brands and (is_there or "brands" not in layout.optional)
             if is_needed or (everything and is_there):
                 self._add(f"dose_{number}_brand", brands[number], self.brands, "label", 0, optional=is_there)
-        has_brands = "dose_1_brand" in self.wanted or bool(layout.dose_table and layout.dose_table.brand)
+        has_brands = "dose_1_brand" in self.fields or bool(layout.dose_table and layout.dose_table.brand)
         if self.needs_brands and not has_brands:
             raise OptionError(
                 f"{self.source.name} has no brand columns.", "Leave out --brands mrna and the stratifier brand."
             )
         return sorted(doses)
 
-    def fields_in(self, linked: str | None) -> dict[str, Wanted]:
+    def fields_in(self, linked: str | None) -> dict[str, Field]:
         """The fields of a person that come from one linked table, or from the input."""
-        return {name: want for name, want in self.wanted.items() if want.linked == linked}
+        return {name: field for name, field in self.fields.items() if field.linked == linked}
 
-    def dose_fields(self) -> dict[str, Wanted]:
+    def dose_fields(self) -> dict[str, Field]:
         """The fields of a row of the dose table. Where that is the input, a row may have no dose."""
         table = self.layout.dose_table
         assert table is not None
-        fields = {"dose_day": Wanted(table.date, self._event_day, "date", NEVER if table.is_input else None)}
-        if table.number:
-            fields["dose_number"] = Wanted(table.number, parsers.dose_number, "whole")
+        fields = [Field("dose_day", table.date, self._event_day, "date", blank=NEVER if table.is_input else None)]
         if table.number and table.is_input:
-            fields["dose_number"] = replace(fields["dose_number"], parse=_dose_number_or_none, blank=0)
+            fields.append(Field("dose_number", table.number, _dose_number_or_none, "whole", blank=0))
+        elif table.number:
+            fields.append(Field("dose_number", table.number, parsers.dose_number, "whole"))
         if table.brand and self.needs_brands:
-            fields["brand"] = Wanted(table.brand, self.brands, "label", 0)
-        return fields
+            fields.append(Field("brand", table.brand, self.brands, "label", blank=0))
+        return {field.name: field for field in fields}
 
-    def people(self, fields: Mapping[str, Wanted] | None = None) -> list[Decoder]:
-        """Decoders of the input: of its IDs where those are read, and of `fields` or all that it has."""
+    def input_decoders(self, fields: Mapping[str, Field] | None = None) -> list[Decoder]:
+        """A decoder for each file of the input: of its IDs where those are read, and of `fields` or all that it has."""
         layout = self.layout
-        wanted = dict(self.fields_in(None) if fields is None else fields)
+        wanted = list((self.fields_in(None) if fields is None else fields).values())
         if self.reads_ids:
-            wanted = wanted_id(str(layout.id), is_required=bool(layout.side_tables)) | wanted
+            wanted.insert(0, id_field(str(layout.id), is_required=bool(layout.side_tables)))
         return [decoder_of(table, wanted, layout, self.job, layout.short_rows) for table in self.source.tables]
 
-    def side_table(self, name: str, fields: Mapping[str, Wanted]) -> list[Decoder]:
+    def side_decoders(self, name: str, fields: Mapping[str, Field]) -> list[Decoder]:
+        """A decoder for each file of the dose table or of a linked table."""
         described = self.layout.side_tables[name]
-        wanted = wanted_id(described.id or str(self.layout.id)) | wanted_filters(described)
-        return [decoder_of(table, {**wanted, **fields}, self.layout, self.job) for table in self.side_tables[name]]
-
-    def stream(self, decoders: list[Decoder], log: FaultLog) -> Iterator[dict[str, Any]]:
-        return stream(decoders, self.job, log)
+        wanted = [id_field(described.id or str(self.layout.id)), *filter_fields(described), *fields.values()]
+        return [decoder_of(table, wanted, self.layout, self.job) for table in self.side_tables[name]]
 
     def check_whole(self, decoders: list[Decoder]) -> None:
         """What only the whole of a column shows. Call it after reading."""

@@ -1,18 +1,15 @@
 """The tables of a registry: open them, find the wanted columns in them, and stream their values."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from kcor_engine.base.errors import InputError, quoted
-from kcor_engine.read.cells import parsers
-from kcor_engine.read.cells.decoder import Decoder
+from kcor_engine.read.cells.decoder import Decoder, Values
 from kcor_engine.read.cells.faults import FaultLog
-from kcor_engine.read.cells.fields import Field, Kind
+from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.cells.ids import identifier, read_ids
 from kcor_engine.read.cells.spelling import Column
 from kcor_engine.read.cells.text import tidy
@@ -22,29 +19,12 @@ from kcor_engine.read.layouts.layout import DoseTable, Layout, SideTable
 from kcor_engine.read.source import HEADERLESS, Source
 from kcor_engine.study.context import Job
 
-Opener = Callable[[Any, Recogniser, Job], list[Table]]
+Opener = Callable[[object, Recogniser, Job], list[Table]]
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """A field before it is looked up in a table."""
-
-    column: str
-    parse: parsers.Parser
-    kind: Kind
-    blank: Any = None  # None where a value is required
-    optional: bool = False
-    linked: str | None = None  # the linked table that has the column
-    selects: bool = False
-
-    @property
-    def name_in_layout(self) -> str:
-        return self.column if self.linked is None else f"{self.linked}.{self.column}"
-
-
-def wanted_id(column: str, is_required: bool = True) -> dict[str, Wanted]:
-    parse: Any = identifier
-    return {"id": Wanted(column, parse, "id", None if is_required else "", optional=not is_required)}
+def id_field(column: str, is_required: bool = True) -> Field:
+    blank = None if is_required else ""
+    return Field("id", column, identifier, "id", blank, optional=not is_required, at_once=read_ids)
 
 
 def _comparable(text: str) -> str:
@@ -55,13 +35,13 @@ def _is_among(text: str, column: Column, codes: frozenset[str]) -> int:
     return not codes.isdisjoint(map(_comparable, (text, identifier(text, column) if text[0] != "#" else text)))
 
 
-def wanted_filters(table: SideTable) -> dict[str, Wanted]:
+def filter_fields(table: SideTable) -> list[Field]:
     """A field for each column under `where`. Case does not count, nor how a whole number is written."""
-    filters = {}
+    filters = []
     for place, (column, values) in enumerate(table.where.items()):
         codes = frozenset(map(_comparable, values))
         parse = partial(_is_among, codes=codes)
-        filters[f"where_{place}"] = Wanted(column, parse, "name", int("" in codes), selects=True)
+        filters.append(Field(f"where_{place}", column, parse, "name", blank=int("" in codes), selects=True))
     return filters
 
 
@@ -96,25 +76,25 @@ def _lacking(table: Table, column: str) -> InputError:
     )
 
 
-def decoder_of(
-    table: Table, wanted: Mapping[str, Wanted], layout: Layout, job: Job, short_rows: bool = True
-) -> Decoder:
-    fields = []
-    for name, want in wanted.items():
-        column = table.column(want.column)
-        if column is None and not want.optional:
-            raise _lacking(table, want.column)
-        if column is None and not name.startswith("dose_"):
-            job.warn(f"{table.name} has no column {want.column}, which is taken as blank there.")
-        missing = [text.lower() for text in layout.missing]
-        if want.kind == "id":  # a code such as 99 or 9999 is also somebody's ID
-            missing = [text for text in missing if not any(map(str.isdigit, text))]
-        at_once = read_ids if want.kind == "id" else None
-        fields.append(Field(name, column, want.parse, want.kind, want.blank, missing, at_once, selects=want.selects))
+def _with_missing(field: Field, layout: Layout) -> Field:
+    """The field with the layout's further spellings of a blank."""
+    missing = [text.lower() for text in layout.missing]
+    if field.kind == "id":  # a code such as 99 or 9999 is also somebody's ID
+        missing = [text for text in missing if not any(map(str.isdigit, text))]
+    return replace(field, missing=missing)
+
+
+def decoder_of(table: Table, fields: Sequence[Field], layout: Layout, job: Job, short_rows: bool = True) -> Decoder:
+    for lacking in (field for field in fields if table.column(field.column) is None):
+        if not lacking.optional:
+            raise _lacking(table, lacking.column)
+        if not lacking.name.startswith("dose_"):
+            job.warn(f"{table.name} has no column {lacking.column}, which is taken as blank there.")
+    fields = [_with_missing(field, layout) for field in fields]
     return Decoder(table, fields, job.study, short_rows, layout.date_format)
 
 
-def stream(decoders: list[Decoder], job: Job, log: FaultLog) -> Iterator[dict[str, Any]]:
+def stream(decoders: list[Decoder], job: Job, log: FaultLog) -> Iterator[Values]:
     """Each batch's values, with `is_short` and `place` as `cohorts.engine.arrow_schema` describes them."""
     for part, decoder in enumerate(decoders):
         before = 0
@@ -135,26 +115,12 @@ def stream(decoders: list[Decoder], job: Job, log: FaultLog) -> Iterator[dict[st
             yield values
 
 
-def _lines_of(table: Table, rows: list[int]) -> Iterator[int]:
-    """The line of each row, in rising order. Text is read again for this, as it may have blank lines."""
-    if line_number := getattr(table, "line_number", None):
-        yield from map(line_number, rows)
-        return
-    before = 0
-    waiting = list(rows)
-    with closing(table.parts([])) as parts:  # type: ignore[type-var]
-        while waiting:
-            batch = next(parts)()
-            while waiting and waiting[0] < before + batch.size:
-                yield batch.line_of(waiting.pop(0) - before)
-            before += batch.size
-
-
 def named_places(tables: list[Table], places: list[int]) -> dict[int, str]:
     """For each `place`, its file and line."""
     names = {}
     for part, table in enumerate(tables):
         chosen = sorted({place for place in places if place % len(tables) == part})
-        for place, line in zip(chosen, _lines_of(table, [place // len(tables) for place in chosen]), strict=False):
+        lines = table.line_numbers([place // len(tables) for place in chosen]) if chosen else []
+        for place, line in zip(chosen, lines, strict=False):
             names[place] = f"{table.name}, {table.unit} {line:,}"
     return names

@@ -8,19 +8,22 @@ import numpy as np
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.base.weeks import parse_week, week_name
-from kcor_engine.model.counts import ALL_BIRTHS, COVID, DEATH, Counts, LedgerEntry, is_age_band, is_replicate
+from kcor_engine.model.counts import ALL_BIRTHS, Counts, is_age_band, is_replicate
+from kcor_engine.model.origin import COVID, DEATH, LedgerEntry
 from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.containers.table import Table
-from kcor_engine.read.source import SchemaColumn, Source
+from kcor_engine.read.sidecar import Sidecar
+from kcor_engine.read.source import Source
 from kcor_engine.read.summaries import risk_sets
-from kcor_engine.read.summaries.columns import ABSENT, EVENT, STRATUM, other_columns, stratum_column
+from kcor_engine.read.summaries.columns import ABSENT, EVENT, STRATUM, event_field, other_columns, stratum_field
 from kcor_engine.read.summaries.long_arrays import narrowed, rows_after, rows_where
 from kcor_engine.read.summaries.risk_sets import refuse_totals
 from kcor_engine.read.summaries.rows import Rows, origin_of, read_rows, with_one_type
 from kcor_engine.study.context import Job
 
 
-def _further_columns(source: Source, job: Job) -> list[SchemaColumn]:
+def _further_columns(source: Source, job: Job) -> list[Field]:
     """Columns beyond the usual ones are read when the table's metadata or the study names them, or summing is wrong."""
     study = job.study
     sidecar = source.sidecar
@@ -30,13 +33,13 @@ def _further_columns(source: Source, job: Job) -> list[SchemaColumn]:
     further = []
     for name in other_columns(source):
         if name.casefold() in events or (name.casefold().startswith("dead_") and name.casefold() not in strata):
-            further.append(SchemaColumn(name, "event", "count", False))
+            further.append(event_field(name))
         elif name.casefold() in strata or is_replicate(name) or (is_age_band(name) and not has_births):
-            further.append(stratum_column(name))
+            further.append(stratum_field(name))
     return further
 
 
-def _enrollment_of(table: Table, source: Source, job: Job) -> int:
+def _enrollment_of(table: Table, sidecar: Sidecar, job: Job) -> int:
     if table.column("Enrollment") is not None:
         return ABSENT
     if named := re.match(r"\d{4}[-_]W?\d{1,2}(?!\d)", (table.sheet or "").strip()):
@@ -44,7 +47,7 @@ def _enrollment_of(table: Table, source: Source, job: Job) -> int:
             return parse_week(named[0])
         except ValueError as error:
             raise InputError(f"{table.name}: the sheet's name {error}.", "Rename the sheet.") from None
-    stated = source.sidecar.enrollment_week or job.study.enroll
+    stated = sidecar.enrollment_week or job.study.enroll
     if len(stated) != 1:
         raise InputError(
             f"{table.name} has no Enrollment column, so its enrollment week is not known.",
@@ -87,7 +90,7 @@ def _leave_out_extras(rows: Rows) -> list[LedgerEntry]:
 
 
 def _check_rows(rows: Rows) -> None:
-    def week_at(at: Any) -> Any:
+    def week_at(at: slice | int) -> Any:
         return rows["t"][at] + rows.keys["enrollment"][rows["group"][at]]
 
     for name in rows.under(EVENT):
@@ -129,7 +132,7 @@ def _sum_repeats(rows: Rows, job: Job) -> None:
         job.warn(
             "Several inputs have rows with the same keys, which are summed. Check that they hold different people."
         )
-    elif unread := sorted(set(other_columns(rows.source)) - {column.name for column in rows.columns.values()}):
+    elif unread := sorted(set(other_columns(rows.source)) - {field.column for field in rows.fields.values()}):
         job.warn(
             f"{rows.source.name}: rows with the same keys are summed over its other columns: {listed(unread)}. "
             "If one of them is a stratifier, --by or --pool-over keeps its values apart."
@@ -155,7 +158,8 @@ def _check_weeks(counts: Counts, rows: Rows) -> None:
 
 
 def read_cmr(source: Source, job: Job, log: FaultLog) -> Counts:
-    named = np.array([_enrollment_of(table, source, job) for table in source.tables], np.int32)
+    described = zip(source.tables, source.sidecars, strict=True)
+    named = np.array([_enrollment_of(table, sidecar, job) for table, sidecar in described], np.int32)
     rows = read_rows(source, _further_columns(source, job), job, log)
     origin = origin_of(rows)
     _weeks_from_dates(rows)
@@ -170,13 +174,12 @@ def read_cmr(source: Source, job: Job, log: FaultLog) -> Counts:
     _check_rows(rows)
     if source.sidecar.stratifiers is not None:  # Sex and DCCI are written even where the records had neither
         for name in {"sex", "dcci"} & set(rows.under(STRATUM)) - set(source.sidecar.stratifiers):
-            if len(rows.labels[STRATUM + name].names) == 1:
+            if len(rows.labels(STRATUM + name)) == 1:
                 del rows.keys[STRATUM + name]
     series, _ = rows.index()
     _sum_repeats(rows, job)
     events = {name: rows[EVENT + name] for name in rows.under(EVENT)}
-    extras = {role: rows.values.get(role) for role in ("censored", "entered")}
-    counts = Counts(series, origin, rows["series"], rows["t"], rows["at_risk"], events, **extras)
+    counts = rows.as_counts(series, origin, events)
     if "entered" in rows.values:
         origin.design = "as-treated"
     elif not unread:

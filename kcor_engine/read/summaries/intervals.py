@@ -9,11 +9,12 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError, OptionError, listed, quoted
 from kcor_engine.base.weeks import interval_of, parse_week
-from kcor_engine.model.counts import ALL, ALL_BIRTHS, COVID, DEATH, NON_COVID, Counts, Origin, find_name
+from kcor_engine.model.counts import ALL, ALL_BIRTHS, Counts, find_name
+from kcor_engine.model.origin import COVID, DEATH, NON_COVID, Origin
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.source import Source
 from kcor_engine.read.summaries import risk_sets
-from kcor_engine.read.summaries.columns import ABSENT, STRATUM, other_columns, stratum_column
+from kcor_engine.read.summaries.columns import ABSENT, STRATUM, other_columns, stratum_field
 from kcor_engine.read.summaries.long_arrays import blocks, rows_after
 from kcor_engine.read.summaries.risk_sets import refuse_columns_of_time, refuse_totals
 from kcor_engine.read.summaries.rows import Rows, origin_of, read_rows, with_one_type
@@ -58,7 +59,7 @@ def _leave_out_totals(rows: Rows, origin: Origin) -> None:
     if is_total.all():  # there are no birth bands, but what the file pools over may have a total
         del rows.keys["birth_year"]
         for role in set(rows.keys) & {STRATUM + name for name in origin.pool_over}:
-            is_total &= np.array(rows.labels[role].names)[rows.keys[role]] == ALL
+            is_total &= np.array(rows.labels(role))[rows.keys[role]] == ALL
     if is_total.any() and not is_total.all():
         rows.keep(rows.by_row(~is_total))
 
@@ -123,7 +124,8 @@ def _check_order(rows: Rows) -> None:
 def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
     """Where follow-up ends for each series. No later row shows how long the very last interval is."""
     shown = risk_sets.horizons(counts)
-    stated = rows.source.sidecar.observation_end_date
+    stated_ends = {sidecar.observation_end_date for sidecar in rows.source.sidecars} - {None}
+    stated = stated_ends.pop() if len(stated_ends) == 1 else None
     ends = {week: interval_of(stated, week) if stated else None for week in counts.series["enrollment"].unique()}
     if None not in ends.values():
         known = counts.series["enrollment"].replace_strict(ends).to_numpy()
@@ -165,7 +167,7 @@ def _close_gaps(counts: Counts, rows: Rows, job: Job) -> Counts:
 
 
 def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
-    rows = read_rows(source, [stratum_column(name) for name in other_columns(source)], job, log)
+    rows = read_rows(source, [stratum_field(name) for name in other_columns(source)], job, log)
     origin = origin_of(rows)
     unread = log.bad_rows
     origin.ledger = origin.ledger or [(None, "kept", len(rows))]
@@ -183,7 +185,7 @@ def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
     if "entered" in rows.values:
         origin.design = "as-treated"
     series, slices = rows.index()
-    names = rows.labels["outcome"].names
+    names = rows.labels("outcome")
     outcomes = {names[code]: rows.part(slices[code]) for code in sorted(slices, key=names.__getitem__)}
     for part in outcomes.values():
         _check_order(part)
@@ -191,8 +193,7 @@ def read_intervals(source: Source, job: Job, log: FaultLog) -> Counts:
             risk_sets.check_shrinking(part, part["events"])
     events = _side_by_side(outcomes, origin, job)
     rows = outcomes[origin.outcome]
-    extras = {role: rows.values.get(role) for role in ("t_end", "censored", "entered")}
-    counts = Counts(series, origin, rows["series"], rows["t"], rows["at_risk"], events, **extras)
+    counts = rows.as_counts(series, origin, events)
     first, last = risk_sets.series_edges(counts)
     if (first > last).any():  # some series have rows only for other outcomes
         counts = counts.take(np.arange(len(rows)))

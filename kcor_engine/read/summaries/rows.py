@@ -10,14 +10,17 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
 from kcor_engine.kernels.lookups import gather
-from kcor_engine.model.counts import UNKNOWN, Counts, Origin, index_series
+from kcor_engine.model.counts import UNKNOWN, Counts, index_series
+from kcor_engine.model.origin import Origin
+from kcor_engine.read.cells import parsers
 from kcor_engine.read.cells.births import stated_band_years
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import EXAMPLES, Fault, FaultLog
+from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.cells.parsers import Labels
 from kcor_engine.read.cells.whole_columns import check_columns
-from kcor_engine.read.source import SchemaColumn, Source
-from kcor_engine.read.summaries.columns import ABSENT, STRATUM, columns_read, field_for
+from kcor_engine.read.source import Source
+from kcor_engine.read.summaries.columns import ABSENT, STRATUM, as_in, fields_read
 from kcor_engine.read.summaries.long_arrays import Groups, Growing, narrowed, order_by, rows_after
 from kcor_engine.study.context import Job
 
@@ -30,10 +33,9 @@ class Rows:
 
     source: Source
     log: FaultLog
-    columns: dict[str, SchemaColumn]  # by role
+    fields: dict[str, Field]  # by role
     values: dict[str, Array] = field(default_factory=dict)  # for each row, its group among them
     keys: dict[str, Array] = field(default_factory=dict)  # for each group
-    labels: dict[str, Labels] = field(default_factory=dict)
     table_starts: list[int] = field(default_factory=list)
     numbers: Array | None = None  # each row's place in the source, once some are left out or moved
     band_years: int | None = None  # as the cells show it
@@ -49,7 +51,13 @@ class Rows:
 
     @property
     def count_roles(self) -> list[str]:
-        return [role for role, column in self.columns.items() if column.parser == "count" and role in self.values]
+        return [role for role in self.values if role in self.fields and self.fields[role].parse is parsers.count]
+
+    def labels(self, role: str) -> list[str]:
+        """What the codes of a key stand for."""
+        coder = self.fields[role].parse
+        assert isinstance(coder, Labels)
+        return coder.names
 
     def by_row(self, of_groups: Array) -> Array:
         return of_groups[self["group"]]
@@ -81,26 +89,20 @@ class Rows:
         return np.searchsorted(self.table_starts, rows if self.numbers is None else self.numbers[rows], "right") - 1
 
     def place(self, row: int) -> str:
-        """Lines are not kept for every row; the table is read again to find this one."""
         which = int(self.tables_of(np.array([row]))[0])
         table = self.source.tables[which]
         number = int(row if self.numbers is None else self.numbers[row]) - self.table_starts[which]
-        for part in table.parts([]):
-            batch = part()
-            if number < batch.size:
-                return f"{table.name}, {table.unit} {batch.line_of(number):,}"
-            number -= batch.size
-        return table.name
+        return f"{table.name}, {table.unit} {table.line_numbers([number])[0]:,}"
 
     def name_of(self, role: str) -> str:
-        return self.columns[role].name if role in self.columns else role
+        return self.fields[role].column if role in self.fields else role
 
     def refuse(self, kind: str, role: str, wrong: Array, cause: Callable[[int], str], remedy: str) -> None:
         """`wrong` lists the rows at fault."""
         if len(wrong):
             shown = wrong[: EXAMPLES if self.log.mode == "report" else 1]
             examples = [f"{self.place(row)}, column {self.name_of(role)}: {cause(row)}" for row in shown]
-            self.log.take([Fault(kind, self.name_of(role), wrong, examples, remedy)])
+            self.log.add([Fault(kind, self.name_of(role), len(wrong), examples, remedy)], bad_rows=len(wrong))
 
     def index(self) -> tuple[pl.DataFrame, dict[int, slice]]:
         """Sort the rows by outcome, series and `t`, and give each its series for its group.
@@ -119,6 +121,20 @@ class Rows:
         gather((distinct % len(series)).astype(np.int32), self["series"], self["series"])
         return series, {int(code): slice(*edges[place : place + 2]) for place, code in enumerate(outcomes)}
 
+    def as_counts(self, series: pl.DataFrame, origin: Origin, events: dict[str, Array]) -> Counts:
+        """Call it after `index`."""
+        return Counts(
+            series,
+            origin,
+            row_series=self["series"],
+            t=self["t"],
+            at_risk=self["at_risk"],
+            events=events,
+            t_end=self.values.get("t_end"),
+            censored=self.values.get("censored"),
+            entered=self.values.get("entered"),
+        )
+
     def _series(self) -> tuple[pl.DataFrame, Array]:
         strata = self.under(STRATUM)
         keys = {
@@ -127,8 +143,8 @@ class Rows:
             **{name: self.keys[STRATUM + name] for name in strata},
             "cohort": self.keys["cohort"],
         }
-        labels = {name: self.labels[STRATUM + name].names for name in strata}
-        return index_series(keys, labels | {"cohort": self.labels["cohort"].names})
+        labels = {name: self.labels(STRATUM + name) for name in strata}
+        return index_series(keys, labels | {"cohort": self.labels("cohort")})
 
     def _sort(self) -> None:
         if (self["group"][1:] < self["group"][:-1]).any():
@@ -139,11 +155,11 @@ class Rows:
 
 
 def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
-    key_roles = [role for role in rows.columns if role in _KEYS or role.startswith(STRATUM)]
+    key_roles = [role for role in rows.fields if role in _KEYS or role.startswith(STRATUM)]
     groups = Groups(["table", *key_roles])
     read = 0
     left_out = []
-    collected = {role: Growing() for role in ("group", *rows.columns) if role not in key_roles}
+    collected = {role: Growing() for role in ("group", *rows.fields) if role not in key_roles}
     for number, decoder in enumerate(decoders):
         rows.table_starts.append(read)
         for decoded in decoder.read(job, rows.log):
@@ -151,7 +167,7 @@ def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
             size = decoded.batch.size
             values["group"] = groups.numbers(values | {"table": np.full(len(values["row"]), number, np.int32)})
             for role, growing in collected.items():
-                is_count = role != "group" and rows.columns[role].parser == "count"
+                is_count = role != "group" and rows.fields[role].parse is parsers.count
                 growing.add(narrowed(values[role]) if is_count else values[role])
             if len(values["row"]) < size:
                 left_out.append(np.delete(np.arange(read, read + size), values["row"]))
@@ -165,11 +181,10 @@ def _collect(rows: Rows, decoders: list[Decoder], job: Job) -> None:
         rows.numbers = np.delete(np.arange(read, dtype=np.int32), np.concatenate(left_out))
 
 
-def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultLog) -> Rows:
-    rows = Rows(source, log, columns_read(source, further))
+def read_rows(source: Source, further: list[Field], job: Job, log: FaultLog) -> Rows:
+    rows = Rows(source, log, fields_read(source, further))
     decoders = [
-        Decoder(table, [field_for(column, table, rows.labels) for column in rows.columns.values()], job.study)
-        for table in source.tables
+        Decoder(table, [as_in(table, wanted) for wanted in rows.fields.values()], job.study) for table in source.tables
     ]
     _collect(rows, decoders, job)
     check_columns(decoders, job)
@@ -180,30 +195,9 @@ def read_rows(source: Source, further: list[SchemaColumn], job: Job, log: FaultL
 
 
 def origin_of(rows: Rows) -> Origin:
-    source = rows.source
-    sidecar = rows.source.sidecar
-    origin = Origin(
-        source.name,
-        czech=sidecar.czech,
-        after_enrollment=sidecar.after_enrollment,
-        synthetic=sidecar.synthetic,
-        birth_band_years=sidecar.birth_band_years or rows.band_years,
-        birth_years=sidecar.birth_years,
-        pool_over=sidecar.pool_over,
-        weight_settings=sidecar.weight_settings,
-        weights_are_own=sidecar.weights_are_own,
-        weights=sidecar.weights,
-        ledger=[(row.enrollment, row.reason, row.rows) for row in sidecar.ledger],
-    )
-    if rules := sidecar.rules:
-        origin.layout = rules.layout
-        origin.brands = rules.brands
-        origin.design = rules.design
-    if sidecar.disclosure:
-        origin.min_count = sidecar.disclosure.min_count
-        origin.rounded = sidecar.disclosure.round
-        origin.withheld = sidecar.disclosure.withheld
-    return origin
+    """What the source says of itself. Where it does not state the width of its birth bands, its cells may show it."""
+    origin = rows.source.origin()
+    return replace(origin, birth_band_years=origin.birth_band_years or rows.band_years)
 
 
 def with_one_type(counts: Counts) -> Counts:

@@ -4,37 +4,43 @@ from kcor_engine.model.flags import FAIL, KNOWN_BIAS, PASS
 from kcor_engine.views import chart_style as style
 from kcor_engine.views.chart_style import (
     BLUE,
+    DASHED,
     GREEN,
     GREY,
     INK,
+    LINE,
+    NOTE,
     ORANGE,
+    RULE,
     SHADE,
+    SOLID,
     Chart,
-    Spec,
     Time,
+)
+from kcor_engine.views.vega import (
+    IN_ORDER,
+    ONE_ROW,
+    Spec,
+    between,
     calculate,
+    category,
+    constant,
+    dot,
+    fold,
+    having,
+    layer,
+    mapped,
+    mark,
+    quantity,
     tooltip,
+    where,
+    with_summary,
 )
 
 _EFFECT_SHADE = "#fbe3cf"
+_SHADES = "Grey shades the quiet window, and orange the weeks of an effect."
 # Long labels stand above their rows, so that a phone has room for the points.
-_ROW = {
-    "field": "label",
-    "type": "nominal",
-    "sort": {"field": "place"},
-    "title": None,
-    "axis": {
-        "labelLimit": 340,
-        "labelAlign": "left",
-        "labelPadding": -2,
-        "labelOffset": -11,
-        "zindex": 0,
-        "ticks": False,
-        "domain": False,
-        "grid": True,
-        "labelOverlap": False,
-    },
-}
+_ROW = style.row_axis("label", labelLimit=340, labelAlign="left", labelPadding=-2, labelOffset=-11, zindex=0, grid=True)
 
 
 def biases() -> Chart:
@@ -44,193 +50,106 @@ def biases() -> Chart:
         high="datum.upper / datum.truth",
     )
     x = style.ratio_axis("exact", "Estimate ÷ truth (log scale)", along="x")
-    verdict = {"field": "verdict", "type": "nominal"}
-    names = [PASS, KNOWN_BIAS, FAIL]
-    layers: list[Spec] = [
-        {
-            "transform": [{"filter": "isValid(datum.lower)"}],
-            "mark": {"type": "rule", "color": GREY},
-            "encoding": {"y": _ROW, "x": x | {"field": "low"}, "x2": {"field": "high"}},
-        },
-        style.line_at("x", 1),
-        {
-            "mark": {"type": "point", "filled": True, "size": 70, "opacity": 1},
-            "encoding": {
-                "y": _ROW,
-                "x": x,
-                "tooltip": tooltip("label", "verdict", truth="truth", noise_free="noise-free"),
-                "color": verdict | {"scale": {"domain": names, "range": [BLUE, ORANGE, INK]}},
-                "shape": verdict | {"scale": {"domain": names, "range": ["circle", "diamond", "cross"]}},
-            },
-        },
-    ]
+    intervals = layer(mark("rule", color=GREY), having("lower"), y=_ROW, **between("x", x, "low", "high"))
+    points = layer(
+        dot(70),
+        x=x,
+        y=_ROW,
+        color=mapped("verdict", {PASS: BLUE, KNOWN_BIAS: ORANGE, FAIL: INK}),
+        shape=mapped("verdict", {PASS: "circle", KNOWN_BIAS: "diamond", FAIL: "cross"}),
+        tooltip=tooltip("label", "verdict", truth="truth", noise_free="noise-free"),
+    )
     caption = (
         "Points are the noise-free values, on which the verdict rests. Grey lines are the intervals of one random run."
     )
-    return style.chart("Each control against its truth", caption, layers, style.IN_ORDER + relative, {"step": 30})
+    layers = [intervals, style.line_at("x", 1), points]
+    return style.chart("Each control against its truth", caption, layers, IN_ORDER + relative, {"step": 30})
 
 
 def coverage(level: float) -> Chart:
-    x = {
-        "field": "coverage",
-        "type": "quantitative",
-        "title": "Runs in which the interval holds the truth",
-        "scale": {"domain": [0, 1]},
-        "axis": {"format": "%", "tickCount": 5},
-    }
-    kind = {"field": "interval", "type": "nominal"}
-    names = ["delta", "bootstrap", "reference"]
-    layers: list[Spec] = [
-        {
-            "transform": [{"aggregate": [{"op": "count", "as": "rows"}]}],
-            "mark": {"type": "rect", "color": SHADE},
-            "encoding": {"x": {"datum": level - 0.02, "type": "quantitative"}, "x2": {"datum": min(1, level + 0.02)}},
-        },
-        {
-            "mark": {"type": "point", "size": 60, "opacity": 1, "strokeWidth": 1.8},
-            "encoding": {
-                "y": _ROW,
-                "x": x,
-                "tooltip": tooltip("label", "interval", coverage="coverage"),
-                "color": kind | {"scale": {"domain": names, "range": [BLUE, GREEN, ORANGE]}},
-                "shape": kind | {"scale": {"domain": names, "range": ["circle", "triangle-up", "square"]}},
-            },
-        },
-    ]
-    return style.chart(
-        "Coverage of the anchored intervals",
-        "The shade is within two points of the stated level.",
-        layers,
-        style.IN_ORDER,
-        {"step": 30},
+    title = "Runs in which the interval holds the truth"
+    near = layer(mark("rect", color=SHADE), ONE_ROW, x=constant(level - 0.02), x2={"datum": min(1, level + 0.02)})
+    points = layer(
+        mark("point", size=60, opacity=1, strokeWidth=1.8),
+        x=quantity("coverage", title=title, scale={"domain": [0, 1]}, axis={"format": "%", "tickCount": 5}),
+        y=_ROW,
+        color=mapped("interval", {"delta": BLUE, "bootstrap": GREEN, "reference": ORANGE}),
+        shape=mapped("interval", {"delta": "circle", "bootstrap": "triangle-up", "reference": "square"}),
+        tooltip=tooltip("label", "interval", coverage="coverage"),
     )
+    caption = "The shade is within two points of the stated level."
+    return style.chart("Coverage of the anchored intervals", caption, [near, points], IN_ORDER, {"step": 30})
 
 
 def at_report_week(title: str, caption: str, holds: str, misses: str) -> Chart:
     """Real controls, one a row. The mark says whether the interval holds what it should."""
     x = style.ratio_axis("kcor", "KCOR (log scale)", along="x")
-    verdict = {"field": "verdict", "type": "nominal"}
-    colour = verdict | {
-        "scale": {"domain": [holds, misses], "range": [BLUE, ORANGE]},
-        "legend": {"columns": {"expr": "width < 420 ? 1 : 2"}},
-    }
+    colour = mapped("verdict", {holds: BLUE, misses: ORANGE}, legend=style.columns_of_legend(1, 2))
+    shape = mapped("verdict", {holds: "circle", misses: "diamond"})
+    figures = tooltip("label", "status", kcor="KCOR", lower="lower", upper="upper")
     is_judged = f"datum.verdict == '{holds}' || datum.verdict == '{misses}'"
-    layers: list[Spec] = [
-        {
-            "transform": [{"filter": f"!({is_judged})"}],
-            "mark": {
-                "type": "text",
-                "align": "right",
-                "x": "width",
-                "color": "#6b7580",
-                "fontStyle": "italic",
-            },
-            "encoding": {"y": _ROW, "text": {"field": "verdict"}},
-        },
+    words = mark("text", align="right", x="width", **NOTE)
+    tick = mark("tick", color=INK, thickness=3, size=14, opacity=1)
+    layers = [
+        layer(words, where(f"!({is_judged})"), y=_ROW, text={"field": "verdict"}),
         style.line_at("x", 1),
-        {
-            "transform": [{"filter": is_judged}],
-            "mark": {"type": "rule", "strokeWidth": 2},
-            "encoding": {"y": _ROW, "x": x | {"field": "lower"}, "x2": {"field": "upper"}, "color": colour},
-        },
-        {
-            "transform": [{"filter": is_judged}],
-            "mark": {"type": "point", "filled": True, "size": 80, "opacity": 1},
-            "encoding": {
-                "y": _ROW,
-                "x": x,
-                "color": colour,
-                "shape": verdict | {"scale": {"domain": [holds, misses], "range": ["circle", "diamond"]}},
-                "tooltip": tooltip("label", "status", kcor="KCOR", lower="lower", upper="upper"),
-            },
-        },
-        {
-            "transform": [{"filter": f"({is_judged}) && isValid(datum.truth)"}],
-            "mark": {"type": "tick", "color": INK, "thickness": 3, "size": 14, "opacity": 1},
-            "encoding": {"y": _ROW, "x": x | {"field": "truth"}},
-        },
+        layer(RULE, where(is_judged), y=_ROW, color=colour, **between("x", x, "lower", "upper")),
+        layer(dot(80), where(is_judged), x=x, y=_ROW, color=colour, shape=shape, tooltip=figures),
+        layer(tick, where(f"({is_judged}) && isValid(datum.truth)"), x=x | {"field": "truth"}, y=_ROW),
     ]
-    return style.chart(title, caption, layers, style.IN_ORDER, {"step": 34})
+    return style.chart(title, caption, layers, IN_ORDER, {"step": 34})
 
 
 def _shades(time: Time) -> list[Spec]:
-    effect = style.shade(time, "in_effect", _EFFECT_SHADE)
-    return [style.shade(time), effect | {"mark": effect["mark"] | {"opacity": 0.7}}]
-
-
-_SHADES = "Grey shades the quiet window, and orange the weeks of an effect."
+    return [style.shade(time), style.shade(time, "in_effect", _EFFECT_SHADE, opacity=0.7)]
 
 
 def curve(time: Time, is_synthetic: bool) -> Chart:
-    lines = {"truth": "truth", "noise_free": "noise-free KCOR", "kcor": "one random run"}
-    colours = [INK, ORANGE, BLUE]
-    dashes = [[5, 3], [1, 0], [1, 0]]
-    if not is_synthetic:
-        lines = {"truth": "expected", "kcor": "KCOR"}
-        colours = colours[::2]
-        dashes = dashes[::2]
+    if is_synthetic:
+        names = {"truth": "truth", "noise_free": "noise-free KCOR", "kcor": "one random run"}
+    else:
+        names = {"truth": "expected", "kcor": "KCOR"}
+    colours = {"truth": INK, "noise_free": ORANGE, "kcor": BLUE}
     y = style.ratio_axis("ratio", "KCOR (log scale)")
-    kind = {"field": "line", "type": "nominal"}
     # The first weeks' intervals are very wide. They are cut off, or they would flatten the rest of the curve.
-    band: list[Spec] = [
-        {"filter": "isValid(datum.lower)"},
-        {"joinaggregate": [{"op": "q1", "field": "lower", "as": "low"}, {"op": "q3", "field": "upper", "as": "high"}]},
+    cut = [
+        *having("lower"),
+        *with_summary(low="q1(lower)", high="q3(upper)"),
         *calculate(
             bottom="max(datum.lower, min(datum.low, datum.kcor) / 1.15)",
             top="min(datum.upper, max(datum.high, datum.kcor) * 1.15)",
         ),
     ]
-    layers: list[Spec] = [
-        *_shades(time),
-        {
-            "transform": band,
-            "mark": {"type": "area", "color": BLUE, "opacity": 0.15},
-            "encoding": {"x": time.x(), "y": y | {"field": "bottom"}, "y2": {"field": "top"}},
-        },
-        style.line_at("y", 1),
-        {
-            "transform": [
-                {"fold": list(lines)[::-1], "as": ["column", "ratio"]},
-                {"filter": "isValid(datum.ratio)"},
-                *calculate(line=f"{lines}[datum.column]"),
-            ],
-            "mark": {"type": "line", "strokeWidth": 2},
-            "encoding": {
-                "x": time.x(),
-                "y": y,
-                "color": kind | {"scale": {"domain": list(lines.values()), "range": colours}},
-                "strokeDash": kind | {"scale": {"domain": list(lines.values()), "range": dashes}},
-                "tooltip": tooltip("line", "week", ratio="value"),
-            },
-        },
-        style.stamp(),
-    ]
+    band = layer(mark("area", color=BLUE, opacity=0.15), cut, x=time.x(), **between("y", y, "bottom", "top"))
+    lines = layer(
+        LINE,
+        fold(reversed(names), "column", "ratio") + having("ratio") + calculate(line=f"{names}[datum.column]"),
+        x=time.x(),
+        y=y,
+        color=mapped("line", {name: colours[column] for column, name in names.items()}),
+        strokeDash=mapped("line", {name: DASHED if column == "truth" else SOLID for column, name in names.items()}),
+        tooltip=tooltip("line", "week", ratio="value"),
+    )
     caption = "The band is the pointwise interval, cut off where it is very wide. " + _SHADES
     if not is_synthetic:
         caption += " The expected value is the truth of an injected effect, and 1 for a negative control."
+    layers = [*_shades(time), band, style.line_at("y", 1), lines, style.stamp()]
     return style.chart("KCOR over time", caption, layers, time.transform)
 
 
 def hazards(time: Time) -> Chart:
-    sides: list[Spec] = [
-        {"fold": ["numerator_hazard", "denominator_hazard"], "as": ["side", "hazard"]},
-        {"filter": "isValid(datum.hazard)"},
+    sides = [
+        *fold(["numerator_hazard", "denominator_hazard"], "side", "hazard"),
+        *having("hazard"),
         *calculate(name="datum.side == 'numerator_hazard' ? datum.numerator : datum.denominator"),
     ]
-    lines = {
-        "transform": sides,
-        "mark": {"type": "line", "strokeWidth": 1.5},
-        "encoding": {
-            "x": time.x(),
-            "y": {
-                "field": "hazard",
-                "type": "quantitative",
-                "title": "Weekly hazard",
-                "axis": {"tickCount": 5, "format": "~g"},
-            },
-            "color": {"field": "name", "type": "nominal", "sort": None, "scale": {"range": [BLUE, ORANGE]}},
-            "tooltip": tooltip("name", "week", hazard="hazard"),
-        },
-    }
+    lines = layer(
+        mark("line", strokeWidth=1.5),
+        sides,
+        x=time.x(),
+        y=quantity("hazard", title="Weekly hazard", axis={"tickCount": 5, "format": "~g"}),
+        color=category("name", sort=None, scale={"range": [BLUE, ORANGE]}),
+        tooltip=tooltip("name", "week", hazard="hazard"),
+    )
     caption = f"As observed, with any birth bands added together. {_SHADES}"
     return style.chart("The two hazards behind it", caption, [*_shades(time), lines], time.transform, 220)

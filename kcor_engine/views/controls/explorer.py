@@ -4,15 +4,14 @@ import polars as pl
 
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import EXCLUDES_ONE, HOLDS_ONE, HOLDS_TRUTH, MISSES_TRUTH
-from kcor_engine.views import explorer
 from kcor_engine.views.chart_style import Chart, Time
 from kcor_engine.views.controls import charts
 from kcor_engine.views.controls.summary import INJECTION, TITLES, RealControl
-from kcor_engine.views.explorer import Explorer, Slice, View
+from kcor_engine.views.explorer import SIDES, Explorer, Parts, Slice, View, enrolled_at, key_of
 from kcor_engine.views.headline import has_figure, ratio_cells
 from kcor_engine.views.text import number
 from kcor_engine.views.wording import shown_estimate, week_of
-from kcor_engine.views.words import Row
+from kcor_engine.views.words import Row, Words
 
 _MOST_ROWS = 120  # of one real control in a chart
 _MOST_CURVES = 150  # of one real control on the page
@@ -45,48 +44,45 @@ def _two_ratios(row: Row) -> str:
 
 
 def _add_real(found: Explorer, control: RealControl) -> None:
-    rows = control.rows
     name = control.name
-    overview = control.name.replace("_", "-")
-    labels = [f"{control.within(row)}: {control.comparison(row)}" for row in rows.iter_rows(named=True)]
-    rows = rows.with_columns(_label=pl.Series(labels, dtype=pl.String))
+    overview = name.replace("_", "-")
+    labels = [f"{control.within(row)}: {control.comparison(row)}" for row in control.rows.iter_rows(named=True)]
+    enrollments = Parts(name, control.rows.with_columns(_label=pl.Series(labels, dtype=pl.String)), ["enrollment"])
     truth = "truth" if name == INJECTION else pl.lit(None, pl.Float64).alias("truth")
-    found.tables[name] = rows.select("kcor", "lower", "upper", "status", "verdict", truth, label="_label")
+    found.tables[name] = enrollments.table.select("kcor", "lower", "upper", "status", "verdict", truth, label="_label")
     found.charts[overview] = _overview_chart(control)
-    enrollments = explorer.runs_of(rows.select("enrollment"), ["enrollment"]).iter_rows(named=True)
-    overviews = {run["enrollment"]: Slice(name, run["_start"], min(run["_length"], _MOST_ROWS)) for run in enrollments}
+    overviews = {week: [part.head(_MOST_ROWS)] for (week,), part in enrollments.by_keys().items()}
     if (curves := control.findings.tables.get(f"{name}_curves")) is None:
-        found.views += [View({"enrollment": week or "t = 0"}, {overview: [part]}) for week, part in overviews.items()]
+        found.views += [View({"enrollment": week or "t = 0"}, {overview: parts}) for week, parts in overviews.items()]
         return
-    found.tables[f"{name}_curves"] = _drawn(curves if name == INJECTION else curves.with_columns(truth=1.0))
-    runs = explorer.runs_of(curves.select(control.keys), control.keys)
-    rows = rows.join(runs, on=control.keys, nulls_equal=True, maintain_order="left")
+
+    courses = Parts(f"{name}_curves", curves if name == INJECTION else curves.with_columns(truth=1.0), control.keys)
+    found.tables[f"{name}_curves"] = _drawn(courses.table)
+    course_of = courses.by_keys()
+    rows = enrollments.table.with_columns(_first=pl.col("enrollment").is_first_distinct())
     if len(rows) > _MOST_CURVES:
         found.subset = f"To stay small, this page draws only the first {_MOST_CURVES} curves of each control."
-    for row in (
-        rows.with_columns(_first=pl.col("enrollment").is_first_distinct()).head(_MOST_CURVES).iter_rows(named=True)
-    ):
-        constants = {side: control.part(row, side) for side in ("numerator", "denominator")}
-        constants |= explorer.enrolled_at(row) | {"status": row["status"]}
-        course = [Slice(f"{name}_curves", row["_start"], row["_length"], constants)]
+    for row in rows.head(_MOST_CURVES).iter_rows(named=True):
+        sides = {side: control.part(row, side) for side in SIDES}
+        course = [course_of[key_of(row, control.keys)].with_(**sides, **enrolled_at(row), status=row["status"])]
         truth = f", for a truth of {number(row['truth'])}" if name == INJECTION else ""
-        found.views.append(
-            View(
-                {"enrollment": row["enrollment"] or "t = 0", "control": TITLES[name], "curve": row["_label"]},
-                {"curve": course, "hazards": course, overview: [overviews[row["enrollment"]]]},
-                row["_first"],
-                row["status"],
-                f"KCOR {shown_estimate(row)} at {week_of(row)}{truth}: {row['verdict']}",
-                row["flags"],
-                sentence=_two_ratios(row),
-            )
+        view = View(
+            keys={"enrollment": row["enrollment"] or "t = 0", "control": TITLES[name], "curve": row["_label"]},
+            slices={"curve": course, "hazards": course, overview: overviews[row["enrollment"]]},
+            is_headline=row["_first"],
+            status=row["status"],
+            figure=f"KCOR {shown_estimate(row)} at {week_of(row)}{truth}: {row['verdict']}",
+            flags=row["flags"],
+            sentence=_two_ratios(row),
         )
+        found.views.append(view)
 
 
 def _real_explorer(findings: Findings) -> Explorer:
     controls = RealControl.all_of(findings)
     time = Time(not controls[0].rows["enrollment"].has_nulls())
-    found = Explorer({"curve": charts.curve(time, is_synthetic=False), "hazards": charts.hazards(time)}, {}, [])
+    drawn = {"curve": charts.curve(time, is_synthetic=False), "hazards": charts.hazards(time)}
+    found = Explorer(Words.of(findings), drawn)
     for control in controls:
         _add_real(found, control)
     return found
@@ -110,16 +106,16 @@ def _synthetic_explorer(findings: Findings) -> Explorer:
         drawn["coverage"] = charts.coverage(findings.study.level)
     overview = {name: [Slice(name, 0, len(table))] for name, table in tables.items()}
     if (curves := findings.tables.get("control_curves")) is None:
-        return Explorer(drawn, tables, [View({}, overview)])
+        return Explorer(Words.of(findings), drawn, tables, [View({}, overview)])
     views: list[View] = []
-    sides = {"numerator": "numerator", "denominator": "denominator"}
-    for run in explorer.runs_of(curves.select("control", "settings"), ["control", "settings"]).iter_rows(named=True):
-        course = [Slice("curves", run["_start"], run["_length"], sides)]
-        keys = {"control": run["control"], "settings": run["settings"]}
+    courses = Parts("curves", curves, ["control", "settings"])
+    for (control, settings), part in courses.by_keys().items():
+        course = [part.with_(numerator="numerator", denominator="denominator")]
+        keys = {"control": str(control), "settings": str(settings)}
         views.append(View(keys, {"curve": course, "hazards": course, **overview}, is_headline=not views))
     time = Time(calendar=False)
     drawn = {"curve": charts.curve(time, is_synthetic=True), "hazards": charts.hazards(time), **drawn}
-    return Explorer(drawn, tables | {"curves": _drawn(curves)}, views)
+    return Explorer(Words.of(findings), drawn, tables | {"curves": _drawn(courses.table)}, views)
 
 
 def controls_explorer(findings: Findings) -> Explorer:

@@ -24,14 +24,7 @@ from kcor_engine.model.flags import (
 )
 from kcor_engine.views.headline import has_figure, ratio_cells
 from kcor_engine.views.text import NOTHING, Block, Heading, TextTable, number, whole, with_interval
-from kcor_engine.views.wording import (
-    MOST_ROWS,
-    flags_in_words,
-    interval_name,
-    more_rows,
-    setting_in_words,
-    shown_estimate,
-)
+from kcor_engine.views.wording import MOST_ROWS, interval_name, more_rows, setting_in_words, shown_estimate
 from kcor_engine.views.words import Row, Words, label
 
 AGE_SHIFT = "age_shift"
@@ -112,7 +105,9 @@ class RealControl:
                 cells = [within, number(row["truth"]), shown_estimate(row), detectable]
             else:
                 cells = [(within, self.comparison(row)), *ratio_cells(row), shown_estimate(row)]
-            why = f": {flags_in_words(row['flags'])}" if row["status"] == NOT_IDENTIFIED and row["flags"] else ""
+            why = (
+                f": {self.words.flag_labels(row['flags'])}" if row["status"] == NOT_IDENTIFIED and row["flags"] else ""
+            )
             grid.add([*cells, row["verdict"] + why], _MARKS.get(row["verdict"]))
         return grid
 

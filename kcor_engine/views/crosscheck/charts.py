@@ -3,14 +3,26 @@
 from kcor_engine.views import chart_style as style
 from kcor_engine.views.chart_style import (
     BLUE,
+    DASHED,
     FAILED,
-    GREEN,
-    ORANGE,
-    PURPLE,
+    LINE,
+    PALETTE,
+    RULE,
+    SOLID,
     Chart,
-    Spec,
     Time,
+)
+from kcor_engine.views.vega import (
+    IN_ORDER,
+    Spec,
+    between,
     calculate,
+    category,
+    having,
+    layer,
+    mapped,
+    mark,
+    quantity,
     tooltip,
 )
 
@@ -21,74 +33,49 @@ ADJUSTED = "adjusted"
 def estimators() -> Chart:
     layers = style.forest("estimator", "estimate", "Ratio (log scale)")
     caption = "They answer different questions: KCOR and DS-CMRR show a change over time, and the others a level."
-    return style.chart("Ratios at the report week", caption, layers, style.IN_ORDER, {"step": 30})
+    return style.chart("Ratios at the report week", caption, layers, IN_ORDER, {"step": 30})
 
 
-def _curves(time: Time, y: Spec, mark: Spec | None = None, **encoding: Spec) -> list[Spec]:
-    colour = {
-        "field": "name",
-        "type": "nominal",
-        "sort": None,
-        "scale": {"range": [BLUE, ORANGE, GREEN, PURPLE]},
-        "legend": {"labelLimit": 260, "symbolOpacity": 1, "columns": {"expr": "width < 420 ? 1 : 2"}},
-    }
-    return [
-        {
-            "transform": [{"filter": "isValid(datum.estimate)"}],
-            "mark": mark or {"type": "line", "strokeWidth": 2},
-            "encoding": {
-                "x": time.x(),
-                "y": y,
-                "color": colour,
-                "opacity": style.faded_if_failed(),
-                "tooltip": tooltip("name", "week", estimate="estimate"),
-                **encoding,
-            },
-        }
-    ]
+def _curves(time: Time, y: Spec, drawn: Spec = LINE, **encoding: Spec) -> Spec:
+    legend = {"labelLimit": 260, "symbolOpacity": 1, **style.columns_of_legend(1, 2)}
+    return layer(
+        drawn,
+        having("estimate"),
+        x=time.x(),
+        y=y,
+        color=category("name", sort=None, scale={"range": list(PALETTE[:4])}, legend=legend),
+        opacity=style.faded_if_failed(),
+        tooltip=tooltip("name", "week", estimate="estimate"),
+        **encoding,
+    )
 
 
 def trends(time: Time) -> Chart:
-    layers = [style.line_at("y", 1), *_curves(time, style.ratio_axis("estimate", "Ratio (log scale)"))]
+    layers = [style.line_at("y", 1), _curves(time, style.ratio_axis("estimate", "Ratio (log scale)"))]
     named = calculate(name=f"datum.name + ({FAILED} ? ' (not identified)' : '')")
     return style.chart("Change over time", "Each curve is 1 at its own anchor.", layers, time.transform + named)
 
 
 def survival(time: Time) -> Chart:
-    y = {
-        "field": "estimate",
-        "type": "quantitative",
-        "title": "Free of the event",
-        "scale": {"zero": False},
-        "axis": {"format": "~%", "tickCount": 5},
-    }
-    dashes = {
-        "field": "kind",
-        "type": "nominal",
-        "scale": {"domain": [OBSERVED, ADJUSTED], "range": [[1, 0], [5, 3]]},
-        "legend": None,
-    }
+    y = quantity("estimate", title="Free of the event", scale={"zero": False}, axis={"format": "~%", "tickCount": 5})
+    dashes = mapped("kind", {OBSERVED: SOLID, ADJUSTED: DASHED}, legend=None)
     caption = (
         "Solid lines are as observed (Kaplan–Meier). Dashed ones have depletion undone, where the fit is identified. "
         "Pooled curves are standardised to the people of these two cohorts."
     )
-    return style.chart("Survival", caption, _curves(time, y, strokeDash=dashes), time.transform)
+    return style.chart("Survival", caption, [_curves(time, y, strokeDash=dashes)], time.transform)
 
 
 def glm(time: Time) -> Chart:
     y = style.ratio_axis("estimate", "Ratio of cumulative rates (log scale)")
     caption = "One model sets all these cohorts together against the unexposed one. The relative curve is 1 in week 10."
-    return style.chart("Poisson GLM", caption, [style.line_at("y", 1), *_curves(time, y)], time.transform)
+    return style.chart("Poisson GLM", caption, [style.line_at("y", 1), _curves(time, y)], time.transform)
 
 
 def periods(time: Time) -> Chart:
     y = style.ratio_axis("estimate", "Hazard ratio (log scale)")
-    bars = {
-        "transform": [{"filter": "isValid(datum.lower)"}],
-        "mark": {"type": "rule", "color": BLUE, "strokeWidth": 2},
-        "encoding": {"x": time.x(), "y": y | {"field": "lower"}, "y2": {"field": "upper"}},
-    }
-    layers = [style.line_at("y", 1), bars, *_curves(time, y, {"type": "point", "filled": True, "size": 60})]
+    bars = layer(RULE | {"color": BLUE}, having("lower"), x=time.x(), **between("y", y, "lower", "upper"))
+    layers = [style.line_at("y", 1), bars, _curves(time, y, mark("point", filled=True, size=60))]
     return style.chart(
         "Cox hazard ratio by period", "Each point stands at the end of its period.", layers, time.transform
     )

@@ -1,17 +1,27 @@
 """Which rows each chart shows."""
 
-from typing import Any
-
-import polars as pl
+from dataclasses import dataclass
+from itertools import product
 
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.model.measures import AT_ANCHOR, AT_REPORT, MEASURES, Key
-from kcor_engine.views import explorer
 from kcor_engine.views.chart_style import Time
 from kcor_engine.views.crosscheck import charts
 from kcor_engine.views.crosscheck.summary import GLM, GLM_RELATIVE, KCOR, SURVIVAL, Lookup, glm_names
-from kcor_engine.views.explorer import Explorer, Slice, View
+from kcor_engine.views.explorer import (
+    PART_LENGTH,
+    SIDES,
+    Explorer,
+    Parts,
+    Slice,
+    View,
+    contrast_keys,
+    contrast_view,
+    enrolled_at,
+    with_headline_marks,
+    within_page_budget,
+)
 from kcor_engine.views.headline import has_figure, sentence
 from kcor_engine.views.wording import shown_estimate, week_of
 from kcor_engine.views.words import Row, Words
@@ -26,70 +36,84 @@ _LEVELS = (
 _VALUES_A_WEEK = 24  # six curves of four columns
 
 
-def _whole_run(run: Row, **constants: Any) -> Slice:
-    return Slice(
-        "rows", run["_start"], run["_length"], explorer.enrolled_at(run) | {"status": run["status"] or ""} | constants
-    )
+@dataclass(frozen=True)
+class _Views:
+    """Makes the view of each contrast. `found` has the first row of each measure's part."""
 
+    findings: Findings
+    words: Words
+    parts: Parts
+    found: Lookup
 
-def _curves(found: Lookup, row: Row, keys: tuple[Key, ...]) -> list[Slice]:
-    return [_whole_run(run, name=MEASURES[key].name) for key in keys if (run := found.of_contrast(row, key))]
+    def _course(self, head: Row, **constants: object) -> Slice:
+        return self.parts.slice(head).with_(**enrolled_at(head), status=head["status"] or "", **constants)
 
+    def _curves(self, row: Row, *keys: Key) -> list[Slice]:
+        heads = {key: self.found.of_contrast(row, key) for key in keys}
+        return [self._course(head, name=MEASURES[key].name) for key, head in heads.items() if head]
 
-def _contrast_view(found: Lookup, row: Row, findings: Findings, words: Words) -> View:
-    runs = {key: found.of_contrast(row, key) for key in (*_CHANGES, *_LEVELS)}
-    survivals = [
-        _whole_run(run, name=words.cohort(cohort), kind=kind)
-        for kind in ((charts.OBSERVED, charts.ADJUSTED) if findings.method.adjusts else (charts.OBSERVED,))
-        for cohort in (row["numerator"], row["denominator"])
-        if (run := found.of_cohort(row, cohort, SURVIVAL, kind == charts.ADJUSTED)) and run["status"] != NOT_IDENTIFIED
-    ]
-    slices = {
-        "estimators": [
-            Slice("rows", run["_reported"], 1, {"status": run["status"] or "", "estimator": MEASURES[key].name})
-            for key, run in runs.items()
-            if run and run["_reported"] is not None
-        ],
-        "trends": _curves(found, row, _CHANGES),
-        "survival": survivals,
-        "periods": _curves(found, row, (("cox", "period_hazard_ratio"),)),
-    }
-    view = View(explorer.selector_keys(findings, row), slices, row["_headline"], row["status"], flags=row["flags"])
-    view.labels = explorer.selector_labels(findings, words, row)
-    if row["t"] is not None:
-        kcor = found.headline(row)
-        view.figure = f"KCOR {shown_estimate(kcor)} at {week_of(row)}"
-        view.sentence = sentence(words, kcor) if has_figure(kcor) and kcor["ratio_at_report"] else ""
-    return view
+    def _survivals(self, row: Row) -> list[Slice]:
+        kinds = (charts.OBSERVED, charts.ADJUSTED) if self.findings.method.adjusts else (charts.OBSERVED,)
+        slices = []
+        for kind, side in product(kinds, SIDES):
+            head = self.found.of_cohort(row, row[side], SURVIVAL, adjusted=kind == charts.ADJUSTED)
+            if head and head["status"] != NOT_IDENTIFIED:
+                slices.append(self._course(head, name=self.words.cohort(row[side]), kind=kind))
+        return slices
 
+    def _at_report_week(self, row: Row) -> list[Slice]:
+        heads = {key: self.found.of_contrast(row, key) for key in (*_CHANGES, *_LEVELS)}
+        return [
+            Slice("rows", head["_reported"], 1).with_(status=head["status"] or "", estimator=MEASURES[key].name)
+            for key, head in heads.items()
+            if head and head["_reported"] is not None
+        ]
 
-def _glm_view(found: Lookup, row: Row, name: str, findings: Findings, words: Words) -> View:
-    """The GLM compares other people than any one contrast does, so it is a choice of its own."""
-    labels = explorer.selector_labels(findings, words, row) | {"contrast": f"{name} (GLM)"}
-    return View(explorer.selector_keys(findings, row), {"glm": _curves(found, row, (GLM, GLM_RELATIVE))}, labels=labels)
+    def of_contrast(self, row: Row) -> View:
+        view = contrast_view(self.findings, self.words, row)
+        view.status = row["status"]
+        view.flags = row["flags"]
+        view.slices = {
+            "estimators": self._at_report_week(row),
+            "trends": self._curves(row, *_CHANGES),
+            "survival": self._survivals(row),
+            "periods": self._curves(row, ("cox", "period_hazard_ratio")),
+        }
+        if row["t"] is not None:
+            kcor = self.found.headline(row)
+            view.figure = f"KCOR {shown_estimate(kcor)} at {week_of(row)}"
+            view.sentence = sentence(self.words, kcor) if has_figure(kcor) and kcor["ratio_at_report"] else ""
+        return view
+
+    def of_glm(self, row: Row, name: str) -> View:
+        """The GLM compares other people than any one contrast does, so it is a choice of its own."""
+        view = contrast_view(self.findings, self.words, row)
+        view.labels["contrast"] = f"{name} (GLM)"
+        view.slices = {"glm": self._curves(row, GLM, GLM_RELATIVE)}
+        return view
 
 
 def crosscheck_explorer(findings: Findings) -> Explorer:
-    keys = explorer.contrast_keys(findings)
-    table = findings.tables["crosscheck"]
+    keys = contrast_keys(findings)
     words = Words.of(findings)
-    table = table.with_columns(_reported=pl.when("at_report_week").then(pl.int_range(pl.len())))
     identity = [*keys, "method", "measure"]
-    runs = explorer.runs_of(table.select(*identity, "status", "flags"), identity)
-    reported = table.filter("at_report_week").select(
-        *identity, "_reported", "t", "iso_week", "estimate", "lower", "upper"
-    )
-    runs = runs.join(reported, on=identity, how="left", nulls_equal=True, maintain_order="left")
-    contrasts, subset = explorer.within_page_budget(
-        explorer.with_headline_marks(runs.filter(method="kcor"), findings), findings, _VALUES_A_WEEK * pl.col("_length")
-    )
-    runs = runs.join(contrasts, on=keys[:-2], how="semi", nulls_equal=True, maintain_order="left")
-    found = Lookup.of(runs, findings)
+    parts = Parts("rows", findings.tables["crosscheck"], identity)
+
+    # Each part's head takes the values of its row at the report week, and that row's number.
+    values = ["t", "iso_week", "estimate", "lower", "upper"]
+    reported = parts.table.with_row_index("_reported").filter("at_report_week").select(*identity, "_reported", *values)
+    heads = parts.heads.drop(*values, "reasons", strict=False)
+    heads = heads.join(reported, on=identity, how="left", nulls_equal=True, maintain_order="left")
+    contrasts = with_headline_marks(heads.filter(method="kcor"), findings)
+    contrasts, subset = within_page_budget(contrasts, findings, _VALUES_A_WEEK * PART_LENGTH)
+    heads = heads.join(contrasts, on=keys[:-2], how="semi", nulls_equal=True, maintain_order="left")
+
+    maker = _Views(findings, words, parts, Lookup.of(heads, findings))
+    views = [maker.of_contrast(row) for row in contrasts.iter_rows(named=True)]
     names = glm_names(findings, words)
-    views = [_contrast_view(found, row, findings, words) for row in contrasts.iter_rows(named=True)]
-    for row in runs.filter(method=GLM[0], measure=GLM[1]).iter_rows(named=True):
-        views.append(_glm_view(found, row, names[row["enrollment"]], findings, words))
-    time = Time(not table["enrollment"].has_nulls())
+    for row in heads.filter(method=GLM[0], measure=GLM[1]).iter_rows(named=True):
+        views.append(maker.of_glm(row, names[row["enrollment"]]))
+    time = Time(not heads["enrollment"].has_nulls())
     drawn = {
         "estimators": charts.estimators(),
         "trends": charts.trends(time),
@@ -97,4 +121,4 @@ def crosscheck_explorer(findings: Findings) -> Explorer:
         "periods": charts.periods(time),
         "glm": charts.glm(time),
     }
-    return Explorer(drawn, {"rows": table.select("t", "estimate", "lower", "upper")}, views, subset)
+    return Explorer(words, drawn, {"rows": parts.table.select("t", "estimate", "lower", "upper")}, views, subset)

@@ -10,16 +10,8 @@ from kcor_engine.model.measures import ADJUSTED, AT_ANCHOR, AT_REPORT, MEASURES,
 from kcor_engine.views.explorer import contrast_keys
 from kcor_engine.views.headline import has_figure, sentence
 from kcor_engine.views.text import Block, Heading, TextTable, number, printable
-from kcor_engine.views.wording import (
-    flags_in_words,
-    headline_rows,
-    more_rows,
-    setting_in_words,
-    shown_estimate,
-    spoken,
-    week_of,
-)
-from kcor_engine.views.words import Row, Words, capitalized, joined
+from kcor_engine.views.wording import headline_rows, more_rows, setting_in_words, shown_estimate, week_of
+from kcor_engine.views.words import Row, Words, capitalized, joined, spoken
 
 KCOR = ("kcor", "kcor")
 GLM = ("glm", "rr")
@@ -170,7 +162,7 @@ def crosscheck_summary(findings: Findings) -> list[Block]:
     ]
     for kcor in map(found.headline, shown.iter_rows(named=True)):
         meaning = f"{sentence(words, kcor)} " if has_figure(kcor) and kcor["ratio_at_report"] else ""
-        flags = f" ({flags_in_words(kcor['flags'])})" if kcor["flags"] else ""
+        flags = f" ({words.flag_labels(kcor['flags'])})" if kcor["flags"] else ""
         blocks += [
             _heading(words.contrast(kcor["numerator"], kcor["denominator"]), kcor, words),
             f"{meaning}Status of KCOR: {spoken(kcor['status'])}{flags}.",

@@ -1,11 +1,14 @@
 """Which rows each chart shows: for each birth band and stratum, a view of all doses and one of each."""
 
+from collections import defaultdict
+from typing import cast
+
 import polars as pl
 
 from kcor_engine.base.weeks import week_name
 from kcor_engine.model.counts import ALL, in_natural_order
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.explorer import Explorer, Slice, View, enrolled_at, runs_of
+from kcor_engine.views.explorer import Explorer, Key, Parts, Slice, View, enrolled_at, key_of
 from kcor_engine.views.rollout import charts
 from kcor_engine.views.rollout.summary import observed_by, sizeable_cohorts, week_numbers, with_all_bands, words_of
 from kcor_engine.views.words import Row, Words, joined, label
@@ -13,7 +16,7 @@ from kcor_engine.views.words import Row, Words, joined, label
 # What a page may hold, which keeps it small.
 _MOST_GROUPS = 100
 _MOST_ENROLLMENTS = 8
-Runs = dict[tuple[str, ...], list[Row]]
+ByDose = dict[int, Slice]
 
 
 def _groups_shown(findings: Findings) -> tuple[pl.DataFrame, str]:
@@ -47,30 +50,28 @@ def _uptake(findings: Findings, groups: pl.DataFrame) -> tuple[pl.DataFrame, int
     return shares.sort(*keys, "dose", "t"), first
 
 
-def _runs_by_group(table: pl.DataFrame, keys: list[str]) -> Runs:
-    found: Runs = {}
-    for run in runs_of(table, [*keys, "dose"]).iter_rows(named=True):
-        found.setdefault(tuple(run[key] for key in keys), []).append(run)
+def _by_group_and_dose(name: str, table: pl.DataFrame, keys: list[str]) -> dict[Key, ByDose]:
+    """The table's rows are sorted by the keys and the dose."""
+    found: dict[Key, ByDose] = defaultdict(dict)
+    parts = Parts(name, table, [*keys, "dose"])
+    for head in parts.heads.iter_rows(named=True):
+        found[key_of(head, keys)][head["dose"]] = parts.slice(head).with_(dose=head["dose"])
     return found
-
-
-def _slice(table: str, run: Row, dose: int, name: str, more: Row) -> Slice:
-    return Slice(table, run["_start"], run["_length"], {"dose": dose, "name": name, **more})
 
 
 def _crossover(findings: Findings, words: Words) -> tuple[pl.DataFrame, list[Slice], str]:
     table = sizeable_cohorts(findings)
     enrollments = table["enrollment"].unique(maintain_order=True)
     table = table.filter(pl.col("enrollment").is_in(enrollments.head(_MOST_ENROLLMENTS).to_list()))
+    parts = Parts("crossover", table, ["enrollment", "cohort"])
     slices = [
-        _slice(
-            "crossover",
-            run,
-            int(run["cohort"]),
-            words.cohort(run["cohort"]),
-            {"enrollment": run["enrollment"]} | enrolled_at(run),
+        parts.slice(head).with_(
+            dose=int(head["cohort"]),
+            name=words.cohort(head["cohort"]),
+            enrollment=head["enrollment"],
+            **enrolled_at(head),
         )
-        for run in runs_of(table, ["enrollment", "cohort"]).iter_rows(named=True)
+        for head in parts.heads.iter_rows(named=True)
     ]
     note = "All bands and strata"
     if len(enrollments) > _MOST_ENROLLMENTS:
@@ -91,29 +92,33 @@ def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings
     return points.with_columns(is_sparse=expected.sum().over(curve) < enough)
 
 
-def _curves(chart: str, runs: list[Row]) -> list[Slice]:
-    return [_slice(chart, run, run["dose"], f"dose {run['dose']}", {}) for run in runs]
+def _dose_views(
+    group: Row, labels: dict[str, str], observed: dict[str, ByDose], sparse: dict[str, set[int]]
+) -> list[View]:
+    """The view of all doses, and then one of each. Both arguments are by chart.
 
-
-def _dose_views(group: Row, labels: dict[str, str], observed: dict[str, list[Row]]) -> list[View]:
-    """The view of all doses leaves out those whose wide intervals would hide the others, unless all are so."""
+    The first leaves out the `sparse` doses, whose wide intervals would hide the others, unless all are so.
+    """
     is_headline = group["birth_band"] == ALL
     together = View({**group, "dose": ALL}, {}, is_headline, labels=labels | {"dose": "all doses"})
     alone: dict[int, View] = {}
-    for chart, runs in observed.items():
-        drawn = [run for run in runs if not run["is_sparse"]] or runs
-        if drawn:
-            together.slices[chart] = _curves(chart, drawn)
-        if sparse := [str(run["dose"]) for run in runs if run not in drawn]:
-            together.notes[chart] = f"Dose {joined(sparse, 'or')} has too few events to draw among the others"
-        for run in runs:
-            view = View({**group, "dose": str(run["dose"])}, {}, is_headline, labels=labels)
-            alone.setdefault(run["dose"], view).slices[chart] = _curves(chart, [run])
+    for chart, parts in observed.items():
+        curves = {dose: part.with_(name=f"dose {dose}") for dose, part in parts.items()}
+        left_out = sparse[chart] if sparse[chart] != set(curves) else set()
+        if curves:
+            together.slices[chart] = [curve for dose, curve in curves.items() if dose not in left_out]
+        if left_out:
+            doses = joined([str(dose) for dose in sorted(left_out)], "or")
+            together.notes[chart] = f"Dose {doses} has too few events to draw among the others"
+        for dose, curve in curves.items():
+            view = alone.setdefault(dose, View({**group, "dose": str(dose)}, {}, is_headline, labels=labels))
+            view.slices[chart] = [curve]
     return [together, *(alone[dose] for dose in sorted(alone))]
 
 
 def _names(views: list[View], chart: str) -> charts.Names:
-    return {part.constants["dose"]: part.constants["name"] for view in views for part in view.slices.get(chart, [])}
+    constants = [part.constants for view in views for part in view.slices.get(chart, [])]
+    return {cast(int, each["dose"]): str(each["name"]) for each in constants}
 
 
 def rollout_explorer(findings: Findings) -> Explorer:
@@ -126,9 +131,9 @@ def rollout_explorer(findings: Findings) -> Explorer:
         "since_dose": _points(weekly.filter(week < charts.EARLY_WEEKS), keys, 1, findings),
         "long_term": _points(weekly, keys, charts.LATER_STEP, findings),
     }
-    runs = {name: _runs_by_group(table, keys) for name, table in observed.items()}
+    curves = {name: _by_group_and_dose(name, table, keys) for name, table in observed.items()}
     uptake, first_week = _uptake(findings, groups)
-    uptake_runs = _runs_by_group(uptake, keys)
+    areas = _by_group_and_dose("uptake", uptake, keys)
     calendar = enrolled_at({"enrollment": week_name(first_week)})
     crossover, crossover_slices, crossover_note = _crossover(findings, words)
 
@@ -138,9 +143,14 @@ def rollout_explorer(findings: Findings) -> Explorer:
         labels = {name: label(group[name]) for name in findings.strata} | {
             "birth_band": words.band(group["birth_band"])
         }
-        together, *alone = _dose_views(group, labels, {chart: found.get(key, []) for chart, found in runs.items()})
+        parts = {chart: by_group[key] for chart, by_group in curves.items()}
+        sparse = {
+            chart: {dose for dose, part in parts[chart].items() if observed[chart][part.start, "is_sparse"]}
+            for chart in parts
+        }
+        together, *alone = _dose_views(group, labels, parts, sparse)
         together.slices["uptake"] = [
-            _slice("uptake", run, run["dose"], words.cohort(str(run["dose"])), calendar) for run in uptake_runs[key]
+            part.with_(name=words.cohort(str(dose)), **calendar) for dose, part in areas[key].items()
         ]
         if crossover_slices:
             together.slices["crossover"] = crossover_slices
@@ -154,4 +164,6 @@ def rollout_explorer(findings: Findings) -> Explorer:
         "crossover": charts.crossover(_names(views, "crossover")),
     }
     tables = {name: table.drop(*keys, "dose", "period", "is_sparse") for name, table in observed.items()}
-    return Explorer(drawn, tables | {"uptake": uptake.select("t", "share"), "crossover": crossover}, views, subset)
+    return Explorer(
+        words, drawn, tables | {"uptake": uptake.select("t", "share"), "crossover": crossover}, views, subset
+    )

@@ -1,110 +1,96 @@
 """The charts of a run that show its hazards, and how the model fits them."""
 
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, ORANGE, Chart, Spec, Time, calculate, tooltip
+from kcor_engine.views.chart_style import BLUE, INK, ORANGE, SOLID, Chart, Time
+from kcor_engine.views.vega import (
+    Spec,
+    Transforms,
+    aggregate,
+    calculate,
+    category,
+    fold,
+    having,
+    layer,
+    mapped,
+    mark,
+    quantity,
+    tooltip,
+    where,
+)
 from kcor_engine.views.words import Words
 
-COHORT: Spec = {
-    "field": "series",
-    "type": "nominal",
-    "sort": {"field": "side"},
-    "scale": {"range": [BLUE, ORANGE]},
-    "legend": {"labelLimit": 280, "symbolOpacity": 1, "columns": {"expr": "width < 420 ? 2 : 4"}},
-}
+COHORT = category(
+    "series",
+    sort={"field": "side"},
+    scale={"range": [BLUE, ORANGE]},
+    legend={"labelLimit": 280, "symbolOpacity": 1, **style.columns_of_legend(2, 4)},
+)
 NAMED = calculate(series=f"datum.name + ({style.FAILED} ? ' (not identified)' : '')")
 # An unseen mark for each cohort. Vega cannot lay out an empty legend, as that of two series without a fit would be.
-_LEGEND: Spec = {
-    "transform": [{"aggregate": [{"op": "count", "as": "rows"}], "groupby": ["series", "side"]}],
-    "mark": {"type": "rule", "x": 0, "x2": 0, "y": 0, "y2": 0, "aria": False},
-    "encoding": {"color": COHORT},
-}
+_LEGEND = layer(
+    mark("rule", x=0, x2=0, y=0, y2=0, aria=False), aggregate("series", "side", rows="count()"), color=COHORT
+)
 
 
-def by_cohort(
-    time: Time,
-    mark: Spec,
-    field: str,
-    title: str,
-    transform: list[Spec] | None = None,
-    number_format: str = "~g",
-    **encoding: Spec,
-) -> Spec:
-    y = {"field": field, "type": "quantitative", "title": title, "axis": {"tickCount": 5, "format": number_format}}
-    return {
-        "transform": [*(transform or []), {"filter": f"isValid(datum.{field})"}],
-        "mark": mark,
-        "encoding": {"x": time.x(), "y": y, "color": COHORT, "opacity": style.faded_if_failed(0.9)}
-        | {"tooltip": tooltip("series", "week", **{field: title}), **encoding},
+def by_cohort(time: Time, drawn: Spec, y: Spec, rows: Transforms | None = None, **encoding: Spec) -> Spec:
+    """A mark for each cohort over time."""
+    shown = {
+        "x": time.x(),
+        "y": y,
+        "color": COHORT,
+        "opacity": style.faded_if_failed(0.9),
+        "tooltip": tooltip("series", "week", **{y["field"]: y["title"]}),
     }
+    return layer(drawn, (rows or []) + having(y["field"]), **(shown | encoding))
+
+
+def value_axis(field: str, title: str, number_format: str = "~g", **more: object) -> Spec:
+    return quantity(field, title=title, axis={"tickCount": 5, "format": number_format}, **more)
+
+
+def _of_two_series(title: str, caption: str, layers: list[Spec], time: Time) -> Chart:
+    return style.chart(title, caption, [*layers, _LEGEND, style.stamp()], time.transform + NAMED, 240)
 
 
 def hazards(time: Time, shaded: str, skip_weeks: int) -> Chart:
-    line = by_cohort(
-        time,
-        {"type": "line", "strokeWidth": 1.3},
-        "hazard",
-        "Weekly hazard",
-        [{"filter": f"datum.t >= {skip_weeks}"}],
-    )
-    return style.chart(
-        "Weekly hazards",
-        f"As observed.{shaded}",
-        [style.shade(time), line, _LEGEND, style.stamp()],
-        time.transform + NAMED,
-        240,
-    )
+    counted = where(f"datum.t >= {skip_weeks}")
+    lines = by_cohort(time, mark("line", strokeWidth=1.3), value_axis("hazard", "Weekly hazard"), counted)
+    return _of_two_series("Weekly hazards", f"As observed.{shaded}", [style.shade(time), lines], time)
 
 
 def cumulative(time: Time, shaded: str, is_fitted: bool) -> Chart:
-    kinds = {
-        "Observed": ("cum_hazard", [1, 0]),
-        "Fitted": ("fitted_cum_hazard", [2, 3]),
-        "Adjusted": ("adjusted_cum_hazard", [8, 4]),
-    }
-    kinds = {name: kind for name, kind in kinds.items() if is_fitted or name != "Fitted"}
-    folded = [
-        *calculate(**{name: f"datum.{field}" for name, (field, _) in kinds.items()}),
-        {"fold": list(kinds), "as": ["curve", "value"]},
-    ]
-    scale = {"domain": list(kinds), "range": [dash for _, dash in kinds.values()]}
-    dashes = {
-        "field": "curve",
-        "type": "nominal",
-        "scale": scale,
-        "legend": {
-            "orient": "bottom",
-            "symbolStrokeColor": style.INK,
-            "symbolSize": 300,
-            "symbolStrokeWidth": 1.6,
-        },
-    }
+    fields = {"Observed": "cum_hazard", "Fitted": "fitted_cum_hazard", "Adjusted": "adjusted_cum_hazard"}
+    dashes = {"Observed": SOLID, "Fitted": [2, 3], "Adjusted": [8, 4]}
+    caption = f"KCOR is the ratio of the adjusted curves.{shaded}"
+    if is_fitted:
+        caption = f"The fitted curve should lie on the observed one in the window. {caption}"
+    else:
+        del fields["Fitted"], dashes["Fitted"]
+    legend = {"orient": "bottom", "symbolStrokeColor": INK, "symbolSize": 300, "symbolStrokeWidth": 1.6}
     lines = by_cohort(
-        time, {"type": "line", "strokeWidth": 1.6}, "value", "Cumulative hazard", folded, strokeDash=dashes
+        time,
+        mark("line", strokeWidth=1.6),
+        value_axis("value", "Cumulative hazard"),
+        calculate(**{name: f"datum.{column}" for name, column in fields.items()}) + fold(fields, "curve", "value"),
+        strokeDash=mapped("curve", dashes, legend=legend),
     )
-    caption = (
-        "The fitted curve should lie on the observed one in the window. " if is_fitted else ""
-    ) + f"KCOR is the ratio of the adjusted curves.{shaded}"
-    return style.chart(
-        "Cumulative hazards", caption, [style.shade(time), lines, _LEGEND, style.stamp()], time.transform + NAMED, 240
-    )
+    return _of_two_series("Cumulative hazards", caption, [style.shade(time), lines], time)
 
 
 def residuals(time: Time, has_counts: bool, words: Words) -> Chart:
-    weekly = "datum.pearson_residual"
-    summed = "isValid(datum.fitted_cum_hazard) ? datum.cum_hazard - datum.fitted_cum_hazard : null"
-    residual = [{"filter": "datum.in_quiet_window"}, *calculate(residual=weekly if has_counts else summed)]
-    title = "Pearson residual" if has_counts else "Observed less fitted H"
-    points = by_cohort(time, {"type": "point", "filled": True, "size": 22}, "residual", title, residual)
-    caption = (
-        f"Weekly {words.events} against the fit, in the quiet weeks. Chance alone stays mostly within ±2, without "
-        "streaks."
-        if has_counts
-        else "Without counts, these are residuals of the cumulative hazard, which wander even when the fit is good."
-    )
-    return style.chart(
-        "Fit residuals",
-        caption,
-        [style.line_at("y", 0), points, _LEGEND, style.stamp()],
-        time.transform + NAMED,
-        240,
-    )
+    if has_counts:
+        title = "Pearson residual"
+        residual = "datum.pearson_residual"
+        caption = (
+            f"Weekly {words.events} against the fit, in the quiet weeks. Chance alone stays mostly within ±2, without "
+            "streaks."
+        )
+    else:
+        title = "Observed less fitted H"
+        residual = "isValid(datum.fitted_cum_hazard) ? datum.cum_hazard - datum.fitted_cum_hazard : null"
+        caption = (
+            "Without counts, these are residuals of the cumulative hazard, which wander even when the fit is good."
+        )
+    quiet = where("datum.in_quiet_window") + calculate(residual=residual)
+    points = by_cohort(time, mark("point", filled=True, size=22), value_axis("residual", title), quiet)
+    return _of_two_series("Fit residuals", caption, [style.line_at("y", 0), points], time)

@@ -1,15 +1,26 @@
 """The charts of a run that show counts as they are: survival, cumulative events and the early weeks."""
 
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Chart, Spec, Time, calculate
-from kcor_engine.views.run.charts import COHORT, NAMED, by_cohort
+from kcor_engine.views.chart_style import GREY, INK, PALETTE, Chart, Time
+from kcor_engine.views.run.charts import COHORT, NAMED, by_cohort, value_axis
+from kcor_engine.views.vega import (
+    Spec,
+    between,
+    calculate,
+    fold,
+    having,
+    layer,
+    mark,
+    where,
+    with_summary,
+)
 from kcor_engine.views.words import Words, capitalized
 
 EARLY_WEEKS = 26
-_COLOURS = [BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9", GREY, "#8c6d31"]
+_COLOURS = [*PALETTE, GREY, "#8c6d31"]
 MOST_COHORTS = len(_COLOURS)
 _ANCHOR_SHADE = "#fdf1d3"
-_COUNT_LINE = {"type": "line", "strokeWidth": 1.8}
+_COUNT_LINE = mark("line", strokeWidth=1.8)
 _TABLE_STEPS = 3
 _ABOVE_THE_WORDS = COHORT["legend"] | {"offset": 26}
 
@@ -18,43 +29,33 @@ def _numbers_at_risk(time: Time, words: Words) -> list[Spec]:
     """A table under the axis, in the cohorts' colours."""
     top = 42 if time.calendar else 58
     columns = [
-        {"joinaggregate": [{"op": "max", "field": "t", "as": "last_t"}]},
+        *with_summary(last_t="max(t)"),
         *calculate(step=f"round({_TABLE_STEPS} * datum.t / max(datum.last_t, 1))"),
-        {"filter": f"datum.t == round(datum.step * datum.last_t / {_TABLE_STEPS})"},
+        *where(f"datum.t == round(datum.step * datum.last_t / {_TABLE_STEPS})"),
         *calculate(cell="[format(datum.at_risk, ',.0f'), '(' + format(datum.cum_events, ',.0f') + ')']"),
     ]
     align = f"datum.step == 0 ? 'left' : datum.step == {_TABLE_STEPS} ? 'right' : 'center'"
-    text = {"type": "text", "fontSize": 10, "align": {"expr": align}}
+    text = mark("text", fontSize=10, align={"expr": align})
+    weeks = text | {"y": {"expr": f"height + {top + 15}"}, "color": INK}
+    counts = text | {"y": {"expr": f"height + {top + 29} + 27 * datum.side"}}
     return [
         style.words_at(f"People at risk ({words.events} so far)", x=0, y={"expr": f"height + {top}"}, align="left"),
-        {
-            "transform": [*columns, {"filter": "datum.side == 0"}],
-            "mark": text | {"y": {"expr": f"height + {top + 15}"}, "color": INK},
-            "encoding": {"x": time.x(), "text": {"field": "week"}},
-        },
-        {
-            "transform": columns,
-            "mark": text | {"y": {"expr": f"height + {top + 29} + 27 * datum.side"}},
-            "encoding": {"x": time.x(), "text": {"field": "cell"}, "color": COHORT},
-        },
+        layer(weeks, columns + where("datum.side == 0"), x=time.x(), text={"field": "week"}),
+        layer(counts, columns, x=time.x(), text={"field": "cell"}, color=COHORT),
     ]
 
 
 def survival(time: Time, words: Words) -> Chart:
     title = "Share alive" if words.events == "deaths" else f"Share left, counting only {words.events}"
-    line = by_cohort(time, _COUNT_LINE, "survival", title)
-    y = line["encoding"]["y"] | {"scale": {"zero": False}, "axis": {"format": "~%", "tickCount": 5}}
-    line["encoding"]["y"] = y
-    band = {
-        "transform": [{"filter": "isValid(datum.survival)"}],
-        "mark": {"type": "area", "opacity": 0.2},
-        "encoding": {
-            "x": time.x(),
-            "y": y | {"field": "survival_lower"},
-            "y2": {"field": "survival_upper"},
-            "fill": COHORT | {"legend": None},
-        },
-    }
+    y = value_axis("survival", title, "~%", scale={"zero": False})
+    line = by_cohort(time, _COUNT_LINE, y)
+    band = layer(
+        mark("area", opacity=0.2),
+        having("survival"),
+        x=time.x(),
+        fill=COHORT | {"legend": None},
+        **between("y", y, "survival_lower", "survival_upper"),
+    )
     caption = (
         f"Kaplan–Meier curves with pointwise {100 * words.study.level:g}% bands, as observed: nothing is done about "
         "frailty, and no week is skipped."
@@ -64,31 +65,30 @@ def survival(time: Time, words: Words) -> Chart:
 
 def cumulative_events(time: Time, words: Words) -> Chart:
     line = by_cohort(
-        time, _COUNT_LINE, "cum_events", f"{capitalized(words.events)} since enrollment", number_format=",~r"
+        time, _COUNT_LINE, value_axis("cum_events", f"{capitalized(words.events)} since enrollment", ",~r")
     )
     caption = "Plain totals. A larger or an older cohort has more, whatever its risk."
     return style.chart(f"Cumulative {words.events}", caption, [line], time.transform + NAMED, 240)
 
 
-def _early(time: Time, words: Words, title: str, caption: str, axis: str, value: str, number_format: str) -> Chart:
+def _early(time: Time, words: Words, title: str, caption: str, y: Spec, value: str) -> Chart:
     """Each cohort's `value`, a formula in `{events}` and `{at_risk}`, and that of all of them together."""
     weeks = Time(False, "Weeks" if time.calendar else "Intervals")
     study = words.study
-    sums = [{"op": "sum", "field": field, "as": f"all_{field}"} for field in ("events", "at_risk")]
     with_total = [
-        {"joinaggregate": sums, "groupby": ["t"]},
+        *with_summary("t", all_events="sum(events)", all_at_risk="sum(at_risk)"),
         *calculate(
             alone=value.format(events="datum.events", at_risk="datum.at_risk"),
             together=value.format(events="datum.all_events", at_risk="datum.all_at_risk"),
         ),
-        {"fold": ["alone", "together"]},
-        {"filter": "datum.key == 'alone' || datum.side == 0"},
+        *fold(["alone", "together"], "key", "value"),
+        *where("datum.key == 'alone' || datum.side == 0"),
         *calculate(
             series="datum.key == 'alone' ? datum.name : datum.all_name", side="datum.key == 'alone' ? datum.side : -1"
         ),
     ]
     colour = COHORT | {"scale": {"range": [INK, *_COLOURS]}, "legend": _ABOVE_THE_WORDS}
-    lines = by_cohort(weeks, _COUNT_LINE, "value", axis, with_total, number_format, color=colour)
+    lines = by_cohort(weeks, _COUNT_LINE, y, with_total, color=colour)
     marked = calculate(
         skipped=f"datum.t < {study.skip_weeks}",
         anchor=f"datum.t >= {study.skip_weeks} && datum.t < {study.skip_weeks + study.anchor_weeks}",
@@ -108,7 +108,8 @@ def early_events(time: Time, words: Words) -> Chart:
         "suggests that people were sorted into cohorts by their health."
     )
     title = f"The first {EARLY_WEEKS} weeks: {words.events}"
-    return _early(time, words, title, caption, f"{capitalized(words.events)} a week", "{events}", ",~r")
+    y = value_axis("value", f"{capitalized(words.events)} a week", ",~r")
+    return _early(time, words, title, caption, y, "{events}")
 
 
 def early_hazards(time: Time, words: Words) -> Chart:
@@ -116,4 +117,5 @@ def early_hazards(time: Time, words: Words) -> Chart:
     if words.study.anchor_weeks:
         caption += " A healthy start that lasts into the anchor weeks shifts the whole KCOR curve."
     hazard = "{at_risk} > 0 ? {events} / {at_risk} : null"
-    return _early(time, words, f"The first {EARLY_WEEKS} weeks: hazards", caption, "Weekly hazard", hazard, "~g")
+    y = value_axis("value", "Weekly hazard")
+    return _early(time, words, f"The first {EARLY_WEEKS} weeks: hazards", caption, y, hazard)

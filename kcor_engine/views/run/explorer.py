@@ -1,19 +1,33 @@
 """The views of a run: one for each contrast."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import polars as pl
 
 from kcor_engine.model.counts import POOLED
 from kcor_engine.model.findings import Findings
-from kcor_engine.views import explorer, headline
+from kcor_engine.views import headline
 from kcor_engine.views.chart_style import Chart, Time
-from kcor_engine.views.explorer import SIDES, Explorer, Slice, View
+from kcor_engine.views.explorer import (
+    PART_LENGTH,
+    SIDES,
+    Explorer,
+    Key,
+    Parts,
+    Slice,
+    View,
+    chosen,
+    contrast_keys,
+    contrast_view,
+    enrolled_at,
+    key_of,
+    with_headline_marks,
+    within_page_budget,
+)
 from kcor_engine.views.run import charts, count_charts, ratio_charts
 from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import PageSeries, family_keys
-from kcor_engine.views.run.stored import full_summary, rows_of_runs, spans
+from kcor_engine.views.run.stored import Excerpts, full_summary, spans
 from kcor_engine.views.wording import interval_name, shown_estimate, week_of
 from kcor_engine.views.words import Row, Words, capitalized
 
@@ -57,18 +71,18 @@ def section_of(row: Row, keys: list[str]) -> str:
 
 
 def _within_budget(findings: Findings, contrasts: pl.DataFrame, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
-    keys = explorer.contrast_keys(findings)
-    contrasts = explorer.with_headline_marks(contrasts, findings)
+    keys = contrast_keys(findings)
+    contrasts = with_headline_marks(contrasts, findings)
     # A series serves many contrasts, so it is counted at its first use.
     new_series = sum(pl.struct(*keys[:-2], side).is_first_distinct() for side in SIDES)
     per_week = pl.when(pl.col("birth_band") == POOLED).then(_POOLED_A_WEEK).otherwise(_SERIES_A_WEEK * new_series)
-    cost = pl.col("_length") * (_CONTRAST_A_WEEK + per_week) + _WORDS_OF_A_VIEW
-    return explorer.within_page_budget(explorer.chosen(contrasts, wanted), findings, cost)
+    cost = PART_LENGTH * (_CONTRAST_A_WEEK + per_week) + _WORDS_OF_A_VIEW
+    return within_page_budget(chosen(contrasts, wanted), findings, cost)
 
 
 def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.DataFrame, str]:
     """The summary lists the contrasts in the long table's order, which spares reading that table's keys."""
-    keys = [*explorer.contrast_keys(findings), "status"]
+    keys = [*contrast_keys(findings), "status"]
     places = spans(findings, "kcor")
     if len(summary := findings.tables["summary"]) == len(places):
         shown, subset = _within_budget(findings, summary.select(keys).hstack(places), wanted)
@@ -78,17 +92,14 @@ def _contrasts_shown(findings: Findings, wanted: Mapping[str, str]) -> tuple[pl.
     return _within_budget(findings, findings.tables.runs("kcor", keys), wanted)
 
 
-def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[tuple[str, ...], Slice]]:
+def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[Key, Slice]]:
     """The bands at the report week, and those of each pair of cohorts in a family."""
     pair = [*family_keys(findings), *SIDES]
     pool_over = findings.facts.pool_over
     rows = rows.sort(pair, maintain_order=True).filter(pl.int_range(pl.len()).reverse().over(pair) < _FOREST_ROWS)
     labels = [words.group(row, pool_over) for row in rows.select("birth_band", *pool_over).iter_rows(named=True)]
-    runs = explorer.runs_of(rows.select(pair), pair).select(*pair, "_start", "_length")
-    return (
-        rows.select(pl.col("birth_band").alias("band"), *_FOREST, "status", label=pl.Series(labels, dtype=pl.String)),
-        {tuple(keys): Slice("forest", start, length) for *keys, start, length in runs.iter_rows()},
-    )
+    parts = Parts("forest", rows.with_columns(_label=pl.Series(labels, dtype=pl.String)), pair)
+    return parts.table.select(pl.col("birth_band").alias("band"), *_FOREST, "status", label="_label"), parts.by_keys()
 
 
 def _add_banner(view: View, reading: Reading, row: Row) -> None:
@@ -103,12 +114,11 @@ def _add_banner(view: View, reading: Reading, row: Row) -> None:
 
 
 def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: Mapping[str, Chart]) -> None:
-    when = explorer.enrolled_at(row)
+    when = enrolled_at(row)
     compared = [row[side] for side in SIDES]
 
-    def of_cohort(part: Slice, cohort: str, side: int, **more: Any) -> Slice:
-        constants = when | {"cohort": cohort, "name": words.cohort(cohort), "side": side} | more
-        return Slice(part.table, part.start, part.length, constants)
+    def of_cohort(part: Slice, cohort: str, side: int, **more: object) -> Slice:
+        return part.with_(**when, cohort=cohort, name=words.cohort(cohort), side=side, **more)
 
     def show(names: tuple[str, ...], parts: list[Slice], note: str) -> None:
         for name in found.keys() & names:
@@ -131,14 +141,13 @@ def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: M
     all_name = "all cohorts" if len(shown) == len(cohorts) else "both cohorts"
     early = []
     for side, cohort in enumerate(shown):
-        part = series.counts(cohorts[cohort])
-        first_weeks = Slice(part.table, part.start, min(part.length, count_charts.EARLY_WEEKS))
+        first_weeks = series.counts(cohorts[cohort]).head(count_charts.EARLY_WEEKS)
         early.append(of_cohort(first_weeks, cohort, side, all_name=all_name))
     show(("early_events", "early_hazards"), early, "All ages together: compare shapes, not levels")
 
 
 def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) -> Explorer:
-    keys = explorer.contrast_keys(findings)
+    keys = contrast_keys(findings)
     family = family_keys(findings)
     reading = Reading(findings)
     words = reading.words
@@ -150,18 +159,17 @@ def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) ->
     found = _charts(findings, words)
     series = PageSeries(findings, contrasts)
     views = []
-    filled = 0
+    ratios = Excerpts(findings, "kcor", _KCOR)
     for row in rows.iter_rows(named=True):
-        ratios = Slice("kcor", filled, row["_length"], explorer.enrolled_at(row) | {"status": row["status"]})
-        filled += ratios.length
-        view = View(explorer.selector_keys(findings, row), {"kcor": [ratios]}, row["_headline"], row["status"])
-        view.labels = explorer.selector_labels(findings, words, row)
+        view = contrast_view(findings, words, row)
+        view.status = row["status"]
+        view.slices["kcor"] = [ratios.take(row).with_(**enrolled_at(row), status=row["status"])]
         view.sections = [section_of(row, family), section_of(row, ["enrollment"])]
         if row["t"] is not None:  # an enrollment that starts after the report week has none
             view.flags = row["flags"] or ""
-            view.slices["forest"] = [forests[tuple(row[key] for key in pair)]]
+            view.slices["forest"] = [forests[key_of(row, pair)]]
             _add_banner(view, reading, row)
         _add_series(view, words, series, row, found)
         views.append(view)
-    tables = {"kcor": rows_of_runs(findings, "kcor", contrasts, _KCOR), "forest": forest, **series.tables()}
-    return Explorer(found, tables, views, subset)
+    tables = {"kcor": ratios.table(), "forest": forest, **series.tables()}
+    return Explorer(words, found, tables, views, subset)

@@ -3,9 +3,10 @@
 import polars as pl
 
 from kcor_engine.base.package import PRODUCER
-from kcor_engine.model.counts import ALL, POOLED, of_input
+from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.origin import of_input
 from kcor_engine.views.run.reading import anchor_weeks
 from kcor_engine.views.run.stored import full_summary
 from kcor_engine.views.text import number, percent, printable, whole

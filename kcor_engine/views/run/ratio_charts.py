@@ -4,7 +4,22 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, GREY, Chart, Spec, Time, calculate, tooltip
+from kcor_engine.views.chart_style import BLUE, DASHED, GREY, LINE, SOLID, Chart, Time
+from kcor_engine.views.vega import (
+    IN_ORDER,
+    Spec,
+    Transforms,
+    between,
+    calculate,
+    fold,
+    having,
+    layer,
+    mapped,
+    mark,
+    tooltip,
+    where,
+    with_summary,
+)
 from kcor_engine.views.words import Words
 
 _ANCHORED = {"KCOR": "kcor", "low": "lower", "high": "upper", "Unadjusted": "kcor_unadjusted"}
@@ -24,16 +39,18 @@ def _name(anchored: bool) -> str:
     return "KCOR" if anchored else "Unanchored ratio"
 
 
-def _band() -> list[Spec]:
-    # The first weeks' intervals are very wide. They are cut off, or they would flatten the rest of the curve.
-    extent = [
-        {"op": op, "field": field, "as": f"{op}_{field}"} for op in ("min", "max") for field in ("KCOR", "Unadjusted")
-    ]
+def _band() -> Transforms:
+    """The first weeks' intervals are very wide. They are cut off, or they would flatten the rest of the curve."""
     return [
-        {"joinaggregate": extent},
-        {"filter": "isValid(datum.low) && isValid(datum.high)"},
+        *with_summary(
+            min_KCOR="min(KCOR)",
+            min_Unadjusted="min(Unadjusted)",
+            max_KCOR="max(KCOR)",
+            max_Unadjusted="max(Unadjusted)",
+        ),
+        *where("isValid(datum.low) && isValid(datum.high)"),
         *calculate(reach="max(datum.high / datum.KCOR, datum.KCOR / datum.low)"),
-        {"joinaggregate": [{"op": "median", "field": "reach", "as": "usual_reach"}]},
+        *with_summary(usual_reach="median(reach)"),
         *calculate(
             bottom="max(datum.low, min(datum.min_KCOR / datum.usual_reach, datum.min_Unadjusted || 1, 1) / 1.06)",
             top="min(datum.high, max(datum.max_KCOR * datum.usual_reach, datum.max_Unadjusted || 1, 1) * 1.06)",
@@ -42,20 +59,17 @@ def _band() -> list[Spec]:
 
 
 def _lines(time: Time, y: Spec, anchored: bool, adjusts: bool) -> Spec:
-    lines = ["KCOR", "Unadjusted"] if adjusts else ["KCOR"]
+    names = ["KCOR", "Unadjusted"] if adjusts else ["KCOR"]
     legend = {"labelExpr": f"datum.label == 'KCOR' ? '{_name(anchored)}' : 'The same, unadjusted'"}
-    kind = {"field": "line", "type": "nominal", "legend": legend}
-    return {
-        "transform": [{"fold": lines, "as": ["line", "ratio"]}, {"filter": "isValid(datum.ratio)"}],
-        "mark": {"type": "line", "strokeWidth": 2},
-        "encoding": {
-            "x": time.x(),
-            "y": y,
-            "opacity": style.faded_if_failed(),
-            "color": kind | {"scale": {"domain": lines, "range": [BLUE, GREY]}},
-            "strokeDash": kind | {"scale": {"domain": lines, "range": [[1, 0], [5, 3]]}},
-        },
-    }
+    return layer(
+        LINE,
+        fold(names, "line", "ratio") + having("ratio"),
+        x=time.x(),
+        y=y,
+        opacity=style.faded_if_failed(),
+        color=mapped("line", dict(zip(names, (BLUE, GREY), strict=False)), legend=legend),
+        strokeDash=mapped("line", dict(zip(names, (SOLID, DASHED), strict=False)), legend=legend),
+    )
 
 
 def over_time(time: Time, interval: str | None, words: Words, adjusts: bool) -> Chart:
@@ -72,16 +86,13 @@ def over_time(time: Time, interval: str | None, words: Words, adjusts: bool) -> 
         if interval:
             caption += f" The band is the pointwise {interval}, cut off where it is very wide."
         y = style.ratio_axis("ratio", axis)
-        area = {"y": y | {"field": "bottom"}, "y2": {"field": "top"}, "opacity": style.faded_if_failed(0.18)}
+        area = between("y", y, "bottom", "top") | {"opacity": style.faded_if_failed(0.18)}
         values = tooltip("week", "status", KCOR=_name(anchored), low="lower", high="upper", Unadjusted="unadjusted")
-        layers: list[Spec] = [
-            {"transform": _band(), "mark": {"type": "area", "color": BLUE}, "encoding": {"x": time.x(), **area}},
+        layers = [
+            layer(mark("area", color=BLUE), _band(), x=time.x(), **area),
             style.line_at("y", 1),
             _lines(time, y, anchored, adjusts),
-            {
-                "mark": {"type": "rule", "strokeWidth": 6, "opacity": 0},
-                "encoding": {"x": time.x(), "tooltip": values},
-            },
+            layer(mark("rule", strokeWidth=6, opacity=0), x=time.x(), tooltip=values),
             style.stamp(),
         ]
         columns = _ANCHORED if anchored else _UNANCHORED
@@ -101,6 +112,6 @@ def by_band(interval: str | None, words: Words) -> Chart:
             caption += " “All ages together” makes no allowance for age; the pooled value does."
         bounds = calculate(lower=f"datum.{columns['low']}", upper=f"datum.{columns['high']}")
         layers = style.forest("label", columns["KCOR"], f"{name} (log scale)")
-        return style.chart("Birth bands at the report week", caption, layers, style.IN_ORDER + bounds, {"step": 28})
+        return style.chart("Birth bands at the report week", caption, layers, IN_ORDER + bounds, {"step": 28})
 
     return _both_forms(draw, words)

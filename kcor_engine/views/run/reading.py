@@ -12,7 +12,7 @@ from kcor_engine.model.flags import NOT_IDENTIFIED, OK
 from kcor_engine.views import headline
 from kcor_engine.views.explorer import SIDES, contrast_keys
 from kcor_engine.views.text import NOTHING, number, percent, whole
-from kcor_engine.views.wording import flags_in_words, interval_name, shown_estimate, status_with_flags, week_of
+from kcor_engine.views.wording import interval_name, shown_estimate, week_of
 from kcor_engine.views.words import Row, Words, capitalized, joined
 
 
@@ -37,10 +37,10 @@ def age_remark(row: Row) -> str:
     return "The plain totals point the other way, as the cohorts differ in their mix of birth bands."
 
 
-def diagnostics(row: Row) -> str:
+def diagnostics(words: Words, row: Row) -> str:
     if row["status"] == OK:
         return "No diagnostic raises a concern."
-    text = f"{capitalized(status_with_flags(row))}."
+    text = f"{capitalized(words.status(row))}."
     if share := row["unidentified_weight"]:
         text += f" Bands that are not identified hold {percent(share)} of the weight."
     return text
@@ -134,7 +134,7 @@ class Reading:
     def _other_settings(self, row: Row) -> str:
         lines = []
         for other in self.alternatives(row):
-            why = f" ({flags_in_words(other['flags'])})" if other["status"] == NOT_IDENTIFIED else ""
+            why = f" ({self.words.flag_labels(other['flags'])})" if other["status"] == NOT_IDENTIFIED else ""
             lines.append(f"{capitalized(other['alternative'])}: {shown_estimate(other)}{why}")
         return "\n".join(lines)
 
@@ -145,7 +145,7 @@ class Reading:
             "Who is compared": self._people(row),
             "Chance": self._chance(row),
             "KCOR under other settings": self._other_settings(row),
-            "Diagnostics": diagnostics(row),
+            "Diagnostics": diagnostics(self.words, row),
             "Later doses": self.later_doses(row, [row[side] for side in SIDES]),
         }
         return {term: text for term, text in facts.items() if text}

@@ -1,26 +1,25 @@
 """The tables under a run's charts. Each belongs to one enrollment or stratum, and shows when that is selected."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
-from kcor_engine.model.counts import ALL, UNKNOWN, of_input
-from kcor_engine.model.findings import Findings
+from kcor_engine.model.counts import ALL, UNKNOWN
+from kcor_engine.model.findings import Findings, Parameter
+from kcor_engine.model.origin import of_input
 from kcor_engine.views.explorer import Explorer
 from kcor_engine.views.run.explorer import section_of
 from kcor_engine.views.run.methods import methods_paragraph
 from kcor_engine.views.run.series import family_keys
 from kcor_engine.views.text import NOTHING, Block, TextTable, number, whole
-from kcor_engine.views.wording import entries, flags_in_words, more_rows, reason_in_words, spoken
-from kcor_engine.views.words import Words, capitalized, label
+from kcor_engine.views.wording import entries, more_rows, reason_in_words
+from kcor_engine.views.words import Words, capitalized, label, spoken
 
 _MOST_FITS = 400
 _MOST_FITS_IN_ALL = 2500
 _MOST_COHORTS = 12
 _MOST_LEVELS = 130
 _MOST_SECTIONS = 1000
-_PARAMETERS = {"theta": "θ", "theta_se": "SE of θ", "rmse": "RMSE", "slope_se": "SE of slope"}
 
 
 @dataclass(frozen=True)
@@ -42,18 +41,19 @@ def _shown(table: pl.DataFrame, keys: list[str], explorer: Explorer) -> dict[str
     return {section_of(part.row(0, named=True), keys): part for part in kept.partition_by(keys)}
 
 
+def _shown_value(parameter: Parameter, value: float | None) -> str:
+    return f"{value:.2e}" if parameter.is_small and value is not None else number(value)
+
+
 def _fit_grid(fits: pl.DataFrame, findings: Findings, words: Words) -> TextTable:
-    values = findings.method.parameters
-    names = [_PARAMETERS.get(name, name) for name in values]
+    parameters = findings.method.parameters
+    names = [parameter.label for parameter in parameters]
     grid = TextTable(["band", "cohort", *names, "weeks", "weight", "status", "flags"])
     for row in fits.iter_rows(named=True):
-        figures = [
-            number(row[name]) if name.startswith("theta") or row[name] is None else f"{row[name]:.2e}"
-            for name in values
-        ]
+        figures = [_shown_value(parameter, row.get(parameter.name)) for parameter in parameters]
         weight = NOTHING if row["weight"] is None else f"{row['weight']:.1%}"
         series = [words.group(row, findings.facts.pool_over), words.cohort(row["cohort"])]
-        verdict = [spoken(row["status"]), flags_in_words(row["flags"])]
+        verdict = [spoken(row["status"]), words.flag_labels(row["flags"])]
         grid.add([*series, *figures, row["n_obs"], weight, *verdict], row["status"])
     return grid
 
@@ -136,7 +136,7 @@ def _other_tables(findings: Findings) -> TextTable:
     return grid
 
 
-def run_details(findings: Findings, explorer: Explorer) -> dict[str, Any]:
+def run_details(findings: Findings, explorer: Explorer) -> dict[str, object]:
     words = Words.of(findings)
     baselines = _shown(findings.tables["baseline"], ["enrollment"], explorer)
     return {

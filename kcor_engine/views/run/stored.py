@@ -8,7 +8,8 @@ import polars as pl
 from kcor_engine.base.arrays import ramps
 from kcor_engine.model.counts import POOLED
 from kcor_engine.model.findings import Findings
-from kcor_engine.views.explorer import contrast_keys
+from kcor_engine.views.explorer import Slice, contrast_keys
+from kcor_engine.views.words import Row
 
 _MAY_BE_ABSENT = ("ratio_at_anchor", "final_scale", "alternative_low", "alternative_high")
 
@@ -30,6 +31,29 @@ def rows_of_runs(findings: Findings, table: str, runs: pl.DataFrame, columns: Se
     starts = runs["_start"].to_numpy()
     lengths = runs["_length"].to_numpy()
     return findings.tables.rows(table, np.repeat(starts, lengths) + ramps(lengths), columns)
+
+
+class Excerpts:
+    """The rows of a long table that a page needs. They are read together, once it is known which those are."""
+
+    def __init__(self, findings: Findings, name: str, columns: Sequence[str]) -> None:
+        self._findings = findings
+        self._name = name
+        self._columns = columns
+        self._taken: dict[int, Slice] = {}  # by their start in the long table
+        self._filled = 0
+
+    def take(self, span: Row) -> Slice:
+        """Where the rows of one of the table's `spans` will stand in the excerpt."""
+        if span["_start"] not in self._taken:
+            self._taken[span["_start"]] = Slice(self._name, self._filled, span["_length"])
+            self._filled += span["_length"]
+        return self._taken[span["_start"]]
+
+    def table(self) -> pl.DataFrame:
+        taken = [(start, part.length) for start, part in self._taken.items()]
+        runs = pl.DataFrame(taken, {"_start": pl.Int64, "_length": pl.Int64}, orient="row")
+        return rows_of_runs(self._findings, self._name, runs, self._columns)
 
 
 def _with_anchor(summary: pl.DataFrame, findings: Findings, anchor: int) -> pl.DataFrame:

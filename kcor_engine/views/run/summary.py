@@ -12,15 +12,13 @@ from kcor_engine.views.text import NOTHING, Block, Heading, TextTable, number, w
 from kcor_engine.views.wording import (
     MOST_ROWS,
     contrast_name,
-    flags_in_words,
     headline_rows,
     more_rows,
     setting_in_words,
     shown_estimate,
-    spoken,
     week_of,
 )
-from kcor_engine.views.words import Row, Words, joined, label
+from kcor_engine.views.words import Row, Words, joined, label, spoken
 
 _MOST_IN_FULL = 20  # with more headlines than this, only the legend lists the flags behind a caution
 _SHORT_KEY = 7  # a contrast such as 2:0 stands beside its words, as options name it so
@@ -82,9 +80,9 @@ def _headline_table(reading: Reading, rows: Sequence[Row], in_full: bool) -> lis
     for row in rows:
         note = f"{headline.sentence(reading.words, row)} {age_remark(row)}".strip()
         if row["status"] == NOT_IDENTIFIED:
-            note = f"No figure, as the diagnostics fail: {flags_in_words(row['flags'])}."
+            note = f"No figure, as the diagnostics fail: {reading.words.flag_labels(row['flags'])}."
         elif in_full and row["status"] == CAUTION:
-            note += f"\n{diagnostics(row)}"
+            note += f"\n{diagnostics(reading.words, row)}"
         grid.add(_cells(reading, row).values(), row["status"], note)
     enrolled = f"Enrolled in {first['enrollment']}, report week" if first["enrollment"] else "Report week"
     blocks: list[Block] = [Heading(f"{enrolled} {week_of(first)}; {reading.words.group(first)}"), grid]

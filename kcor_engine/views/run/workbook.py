@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from kcor_engine.base.package import FORMAT_VERSION, PRODUCER
-from kcor_engine.base.week_columns import monday_of
 from kcor_engine.model.counts import ALL, ALL_BIRTHS, POOLED
 from kcor_engine.model.findings import Findings, is_headline
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.tables import monday_of
 from kcor_engine.study.files import as_keywords
 from kcor_engine.views import headline
 from kcor_engine.views.explorer import SIDES
@@ -16,8 +16,8 @@ from kcor_engine.views.run.methods import methods_paragraph
 from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import family_keys
 from kcor_engine.views.run.stored import full_summary
-from kcor_engine.views.wording import flags_in_words, spoken, week_of
-from kcor_engine.views.words import Row
+from kcor_engine.views.wording import week_of
+from kcor_engine.views.words import Row, spoken
 
 _YEAR_OF_BIRTH = pl.col("birth_band").replace({POOLED: "0", ALL: str(ALL_BIRTHS)}).cast(pl.Int32)
 ENROLLMENT = pl.col("enrollment").str.replace("-W", "_")
@@ -27,8 +27,8 @@ _PAIR = {
     "EnrollmentDate": ENROLLMENT, "ISOweekDied": _WEEK, "Date": _MONDAY, "YearOfBirth": _YEAR_OF_BIRTH,
     "Dose_num": pl.col("numerator"), "Dose_den": pl.col("denominator"),
 }  # fmt: skip
-_HIGHEST_RISK = 0.999  # at which the slope method caps an adjusted risk
 
+_ADJUSTED_OVER_OBSERVED = pl.when(pl.col("hazard") > 0).then(pl.col("adjusted_hazard") / pl.col("hazard"))
 _MOST_ENROLLMENTS = 100  # each sheet holds a file open while it is written
 _NOTES = {
     "kcor": "ratio_at_report divided by ratio_at_anchor: a change in the ratio of cumulative hazards, not its level.",
@@ -46,25 +46,16 @@ def _group_keys(findings: Findings) -> list[str]:
     return ["enrollment", "birth_band", *findings.strata]
 
 
-def _scale_factor(findings: Findings) -> pl.Expr:
-    """What the method multiplies a week by. In a week without hazard, the frailty model's factor is its limit."""
-    if not findings.method.adjusts:
-        return pl.lit(1.0)
-    if "slope" in findings.method.parameters:
-        return (-pl.col("slope") * pl.col("t")).exp()
-    limit = (pl.col("theta") * pl.col("cum_hazard")).exp()
-    return pl.when(pl.col("hazard") > 0).then(pl.col("adjusted_hazard") / pl.col("hazard")).otherwise(limit)
-
-
 def series_weeks(findings: Findings) -> pl.DataFrame:
     """The curves, with each series' fit and the workbook's rates and running sums."""
     keys = [*_group_keys(findings), "cohort"]
-    fits = findings.tables["fits"].select(*keys, "status", "theta", "slope", "weight")
+    method = findings.method
+    fits = findings.tables["fits"].drop("flags", "birth_range", strict=False)
     weeks = findings.tables["curves"].join(fits, on=keys, nulls_equal=True, maintain_order="left")
     weeks = weeks.with_columns(
         MR=(pl.col("events") / pl.col("at_risk")).fill_nan(None),
         MR_smooth="smoothed_risk" if "smoothed_risk" in weeks.columns else pl.lit(None, pl.Float64),
-        Scale_Factor=_scale_factor(findings),
+        Scale_Factor=_ADJUSTED_OVER_OBSERVED if method.weekly_factor is None else method.weekly_factor,
     )
 
     def so_far(weekly: pl.Expr) -> pl.Expr:
@@ -72,7 +63,7 @@ def series_weeks(findings: Findings) -> pl.DataFrame:
 
     adjusted = pl.col("MR") * pl.col("Scale_Factor")
     return weeks.with_columns(
-        MR_adj=pl.when(pl.col("slope").is_null()).then(adjusted).otherwise(adjusted.clip(None, _HIGHEST_RISK)),
+        MR_adj=adjusted.clip(None, method.highest_risk) if method.highest_risk else adjusted,
         Cum_deaths=so_far(pl.col("events")),
         Cum_adj_deaths=so_far(pl.col("events") * pl.col("Scale_Factor")),
         Cum_person_weeks=so_far(pl.col("at_risk")),
@@ -155,7 +146,7 @@ def _readable(reading: Reading, row: Row) -> dict[str, object]:
         cells[f"{words.events}, {which} cohort"] = row[f"{side}_events"]
         if "later_doses" in reading.findings.tables:
             cells[f"later-dose share, {which} cohort"] = reading.later_dose_share(row, row[side])
-    return cells | {"flags": flags_in_words(row["flags"]), "in words": row["kcor_in_words"]}
+    return cells | {"flags": words.flag_labels(row["flags"]), "in words": row["kcor_in_words"]}
 
 
 def _enrollment_sheets(reading: Reading, summary: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:

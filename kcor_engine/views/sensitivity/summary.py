@@ -5,11 +5,11 @@ import polars as pl
 from kcor_engine.model.columns import CROSSED
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
-from kcor_engine.views.explorer import contrast_keys
+from kcor_engine.views.explorer import Key, contrast_keys, key_of
 from kcor_engine.views.headline import ratio_cells, sentence
 from kcor_engine.views.text import NOTHING, Block, TextTable, number
-from kcor_engine.views.wording import MOST_ROWS, more_rows, setting_in_words, shown_estimate, spoken
-from kcor_engine.views.words import Row, Words, capitalized, joined
+from kcor_engine.views.wording import MOST_ROWS, more_rows, setting_in_words, shown_estimate
+from kcor_engine.views.words import Row, Words, capitalized, joined, spoken
 
 MAIN = "main analysis"
 IN_GRID = "grid"
@@ -62,11 +62,11 @@ def described(table: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     return table.with_columns(_setting=main.otherwise(setting), _kind=main.otherwise(kind))
 
 
-def main_rows(findings: Findings) -> dict[tuple[str, ...], Row]:
+def main_rows(findings: Findings) -> dict[Key, Row]:
     """The main analysis of each contrast, by its keys. A stored result may have none."""
     main = findings.tables.get("sensitivity_main")
     keys = contrast_keys(findings)
-    return {} if main is None else {tuple(row[key] for key in keys): row for row in main.iter_rows(named=True)}
+    return {} if main is None else {key_of(row, keys): row for row in main.iter_rows(named=True)}
 
 
 def _what_varies(findings: Findings) -> str:
@@ -95,7 +95,7 @@ def sensitivity_summary(findings: Findings) -> list[Block]:
         ]
     )
     for row in ranges.head(MOST_ROWS).iter_rows(named=True):
-        main = mains.get(tuple(row[key] for key in contrast_keys(findings)))
+        main = mains.get(key_of(row, contrast_keys(findings)))
         span = f"{number(row['lowest'])} to {number(row['highest'])}" if row["identified"] else spoken(NOT_IDENTIFIED)
         place = ", ".join(filter(None, [row["enrollment"], words.group(row)]))
         grid.add(
@@ -113,5 +113,5 @@ def sensitivity_summary(findings: Findings) -> list[Block]:
         grid if grid.rows else "There is no contrast to show.",
         *more_rows(len(ranges), MOST_ROWS, "sensitivity_ranges.parquet"),
         "A cell is one choice of settings, and a range covers the cells that are identified. The percentage is the "
-        "gap between that axis's highest and lowest level, each averaged over the grid's other axes.",
+        "gap between that axis's highest and lowest level, each averaged over its identified cells.",
     ]
