@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 
 from kcor_engine.base import interrupts
 from kcor_engine.base.errors import KcorError, KcorWarning
@@ -84,5 +83,5 @@ def public_call(reporter: Reporter) -> Iterator[None]:
     warn_caller(reporter.warnings)
 
 
-def is_spark_frame(item: Any) -> bool:
+def is_spark_frame(item: object) -> bool:
     return type(item).__module__.startswith("pyspark.sql")

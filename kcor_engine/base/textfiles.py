@@ -3,7 +3,6 @@
 import codecs
 import re
 from pathlib import Path
-from typing import Any
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, quoted
@@ -65,7 +64,7 @@ def _with_plain_spaces(text: str) -> str:
     return _QUOTED_OR_NO_BREAK.sub(lambda match: match[1] or " ", text)
 
 
-def check_format_version(version: Any, place: object) -> None:
+def check_format_version(version: object, place: object) -> None:
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"{place} has format version {quoted(version)}, and this release reads up to {FORMAT_VERSION}.",

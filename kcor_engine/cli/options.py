@@ -16,7 +16,7 @@ from kcor_engine.study.section import accepted_type, is_table, meaning, union_me
 from kcor_engine.study.settings import Study, heading_of
 
 
-def choices(annotation: Any) -> list[str]:
+def choices(annotation: object) -> list[str]:
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     return [choice for part in get_args(annotation) for choice in choices(part)]
@@ -27,7 +27,7 @@ def placeholder(field: FieldInfo) -> str:
     return str(stated or "|".join(choices(field.annotation)))
 
 
-def _parameter(name: str, kind: Any, declaration: Any) -> Parameter:
+def _parameter(name: str, kind: object, declaration: object) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
 
 
@@ -68,7 +68,7 @@ def _is_list(field: FieldInfo) -> bool:
     return any(_item_types(item) for item in _item_types(accepted_type(field)))
 
 
-def _item_types(annotation: Any) -> list[Any]:
+def _item_types(annotation: object) -> list[Any]:
     return [get_args(member)[0] for member in union_members(annotation) if get_origin(member) in (list, Sequence)]
 
 
@@ -91,7 +91,7 @@ def keywords(given: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _placeholder(parameter: Any, ctx: Any) -> str | None:
+def _placeholder(parameter: object, ctx: object) -> str | None:
     return parameter.metavar if isinstance(parameter, TyperOption) else None
 
 
@@ -112,6 +112,6 @@ class PlainGroup(TyperGroup):
         super().format_help(ctx, formatter)
 
 
-def summary(function: Any) -> str:
+def summary(function: object) -> str:
     """The first paragraph of a public function's docstring, which says what its command does."""
     return (function.__doc__ or "").partition("\n\n")[0]

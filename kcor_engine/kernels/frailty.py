@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Floats, Ints
 from kcor_engine.kernels.jit import kernel, step, summing_step
 
 CONVERGED, TOO_FEW_POINTS, NO_EVENTS, NO_OPTIMUM, STALLED = range(5)
@@ -22,7 +22,7 @@ _SERIES = tuple(1.0 / (2 * term + 3) for term in range(26))
 
 
 @summing_step
-def _sums(x: Array, observed: Array, count: int, k: float, a: float, largest: float) -> tuple[float, ...]:
+def _sums(x: Floats, observed: Floats, count: int, k: float, a: float, largest: float) -> tuple[float, ...]:
     """Products among u = ∂model/∂k, w = (∂model/∂a) / k and the residual r."""
     uu = uw = ww = ur = wr = rr = 0.0
     if a * largest <= _SERIES_REACH:
@@ -62,7 +62,8 @@ def _sums(x: Array, observed: Array, count: int, k: float, a: float, largest: fl
 
 
 @summing_step
-def _moments(x: Array, observed: Array, count: int) -> tuple[float, ...]:
+def _moments(x: Floats, observed: Floats, count: int) -> tuple[float, ...]:
+    """Sums of the powers of x, and of their products with the observed values, over the first `count` points."""
     x2 = x3 = x4 = xh = x2h = hh = 0.0
     for i in range(count):
         square = x[i] * x[i]
@@ -76,7 +77,7 @@ def _moments(x: Array, observed: Array, count: int) -> tuple[float, ...]:
 
 
 @step
-def fit_one(x: Array, observed: Array, count: int) -> tuple[float, float, float, int]:
+def fit_one(x: Floats, observed: Floats, count: int) -> tuple[float, float, float, int]:
     """k, θ, the sum of squares and a status, from the first `count` points.
 
     Unless the status is CONVERGED, the numbers are only where the search stopped.
@@ -147,14 +148,14 @@ def fit_one(x: Array, observed: Array, count: int) -> tuple[float, float, float,
 
 @kernel
 def fit_rows(
-    x: Array,
-    cumulative: Array,
-    first: Array,
-    last: Array,
+    x: Floats,
+    cumulative: Floats,
+    first: Ints,
+    last: Ints,
     start: int,
     stop: int,
-    fitted: Array,
-    status: Array,
+    fitted: Floats,
+    status: Ints,
 ) -> None:
     """Fit rows `start` to `stop`, each over its columns `first` to `last`, passing over NaN.
 

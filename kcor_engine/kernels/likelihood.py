@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from kcor_engine.base.arrays import Array
+from kcor_engine.base.arrays import Bools, Floats, Ints
 from kcor_engine.kernels.jit import kernel, step, summing_step
 
 CONVERGED, TOO_FEW_POINTS, NO_EVENTS, NO_OPTIMUM, COLLINEAR = range(5)
@@ -21,7 +21,8 @@ _EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(11, -1, -1))
 
 
 @summing_step
-def _normal_equations(x: Array, events: Array, mean: Array, count: int, score: Array, information: Array) -> None:
+def _normal_equations(x: Floats, events: Floats, mean: Floats, count: int, score: Floats, information: Floats) -> None:
+    """Fill `score` (terms) and `information` (terms × terms) from the regressors `x` (terms × weeks)."""
     for a in range(len(x)):
         total = 0.0
         for i in range(count):
@@ -35,7 +36,7 @@ def _normal_equations(x: Array, events: Array, mean: Array, count: int, score: A
 
 
 @summing_step
-def _invert(matrix: Array, diagonal: Array) -> bool:
+def _invert(matrix: Floats, diagonal: Floats) -> bool:
     """Invert a symmetric matrix in place, by sweeping. False if some column depends on those before it."""
     size = len(matrix)
     for a in range(size):
@@ -57,7 +58,7 @@ def _invert(matrix: Array, diagonal: Array) -> bool:
 
 
 @summing_step
-def _changes(x: Array, move: Array, count: int, change: Array) -> float:
+def _changes(x: Floats, move: Floats, count: int, change: Floats) -> float:
     """How `move` changes the log of each week's expected events. Returns the largest change."""
     for i in range(count):
         change[i] = move[0]
@@ -71,7 +72,7 @@ def _changes(x: Array, move: Array, count: int, change: Array) -> float:
 
 
 @summing_step
-def _try_step(events: Array, mean: Array, change: Array, length: float, count: int, moved: Array) -> float:
+def _try_step(events: Floats, mean: Floats, change: Floats, length: float, count: int, moved: Floats) -> float:
     """Fill `moved` with the expected events after a step, and return the gain in log likelihood."""
     gain = 0.0
     for i in range(count):
@@ -88,7 +89,9 @@ def _try_step(events: Array, mean: Array, change: Array, length: float, count: i
 
 
 @step
-def _climb(x: Array, events: Array, count: int, total: float, work: Array, fitted: Array, covariance: Array) -> int:
+def _climb(
+    x: Floats, events: Floats, count: int, total: float, work: Floats, fitted: Floats, covariance: Floats
+) -> int:
     """From the expected events in `work[0]`, move the coefficients in `fitted` to the maximum. Returns a status."""
     mean = work[0]
     moved = work[1]
@@ -119,19 +122,19 @@ def _climb(x: Array, events: Array, count: int, total: float, work: Array, fitte
 
 @kernel
 def fit_rows(
-    at_risk: Array,
-    events: Array,
-    cumulative: Array,
-    quiet: Array,
-    quiet_row: Array,
-    baseline: Array,
-    seasons: Array,
+    at_risk: Floats,
+    events: Floats,
+    cumulative: Floats,
+    quiet: Bools,
+    quiet_row: Ints,
+    baseline: Floats,
+    seasons: Floats,
     start: int,
     stop: int,
-    fitted: Array,
-    covariance: Array,
-    centre: Array,
-    status: Array,
+    fitted: Floats,
+    covariance: Floats,
+    centre: Floats,
+    status: Ints,
 ) -> None:
     """Fit rows `start` to `stop`, each over the weeks marked in its row of `quiet` that have a cumulative hazard."""
     weeks = len(baseline)

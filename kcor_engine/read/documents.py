@@ -66,7 +66,7 @@ def _keys_at(model: type[BaseModel], key: str | int | None) -> list[str]:
     return list((parts[0] if parts else model).model_fields)
 
 
-def validated(model: type[Model], document: Any, place: object) -> Model:
+def validated(model: type[Model], document: object, place: object) -> Model:
     try:
         return model.model_validate(document)
     except ValidationError as error:

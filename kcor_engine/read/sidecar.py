@@ -271,7 +271,7 @@ def _is_other(sidecar: Sidecar, table: Table) -> bool:
     return sidecar.representation not in (None, shown)
 
 
-def _checked(document: Any, place: object, job: Job) -> Sidecar:
+def _checked(document: object, place: object, job: Job) -> Sidecar:
     if not isinstance(document, dict):
         raise InputError(f"{place}: the metadata is damaged.", "Write the file again.")
     known = {name.replace("_", ""): name for name in Sidecar.model_fields} | {"enrollment": "enrollment_week"}

@@ -44,11 +44,11 @@ def accepted_type(field: FieldInfo) -> Any:
     return (Mapping[str, float] if is_table(field) else _accepted(field.annotation, field.metadata)) | None
 
 
-def union_members(annotation: Any) -> tuple[Any, ...]:
+def union_members(annotation: object) -> tuple[Any, ...]:
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
 
-def _accepted(annotation: Any, rules: Iterable[Any] = ()) -> Any:
+def _accepted(annotation: object, rules: Iterable[Any] = ()) -> Any:
     for rule in rules:
         if isinstance(rule, BeforeValidator) and rule.json_schema_input_type is not PydanticUndefined:
             return rule.json_schema_input_type

@@ -24,23 +24,23 @@ def size_in_bytes(text: str) -> int:
     return int(float(match[1]) * _UNITS[f"{match[2]}{match[3]}b"])
 
 
-def _memory(value: Any) -> str:
+def _memory(value: object) -> str:
     if size_in_bytes(str(value)) < size_in_bytes(SMALLEST_MEMORY):
         raise ValueError(f"is under the {SMALLEST_MEMORY} that the libraries need")
     return str(value)
 
 
-def _items(value: Any, separator: str = ",") -> list[Any]:
+def _items(value: object, separator: str = ",") -> list[Any]:
     if isinstance(value, str):
         return [item.strip() for item in value.split(separator) if item.strip()]
     return list(value) if isinstance(value, list | tuple | set | range) else [value]
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _names(value: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(item) for item in _items(value)))
 
 
-def _week(value: Any) -> str:
+def _week(value: object) -> str:
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         try:
             value = date.fromisoformat(value)
@@ -52,26 +52,26 @@ def _week(value: Any) -> str:
     return week_name(week)
 
 
-def _weeks(value: Any) -> tuple[str, ...]:
+def _weeks(value: object) -> tuple[str, ...]:
     weeks = tuple(sorted({_week(item) for item in _items(value)}))
     if len(weeks) > limits.ENROLLMENTS:
         raise ValueError(f"names more than {limits.ENROLLMENTS:,} weeks")
     return weeks
 
 
-def _moment(value: Any) -> str:
+def _moment(value: object) -> str:
     match = re.fullmatch(r"t?(\d{1,4})", str(value).strip(), re.ASCII)
     return f"t{int(match[1])}" if match else _week(value)
 
 
-def _two(value: Any, separator: str, example: str) -> list[Any]:
+def _two(value: object, separator: str, example: str) -> list[Any]:
     parts = _items(value, separator)
     if len(parts) != 2:
         raise ValueError(f"needs two parts, as in {example}")
     return parts
 
 
-def _ordered_moments(value: Any, separator: str, example: str) -> tuple[str, str]:
+def _ordered_moments(value: object, separator: str, example: str) -> tuple[str, str]:
     start, end = (_moment(part) for part in _two(value, separator, example))
     if start.startswith("t") != end.startswith("t"):
         raise ValueError(f"mixes a week with an interval number; write it as in {example}")
@@ -81,12 +81,12 @@ def _ordered_moments(value: Any, separator: str, example: str) -> tuple[str, str
     return start, end
 
 
-def _window(value: Any) -> str:
+def _window(value: object) -> str:
     start, end = _ordered_moments(value, ":", "2022-W24:2024-W16 or t52:148")
     return f"{start}:{end.removeprefix('t')}"
 
 
-def _windows(value: Any) -> str:
+def _windows(value: object) -> str:
     """One window, or several in the order of time. Two plain moments in a list are one window."""
     parts = _items(value)
     if not all(isinstance(part, list | tuple) or ":" in str(part) for part in parts) or not parts:
@@ -100,11 +100,11 @@ def _windows(value: Any) -> str:
     return ",".join(windows)
 
 
-def _anchors(value: Any) -> tuple[str, str]:
+def _anchors(value: object) -> tuple[str, str]:
     return _ordered_moments(value, ",", "2022-W25,2023-W28 or t53,t108")
 
 
-def _range(value: Any) -> str:
+def _range(value: object) -> str:
     parts = [str(part) for part in _two(value, ":", "1920:2009")]
     if not all(re.fullmatch(r"\d{1,4}", part, re.ASCII) for part in parts):
         raise ValueError("needs two whole numbers of up to four digits")
@@ -119,14 +119,14 @@ def bounds(text: str) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def _pairs(value: Any) -> tuple[tuple[str, str], ...]:
+def _pairs(value: object) -> tuple[tuple[str, str], ...]:
     pairs = [tuple(str(label) for label in _two(item, ":", "2:0")) for item in _items(value)]
     if any(numerator == denominator for numerator, denominator in pairs):
         raise ValueError("compares a cohort with itself")
     return tuple(dict.fromkeys((pair[0], pair[1]) for pair in pairs))
 
 
-def _assignments(value: Any, separator: str) -> dict[str, tuple[str, ...]]:
+def _assignments(value: object, separator: str) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping):
         parts = [str(item).partition("=") for item in _items(value)]
         if not all(name.strip() and values.strip() for name, _, values in parts):
@@ -142,18 +142,18 @@ def _assignments(value: Any, separator: str) -> dict[str, tuple[str, ...]]:
     return {str(name): tuple(str(label).strip() for label in labels) for name, labels in split.items()}
 
 
-def _groups(value: Any) -> dict[str, tuple[str, ...]]:
+def _groups(value: object) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping):
         value = [item for entry in _items(value) for item in _items(entry)]
     return _assignments(value, "+")
 
 
-def _axes(value: Any) -> dict[str, tuple[str, ...]]:
+def _axes(value: object) -> dict[str, tuple[str, ...]]:
     axes = _assignments([value] if isinstance(value, str) else value, ",")
     return {name.replace("-", "_"): values for name, values in axes.items()}
 
 
-def _encoding(value: Any) -> str:
+def _encoding(value: object) -> str:
     try:
         "".encode(str(value))
     except LookupError:
@@ -161,11 +161,11 @@ def _encoding(value: Any) -> str:
     return codecs.lookup(str(value)).name
 
 
-def _text(value: Any) -> Any:
+def _text(value: object) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else str(value) if type(value) is int else value
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: object) -> Any:
     if isinstance(value, bool):
         raise ValueError("is not a whole number")
     return value

@@ -118,7 +118,7 @@ class World:
         """Expected counts, or with `random` some drawn runs, which the stratifier `run` tells apart."""
         return cohort_counts(self.bands, self.people, WEEKS, random, runs)
 
-    def with_both(self, **changes: Any) -> "World":
+    def with_both(self, **changes: object) -> "World":
         return self.with_numerator(**changes).with_denominator(**changes)
 
     def with_numerator(self, **changes: Any) -> "World":

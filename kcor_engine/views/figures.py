@@ -24,7 +24,7 @@ _SPANS |= dict.fromkeys(("age-shift", "by-sex", "injection", "biases", "coverage
 _REMINDER = "KCOR is descriptive, not causal."
 
 
-def _drawable(part: Any) -> Any:
+def _drawable(part: object) -> Any:
     """The renderer ends the whole process when it meets a control character, so no text may hold one."""
     if isinstance(part, dict):
         return {printable(key): _drawable(value) for key, value in part.items()}

@@ -4,7 +4,6 @@ from functools import cache
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -93,7 +92,7 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _summary(findings: Findings, presenter: Presenter) -> dict[str, Any]:
+def _summary(findings: Findings, presenter: Presenter) -> dict[str, object]:
     facts = findings.facts
     return {"blocks": presenter.summary(findings), "warnings": facts.warnings, "notices": facts.notices}
 

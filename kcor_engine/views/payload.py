@@ -38,8 +38,8 @@ def _column(column: pl.Series) -> dict[str, Any]:
 
 
 def payload(explorer: Explorer) -> str:
-    slices: list[Any] = []
-    numbers: dict[tuple[Any, ...], int] = {}
+    slices: list[object] = []
+    numbers: dict[tuple[object, ...], int] = {}
     places: dict[str, dict[tuple[int, int], int]] = {name: {} for name in explorer.tables}
     filled = dict.fromkeys(explorer.tables, 0)
 

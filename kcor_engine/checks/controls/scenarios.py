@@ -39,7 +39,7 @@ def _injected(factor: float, first: int = 20, last: int = 80) -> tuple[Arm, Arm]
     return Arm(gamma(1), factors=[(factor, first, last)]), Arm(gamma(0.5))
 
 
-def _remedied(scenario: Scenario, **options: Any) -> list[Scenario]:
+def _remedied(scenario: Scenario, **options: object) -> list[Scenario]:
     """A known limit, and the same data under the settings that remove it."""
     return [scenario, replace(scenario, breaks="", options={"preset": "aligned", **options})]
 

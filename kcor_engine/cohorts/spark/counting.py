@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
@@ -14,7 +15,7 @@ from kcor_engine.kernels.clock import LOCAL_ZONE, NO_ZONE
 from kcor_engine.read.cells.spelling import Tally
 from kcor_engine.read.cells.times import DAY_SECONDS, SERIAL_WITH_TIME, TIMESTAMP
 from kcor_engine.read.cells.zones import ANY_OTHER_TIME, QUARTER_HOUR
-from kcor_engine.read.containers.table import Table
+from kcor_engine.read.containers.table import Cell, Table
 
 _PADDING = r'[ \t"\xc2\xa0]*'  # text is held as Latin-1, in which UTF-8's no-break space is two letters
 _TIMESTAMP = rf"r'\A{_PADDING}{TIMESTAMP}{_PADDING}\z'"
@@ -74,7 +75,7 @@ class Read:
 @dataclass
 class Counted:
     keys: pa.Array  # the distinct cells as Spark has them, without the blank
-    cells: list[Any]  # and as a vocabulary takes them
+    cells: list[Cell]  # and as a vocabulary takes them
     tally: Tally
     is_cut: bool  # whether a cell may have lost a time of day
 
@@ -89,7 +90,7 @@ def as_cells(values: pl.Series) -> list[Any]:
     return (values.cast(pl.String) if values.dtype == pl.Date else values).to_list()
 
 
-def _counts(rows: Any, columns: dict[str, dict[int, str]], most: int) -> pl.DataFrame:
+def _counts(rows: DataFrame, columns: dict[str, dict[int, str]], most: int) -> pl.DataFrame:
     """The rows that have each value of some numbered expressions, which are given by type. Blanks are left out."""
     counts = []
     for kind, numbered in columns.items():
@@ -100,7 +101,7 @@ def _counts(rows: Any, columns: dict[str, dict[int, str]], most: int) -> pl.Data
     return pl.DataFrame(united.limit(most).toArrow()).with_columns(pl.col("number").cast(pl.Int32))
 
 
-def _count_clocks(rows: Any, reads: dict[int, Read], census: Census) -> None:
+def _count_clocks(rows: DataFrame, reads: dict[int, Read], census: Census) -> None:
     clocks = rows.selectExpr(*(f"{read.clock} AS t{number}" for number, read in reads.items()))
     times = {}
     for number in reads:
@@ -125,7 +126,7 @@ def _counted(found: pl.DataFrame, read: Read, rows: int) -> Counted:
     return Counted(values["key"].to_arrow(), cells, Tally(counts + Counter({None: rows - counts.total()})), is_cut)
 
 
-def count_values(rows: Any, reads: list[Read], table: Table, mark: str = "0") -> Census:
+def count_values(rows: DataFrame, reads: list[Read], table: Table, mark: str = "0") -> Census:
     """`mark` is SQL for a small number, by which the rows are counted in the same query."""
     by_kind: dict[str, dict[int, str]] = {"whole": {len(reads): f"bigint({mark})"}}
     for number, read in enumerate(reads):

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from datetime import timedelta
-from typing import Any
 
 import polars as pl
 import pyarrow as pa
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as f
 
 from kcor_engine.cohorts.spark.counting import Census, Counted, Read, count_values
@@ -19,6 +19,7 @@ from kcor_engine.read.cells.fields import BAD, MISSING, TIMELESS, Field, Vocabul
 from kcor_engine.read.cells.text import PlainText
 from kcor_engine.read.cells.times import DAY_SECONDS
 from kcor_engine.read.cells.zones import EPOCH, Clock
+from kcor_engine.read.containers.table import Cell
 
 _PLAIN = r"\A[\w-]*\d\z"
 _WITH_EXPONENT = r"\A\d+(\.\d+[eE]\+?|[eE]\+)\d\d?\z"
@@ -26,11 +27,11 @@ _WITH_EXPONENT = r"\A\d+(\.\d+[eE]\+?|[eE]\+)\d\d?\z"
 _FARTHEST_MOVE = 2  # days, between the clocks of any two zones
 
 
-def _stripped(text: Any) -> Any:
+def _stripped(text: Column) -> Column:
     return f.regexp_replace(text, r"\A[\s\h]+|[\s\h]+\z", "")
 
 
-def _unquoted(cell: Any) -> Any:
+def _unquoted(cell: Column) -> Column:
     """A cell of text is held as Latin-1, with its quotes."""
     as_bytes = f.encode(cell, "ISO-8859-1")
     text = f.trim(f.coalesce(f.try_validate_utf8(as_bytes.cast("string")), cell))
@@ -38,12 +39,12 @@ def _unquoted(cell: Any) -> Any:
     return f.when(text.startswith('"'), inner).otherwise(text)
 
 
-def _whole(text: Any, otherwise: Any) -> Any:
+def _whole(text: Column, otherwise: Column) -> Column:
     number = text.try_cast("decimal(38,10)")
     return f.when(number % 1 == 0, number.cast("decimal(38,0)").cast("string")).otherwise(otherwise)
 
 
-def identifier(read: Read, field: Field, is_raw: bool) -> Any:
+def identifier(read: Read, field: Field, is_raw: bool) -> Column:
     cell = f.expr(read.written).cast("string")
     if read.kind == "real":
         spelled = f.when(~f.isnan(read.written), _whole(cell, cell))
@@ -62,7 +63,7 @@ def identifier(read: Read, field: Field, is_raw: bool) -> Any:
 class Decoding:
     """One table's rows, which gain a column of numbers for each field. A number up to BAD stands for a problem."""
 
-    def __init__(self, decoder: Decoder, table: SparkTable, hold: Callable[[Any], Any]) -> None:
+    def __init__(self, decoder: Decoder, table: SparkTable, hold: Callable[[DataFrame], DataFrame]) -> None:
         self.decoder = decoder
         self.table = table
         self._hold = hold
@@ -75,7 +76,7 @@ class Decoding:
         self.stored_width = len(table.header) - len(table.constants)
         self.full_width = self.stored_width if table.constants else table.width
 
-    def _read(self) -> Any:
+    def _read(self) -> DataFrame:
         rows = self.table.rows(self.decoder.columns)
         return (
             self._hold(rows) if isinstance(self.table, DelimitedOnSpark) else rows
@@ -107,7 +108,7 @@ class Decoding:
         widths = [str(width) for width in census.marks if self.is_misshapen(width)]
         return f"_width IN ({', '.join(widths)})" if widths else "false"
 
-    def _moved(self, vocabulary: Vocabulary, cell: Any, check: Check) -> list[int] | None:
+    def _moved(self, vocabulary: Vocabulary, cell: Cell, check: Check) -> list[int] | None:
         """The values of the days to which a time zone may move a date. They are not cells, so none is remembered."""
         if (day := vocabulary.date_of(cell)) is None:
             return None
@@ -138,7 +139,7 @@ class Decoding:
         name = f"v{len(self.values)}"
         check = Check(vocabulary, read)
 
-        def value_of(cell: Any) -> int:
+        def value_of(cell: Cell) -> int:
             return check.code(cell) if vocabulary[cell] == BAD else int(vocabulary[cell])
 
         lookup = {"_key": counted.keys, name: pa.array([value_of(cell) for cell in counted.cells], pa.int32())}
@@ -186,7 +187,7 @@ class Decoding:
         self.decoder.filtered_out = census.marks.total()
 
 
-def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[Any], Any]) -> Any:
+def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[DataFrame], DataFrame]) -> DataFrame:
     """The table's fields as integers, less its bad rows. `hold` keeps a frame in Spark's cache."""
     work = Decoding(decoder, table, hold)
     present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.is_present]

@@ -3,7 +3,7 @@
 import uuid
 from contextlib import ExitStack
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 import pyarrow as pa
@@ -14,6 +14,9 @@ from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 
 class Spark(Engine):
@@ -32,7 +35,7 @@ class Spark(Engine):
     def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]:
         return open_for_spark(source, recognise, job, lambda _: True)
 
-    def _decoded(self, decoder: Decoder, log: FaultLog) -> Any:
+    def _decoded(self, decoder: Decoder, log: FaultLog) -> "DataFrame":
         from kcor_engine.cohorts.spark.decoding import decoded
         from kcor_engine.cohorts.spark.table import SparkTable
 
@@ -46,7 +49,7 @@ class Spark(Engine):
             self._spark = frame.sparkSession  # a caller's frame may belong to another session than the active one
             return frame
 
-    def _united(self, decoders: list[Decoder], log: FaultLog) -> Any:
+    def _united(self, decoders: list[Decoder], log: FaultLog) -> "DataFrame":
         frames = [self._decoded(decoder, log) for decoder in decoders]
         if len(frames) > 1:
             frames = [
@@ -60,19 +63,19 @@ class Spark(Engine):
     def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
         self._offer(name, self._united(decoders, log))
 
-    def _hold(self, frame: Any) -> Any:
+    def _hold(self, frame: "DataFrame") -> "DataFrame":
         with failures_reported(self._source):
             self._clearing.callback(frame.persist().unpersist)
         return frame
 
-    def _offer(self, name: str, frame: Any) -> None:
+    def _offer(self, name: str, frame: "DataFrame") -> None:
         """The view stays until the end, as dropping it would also take the frame out of Spark's cache."""
         view = f"kcor_{uuid.uuid4().hex}"
         frame.createTempView(view)
         self._clearing.callback(frame.sparkSession.catalog.dropTempView, view)
         self._steps[name] = f"SELECT * FROM {view}"
 
-    def _query(self, sql: str) -> Any:
+    def _query(self, sql: str) -> "DataFrame":
         named: list[str] = []
         needed = names_read(sql)
         for name, step in reversed(self._steps.items()):

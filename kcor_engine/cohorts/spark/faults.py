@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import polars as pl
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 
 from kcor_engine.cohorts.spark.counting import Read, as_cells
@@ -12,6 +12,7 @@ from kcor_engine.cohorts.spark.table import SparkTable
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import BadValue, Fault, FaultLog, are_few
 from kcor_engine.read.cells.fields import BAD, Vocabulary
+from kcor_engine.read.containers.table import Cell
 
 _SQL_TYPES = {"text": "STRING", "whole": "BIGINT", "real": "DOUBLE", "day": "DATE"}
 _SHAPE = -1  # in place of a check's number, for a row of the wrong width
@@ -27,7 +28,7 @@ class Check:
     problems: list[BadValue] = field(default_factory=list)
     _codes: dict[tuple[str, str], int] = field(default_factory=dict)
 
-    def code(self, cell: Any) -> int:
+    def code(self, cell: Cell) -> int:
         problem = self.vocabulary.problem(cell)
         key = (problem.cause, problem.remedy)
         if key not in self._codes:
@@ -42,7 +43,7 @@ def _entry(number: int, kind: str, cell: str, kinds: list[str], code: str) -> st
     return f"struct({number} AS number, {code} AS code, {', '.join(places)})"
 
 
-def _first_rows(bad: Any, checks: list[Check], shape: str | None) -> pl.DataFrame:
+def _first_rows(bad: DataFrame, checks: list[Check], shape: str | None) -> pl.DataFrame:
     """For each problem of each check: its number of rows, and the first with its cell."""
     kinds = sorted({"whole", *(check.read.kind for check in checks)})
     entries = [_entry(_SHAPE, "whole", "bigint(0)", kinds, code=f"int({shape})")] if shape else []
@@ -56,8 +57,14 @@ def _first_rows(bad: Any, checks: list[Check], shape: str | None) -> pl.DataFram
 
 
 def report_faults(
-    rows: Any, checks: list[Check], shape: str | None, decoder: Decoder, table: SparkTable, log: FaultLog, total: int
-) -> Any:
+    rows: DataFrame,
+    checks: list[Check],
+    shape: str | None,
+    decoder: Decoder,
+    table: SparkTable,
+    log: FaultLog,
+    total: int,
+) -> DataFrame:
     """Tell `log` of the bad rows, and return the others. `shape` is SQL for the width of a misshapen row."""
     conditions = [f"{check.value} <= {BAD}" for check in checks] + ([f"{shape} IS NOT NULL"] if shape else [])
     is_bad = " OR ".join(conditions)

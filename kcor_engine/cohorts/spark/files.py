@@ -4,12 +4,11 @@ import os
 import re
 from collections import defaultdict
 from pathlib import PurePosixPath
-from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import types
+from pyspark.sql import DataFrame, SparkSession, types
 
 from kcor_engine.base import limits
 from kcor_engine.cohorts.spark.table import SparkTable, Stamp, typed_table
@@ -27,7 +26,7 @@ from kcor_engine.study.context import Job
 _TAIL_BYTES = 8  # the footer's length, and PAR1
 
 
-def _spark_type(stored: pa.DataType) -> Any:
+def _spark_type(stored: pa.DataType) -> types.DataType | None:
     """None for a type that holds no cells that could be read."""
     stored = stored.value_type if pa.types.is_dictionary(stored) else stored
     if pa.types.is_decimal(stored):
@@ -51,7 +50,7 @@ def _spark_type(stored: pa.DataType) -> Any:
 
 
 def parquet_table(
-    spark: Any, paths: list[str], footer: pq.FileMetaData, name: str, base: str | None = None
+    spark: SparkSession, paths: list[str], footer: pq.FileMetaData, name: str, base: str | None = None
 ) -> SparkTable:
     """Files that share the schema in `footer`. Folders between `base` and the files may add columns."""
     stored = footer.schema.to_arrow_schema()
@@ -73,7 +72,7 @@ def parquet_table(
     return typed_table(frame, name, header, stamps, blank)
 
 
-def _remote_footer(spark: Any, url: str) -> pq.FileMetaData:
+def _remote_footer(spark: SparkSession, url: str) -> pq.FileMetaData:
     path = spark._jvm.org.apache.hadoop.fs.Path(spark._jvm.java.net.URI(url))
     files = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
     size = files.getFileStatus(path).getLen()
@@ -92,7 +91,7 @@ def _remote_footer(spark: Any, url: str) -> pq.FileMetaData:
         stream.close()
 
 
-def remote_parquet(spark: Any, url: str, files: list[str], escaped: list[str]) -> list[SparkTable]:
+def remote_parquet(spark: SparkSession, url: str, files: list[str], escaped: list[str]) -> list[SparkTable]:
     """One table for each schema among the files. `escaped` has their names as Spark takes them."""
     footers: dict[str, pq.FileMetaData] = {}
     alike = defaultdict(list)
@@ -113,7 +112,7 @@ def _escaped(path: str) -> str:
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
 
-def _text_table(lines: Any, name: str, dialect: Dialect, local: DelimitedTable | None = None) -> DelimitedOnSpark:
+def _text_table(lines: DataFrame, name: str, dialect: Dialect, local: DelimitedTable | None = None) -> DelimitedOnSpark:
     kinds = dict.fromkeys(range(len(dialect.header)), "text")
     return DelimitedOnSpark(name, dialect.header, unit="line", kinds=kinds, dialect=dialect, lines=lines, local=local)
 
@@ -127,7 +126,7 @@ def _add_constants(table: SparkTable, constants: dict[str, str]) -> SparkTable:
     return table
 
 
-def remote_tables(spark: Any, url: str, recognise: Recogniser, job: Job) -> list[SparkTable]:
+def remote_tables(spark: SparkSession, url: str, recognise: Recogniser, job: Job) -> list[SparkTable]:
     files = sorted(spark.read.text(url).inputFiles())
     paths = [_escaped(unquote(file)) for file in files]
     if files and all(file.endswith(".parquet") for file in files):
@@ -145,7 +144,7 @@ def remote_tables(spark: Any, url: str, recognise: Recogniser, job: Job) -> list
     return tables
 
 
-def on_cluster(spark: Any, table: Table, job: Job) -> Table:
+def on_cluster(spark: SparkSession, table: Table, job: Job) -> Table:
     """The same file as Spark reads it. What Spark cannot read stays as it is, and is decoded on the driver."""
     if table.path is None or table.sheet is not None:
         return table

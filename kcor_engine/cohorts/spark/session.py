@@ -5,16 +5,19 @@ import re
 import shutil
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from kcor_engine.base.calls import is_spark_frame
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 APP_NAME = "kcor-engine"
 
@@ -25,9 +28,9 @@ TABLE_PREFIX = "table:"
 class _Started:
     """The session that was started here, if any, and the number of engines that are using one."""
 
-    session: Any = None
+    session: "SparkSession | None" = None
     users: int = 0
-    lock: Any = field(default_factory=threading.RLock)
+    lock: AbstractContextManager[bool] = field(default_factory=threading.RLock)
 
 
 _started = _Started()
@@ -38,7 +41,7 @@ def _has_java() -> bool:
     return bool(shutil.which("java", path=str(Path(home) / "bin") if home else None))
 
 
-def session(job: Job) -> Any:
+def session(job: Job) -> "SparkSession":
     """The caller's session if one is running, on whichever thread, else a new one."""
     try:
         from pyspark.errors import PySparkRuntimeError
@@ -54,7 +57,7 @@ def session(job: Job) -> Any:
         return _started.session
 
 
-def borrow(job: Job) -> Any:
+def borrow(job: Job) -> "SparkSession":
     with _started.lock:
         spark = session(job)
         _started.users += 1
@@ -70,7 +73,7 @@ def give_back() -> None:
             _started.session = None
 
 
-def _start(job: Job) -> Any:
+def _start(job: Job) -> "SparkSession":
     from pyspark.sql import SparkSession
 
     if not _has_java():
@@ -122,7 +125,7 @@ def failures_reported(name: str) -> Iterator[None]:
         ) from None
 
 
-def _opened(item: Any, recognise: Recogniser, job: Job, holds_records: Callable[[Table], bool]) -> list[Table]:
+def _opened(item: object, recognise: Recogniser, job: Job, holds_records: Callable[[Table], bool]) -> list[Table]:
     is_remote = is_spark_frame(item) or (isinstance(item, str) and re.match(rf"{TABLE_PREFIX}|\w{{2,}}:/", item))
     local = [] if is_remote else open_tables(item, recognise, job)
     if local and not any(map(holds_records, local)):
@@ -133,7 +136,7 @@ def _opened(item: Any, recognise: Recogniser, job: Job, holds_records: Callable[
 
     if local:
         return [on_cluster(spark, table, job) if holds_records(table) else table for table in local]
-    if is_spark_frame(item):
+    if not isinstance(item, str):
         return [typed_table(item, "the Spark data frame")]
     if item.startswith(TABLE_PREFIX):
         return [typed_table(spark.table(item.removeprefix(TABLE_PREFIX)), item)]

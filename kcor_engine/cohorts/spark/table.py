@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Generator, Iterator, Mapping, 
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as f
 
 from kcor_engine.base.errors import InputError
@@ -26,9 +27,9 @@ class SparkTable(RemoteTable):
     tallied: dict[Read, Tally] = field(default_factory=dict)
 
     @abstractmethod
-    def _read(self, columns: list[int]) -> Any: ...
+    def _read(self, columns: list[int]) -> DataFrame: ...
 
-    def rows(self, columns: Sequence[int]) -> Any:
+    def rows(self, columns: Sequence[int]) -> DataFrame:
         """A frame of `_line`, which orders the rows, and `c0`, `c1` … for the columns asked for."""
         for column in set(columns) - set(self.kinds):
             raise InputError(
@@ -72,7 +73,7 @@ class Stamp:
     ticks: int | None = None
 
 
-def _stamp(column: str, kind: str, stamp: Stamp) -> Any:
+def _stamp(column: str, kind: str, stamp: Stamp) -> Column:
     """A timestamp's day and second on the clock of its own zone, and how far that is ahead of UTC."""
     ticks = stamp.ticks or _MICROSECONDS
     if kind == "timestamp":
@@ -82,7 +83,7 @@ def _stamp(column: str, kind: str, stamp: Stamp) -> Any:
     first = FARTHEST_DAYS[0] * DAY_SECONDS
     last = (FARTHEST_DAYS[1] + 1) * DAY_SECONDS - 1
 
-    def in_calendar(seconds: Any) -> Any:
+    def in_calendar(seconds: Column) -> Column:
         return f.when(seconds < first, first).when(seconds > last, last).otherwise(seconds)
 
     instant = in_calendar(f.expr(f"({column} - pmod({column}, {ticks})) DIV {ticks}"))
@@ -94,7 +95,7 @@ def _stamp(column: str, kind: str, stamp: Stamp) -> Any:
     )
 
 
-def on_clock_of(zone: str, instant: Any) -> Any:
+def on_clock_of(zone: str, instant: Column) -> Column:
     """Seconds since 1970 as a clock in `zone` counts them, whatever the session's own zone."""
     return instant if zone == "UTC" else f.unix_seconds(f.from_utc_timestamp(f.timestamp_seconds(instant), f.lit(zone)))
 
@@ -116,10 +117,10 @@ def _plain(column: str, kind: str) -> tuple[str, str] | None:
 
 @dataclass(kw_only=True)
 class FrameTable(SparkTable):
-    frame: Any
-    cells: dict[int, Any]  # how each column comes from the frame, as SQL or as a Spark column
+    frame: DataFrame
+    cells: dict[int, str | Column]  # how each column comes from the frame, as SQL or as a Spark column
 
-    def _read(self, columns: list[int]) -> Any:
+    def _read(self, columns: list[int]) -> DataFrame:
         cells = [self.cells[place] for place in columns]
         named = [
             (f.expr(cell) if isinstance(cell, str) else cell).alias(f"c{place}")
@@ -132,7 +133,7 @@ class FrameTable(SparkTable):
 
 
 def typed_table(
-    frame: Any,
+    frame: DataFrame,
     name: str,
     header: list[str] | None = None,
     stamps: Mapping[str, Stamp] | None = None,
@@ -144,7 +145,7 @@ def typed_table(
     header = header or frame.columns
     session_zone = frame.sparkSession.conf.get("spark.sql.session.timeZone")
     kinds = {header.index(column): "text" for column in blank}
-    columns: dict[int, Any] = dict.fromkeys(kinds, "CAST(NULL AS STRING)")
+    columns: dict[int, str | Column] = dict.fromkeys(kinds, "CAST(NULL AS STRING)")
     for place, (column, kind) in zip(places, stored, strict=True):
         if kind.startswith("timestamp") or column in (stamps or {}):
             stamp = (stamps or {}).get(column) or Stamp(session_zone if kind == "timestamp" else None)

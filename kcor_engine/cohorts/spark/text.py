@@ -6,8 +6,8 @@ Latin-1, which keeps every byte, and the driver decodes the distinct cells as it
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as f
 
 from kcor_engine.base import limits
@@ -28,11 +28,11 @@ def _cell(separator: str) -> str:
     return rf'(?:{_QUOTED}" *+|(?! *+")[^\x{ord(separator):02x}]*+)'
 
 
-def _whole_row(text: Any, separator: str) -> Any:
+def _whole_row(text: Column, separator: str) -> Column:
     return text.rlike(rf"\A{_cell(separator)}(?:\x{ord(separator):02x}{_cell(separator)})*+\z")
 
 
-def raw_lines(spark: Any, path: str) -> Any:
+def raw_lines(spark: SparkSession, path: str) -> DataFrame:
     value = f.col("value")
     is_ascii = f.is_valid_utf8(value) & (f.length(value) == f.octet_length(value))
     return (
@@ -46,7 +46,7 @@ def raw_lines(spark: Any, path: str) -> Any:
     )
 
 
-def _numbered(lines: Any, dialect: Dialect, name: str) -> tuple[Any, list[tuple[int, bool, bool]], int]:
+def _numbered(lines: DataFrame, dialect: Dialect, name: str) -> tuple[DataFrame, list[tuple[int, bool, bool]], int]:
     """The lines with their numbers; those that may open or close a quoted line break; and the last number."""
     text = f.col("text")
     odd = (f.length(text) - f.length(f.translate(text, '"', ""))) % 2 == 1
@@ -78,14 +78,16 @@ def _numbered(lines: Any, dialect: Dialect, name: str) -> tuple[Any, list[tuple[
     )
 
 
-def _small(beside: Any, rows: list[tuple[int, int]], *names: str) -> Any:
+def _small(beside: DataFrame, rows: list[tuple[int, int]], *names: str) -> DataFrame:
     import pyarrow as pa
 
     columns = [pa.array([row[place] for row in rows], pa.int64()) for place in range(2)]
     return f.broadcast(beside.sparkSession.createDataFrame(pa.table(columns, names=list(names))))
 
 
-def _joined(lines: Any, irregular: list[tuple[int, bool, bool]], last: int, dialect: Dialect, name: str) -> Any:
+def _joined(
+    lines: DataFrame, irregular: list[tuple[int, bool, bool]], last: int, dialect: Dialect, name: str
+) -> DataFrame:
     """Rows that run over several lines, each as one."""
     spans = []
     opened = None
@@ -114,7 +116,7 @@ def _joined(lines: Any, irregular: list[tuple[int, bool, bool]], last: int, dial
     return lines.where(f.col("row").isNull()).select("line", "text").unionByName(rows)
 
 
-def _split(lines: Any, dialect: Dialect, columns: list[int], is_irregular: Any) -> Any:
+def _split(lines: DataFrame, dialect: Dialect, columns: list[int], is_irregular: Column) -> DataFrame:
     text = f.col("text")
     mark = rf"\x{ord(dialect.separator):02x}"
     # Where quotes only wrap whole cells that hold no separator, a plain split, which is faster, is right.
@@ -147,11 +149,11 @@ class DelimitedOnSpark(SparkTable):
     """
 
     dialect: Dialect
-    lines: Any
+    lines: DataFrame
     local: DelimitedTable | None = None
-    joined: Any = None
+    joined: DataFrame | None = None
 
-    def _read(self, columns: list[int]) -> Any:
+    def _read(self, columns: list[int]) -> DataFrame:
         if self.joined is not None:
             return _split(self.joined, self.dialect, columns, f.lit(False))
         # Spark numbers a file's lines from 0 and in their order. Should it not, the header shows it.
@@ -171,7 +173,7 @@ class DelimitedOnSpark(SparkTable):
             return list(lines)
         return list(self.lines.selectExpr(*(f"count_if(id <= {int(line)})" for line in lines)).first())
 
-    def check_end(self, rows: Any) -> None:
+    def check_end(self, rows: DataFrame) -> None:
         """Call it if some rows are short."""
         if self.local is not None and not self.local.ends_with_line_end():
             line, width = rows.selectExpr("max(_line)", "max_by(_width, _line)").first()

@@ -20,7 +20,7 @@ from kcor_engine.read.cells.spelling import Spelling
 from kcor_engine.read.cells.text import text_of
 from kcor_engine.read.cells.times import cell_at, split_times
 from kcor_engine.read.cells.zones import Clock, dates_in_zone
-from kcor_engine.read.containers.table import Batch, Cells, Table, as_arrow
+from kcor_engine.read.containers.table import Batch, Cell, Cells, Table, as_arrow
 from kcor_engine.study.context import Job
 from kcor_engine.study.sections.reading import EVERY_COLUMN
 from kcor_engine.study.settings import Study
@@ -167,7 +167,7 @@ class Decoder:
     def place(self, line: int) -> str:
         return f"{self.table.name}, {self.table.unit} {line:,}"
 
-    def describe(self, vocabulary: Vocabulary, cell: Any, problem: BadValue, line: int) -> str:
+    def describe(self, vocabulary: Vocabulary, cell: Cell, problem: BadValue, line: int) -> str:
         text = text_of(cell, self.table)
         # A misplaced quote or separator can pull a whole record into one cell, which must not be repeated.
         shown = quoted(re.split(r"[,;\t|]", text)[0] + ",…" if len(re.findall(r"[,;\t|]", text)) > 3 else text, 24)

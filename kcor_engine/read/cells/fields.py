@@ -18,6 +18,7 @@ from kcor_engine.read.cells.spelling import Column, Spelling, survey
 from kcor_engine.read.cells.text import text_of, tidy
 from kcor_engine.read.cells.times import without_time
 from kcor_engine.read.cells.zones import Clock
+from kcor_engine.read.containers.table import Cell
 
 BAD = -(2**15)  # stands for a value that could not be read; no real value is this low
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "nan", "nat", "<na>", "\\n"})
@@ -74,7 +75,7 @@ class Vocabulary(dict[Any, Any]):
             return text.strip()
         return without_time(tidy(text)) if self.field.kind in TIMELESS else tidy(text)
 
-    def text(self, cell: Any) -> str:
+    def text(self, cell: Cell) -> str:
         """A cell as its parser gets it."""
         return self._text(text_of(cell, self.table))
 
@@ -87,7 +88,7 @@ class Vocabulary(dict[Any, Any]):
             return True
         return bool(self._missing) and (word in self._missing or _NOUGHTS.sub("", word) in self._missing)
 
-    def read(self, cell: Any) -> Any:
+    def read(self, cell: Cell) -> Any:
         text = self.text(cell)
         if not self._is_blank(text):
             return self.field.parse(text, self.column)
@@ -95,7 +96,7 @@ class Vocabulary(dict[Any, Any]):
             raise _REQUIRED
         return self.field.blank
 
-    def __missing__(self, cell: Any) -> Any:
+    def __missing__(self, cell: Cell) -> Any:
         try:
             value = self.read(cell)
         except BadValue:
@@ -112,7 +113,7 @@ class Vocabulary(dict[Any, Any]):
         texts = {self.text(cell): value for cell, value in self.items() if value != BAD}
         return {text: value for text, value in texts.items() if not self._is_blank(text)}
 
-    def date_of(self, cell: Any) -> date | None:
+    def date_of(self, cell: Cell) -> date | None:
         """The date of a timestamp that a time zone may move. Blanks, weeks and far-off placeholders stay."""
         text = self.text(cell)
         if self._is_blank(text) or WEEK_PATTERN.fullmatch(text):
@@ -123,7 +124,7 @@ class Vocabulary(dict[Any, Any]):
             return None
         return day if 1800 < day.year < 2200 else None
 
-    def problem(self, cell: Any) -> BadValue:
+    def problem(self, cell: Cell) -> BadValue:
         try:
             self.read(cell)
         except BadValue as problem:

@@ -22,7 +22,7 @@ from kcor_engine.read.cells.faults import BadValue
 from kcor_engine.read.cells.text import Mark, decimal_mark_shown, number, other_mark, text_of, tidy
 from kcor_engine.read.cells.times import split_times
 from kcor_engine.read.cells.zones import Clock
-from kcor_engine.read.containers.table import Cells, Table, column_key
+from kcor_engine.read.containers.table import Cell, Cells, Table, column_key
 from kcor_engine.study.sections.reading import EVERY_COLUMN
 from kcor_engine.study.settings import Study
 
@@ -34,7 +34,7 @@ _LAST_SERIAL = 60_000  # in 2064; higher numbers are codes
 class Tally:
     """How often each cell stands in a column, less its time of day. A blank is None."""
 
-    cells: Counter[Any] = field(default_factory=Counter)
+    cells: Counter[Cell] = field(default_factory=Counter)
     clock: Clock = field(default_factory=Clock)
 
     def __add__(self, other: "Tally") -> "Tally":

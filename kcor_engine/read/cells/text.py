@@ -3,10 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 from kcor_engine.read.cells.faults import BadValue
-from kcor_engine.read.containers.table import Exact, Table
+from kcor_engine.read.containers.table import Cell, Exact, Table
 
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u200b": None, "\ufeff": None})
 
@@ -21,7 +21,7 @@ class PlainText(str):
     """A cell that is text already, and needs nothing from its table: what remains of a timestamp, for one."""
 
 
-def text_of(cell: Any, table: Table) -> str:
+def text_of(cell: Cell, table: Table) -> str:
     if cell is None:
         return ""
     return cell if isinstance(cell, PlainText) else table.text(cell)
@@ -64,9 +64,10 @@ def number(text: str, decimal_mark: Callable[[str], Mark]) -> float:
 
 def whole(text: str, low: int, high: int, what: str) -> int:
     def decimal_mark(text: str) -> Mark:
-        # Of 1.000 and 1000, take the one that is whole and in range.
-        as_thousands = not text.endswith("000") or not low <= int(text[:-4]) <= high
-        return "," if (text[-4] == ".") == as_thousands else "."
+        """`1.000` is 1 if that is in range. In any other such text, a whole number has its mark between thousands."""
+        mark: Mark = "." if text[-4] == "." else ","
+        is_decimal = text.endswith("000") and low <= int(text[:-4]) <= high
+        return mark if is_decimal else other_mark(mark)
 
     value = number(text, decimal_mark)
     if not low <= value <= high or value != int(value):

@@ -12,7 +12,7 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.clock import LOCAL_ZONE, NO_TIME, NO_ZONE, cut_times
 from kcor_engine.read.cells.text import PlainText, text_of, tidy
 from kcor_engine.read.containers.arrow_table import arrow_cells
-from kcor_engine.read.containers.table import Cells, Table, as_arrow
+from kcor_engine.read.containers.table import Cell, Cells, Table, as_arrow
 
 DAY_SECONDS = 86_400
 # Spark runs this pattern too, so it keeps to what Python and Java share.
@@ -76,7 +76,7 @@ def _has_colon(values: list[Any]) -> bool:
     return b":" in b"".join(values) if isinstance(values[0], bytes) else ":" in "".join(values)
 
 
-def _has_fractions(values: list[Any], table: Table) -> bool:
+def _has_fractions(values: list[Cell], table: Table) -> bool:
     return len(values) > _MANY_VALUES and any(_SERIAL_WITH_TIME.fullmatch(table.text(cell)) for cell in values[:10])
 
 

@@ -15,7 +15,7 @@ from kcor_engine.base.errors import InputError
 from kcor_engine.base.package import PRODUCER
 from kcor_engine.kernels.lookups import gather_present
 from kcor_engine.read.containers.streams import damage_reported, damaged
-from kcor_engine.read.containers.table import Batch, Cells, Table, UncodedCells, as_arrow
+from kcor_engine.read.containers.table import Batch, Cell, Cells, Table, UncodedCells, as_arrow
 
 _DENSE_RANGE = 4096
 
@@ -33,7 +33,7 @@ def _integers(column: pa.Array) -> Array:
 class IndexedCells(Cells):
     """A cell's code is its index plus `shift`. Values are looked up from Arrow's own buffers, without the codes."""
 
-    def __init__(self, indices: pa.Array, shift: int, values: list[Any]) -> None:
+    def __init__(self, indices: pa.Array, shift: int, values: list[Cell]) -> None:
         indices = pa.concat_arrays([indices]) if indices.offset else indices
         self.values = values
         self._shift = shift

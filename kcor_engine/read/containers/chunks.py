@@ -16,7 +16,7 @@ from kcor_engine.kernels.delimit import CR, LF, delimit
 from kcor_engine.read.containers.arrow_table import IndexedCells
 from kcor_engine.read.containers.dialect import broken_quotes, too_long
 from kcor_engine.read.containers.streams import damaged
-from kcor_engine.read.containers.table import Batch, Cells, UncodedCells
+from kcor_engine.read.containers.table import Batch, Cell, Cells, UncodedCells
 
 CHUNK_BYTES = 8 << 20
 CHUNK_ROWS = 250_000
@@ -107,13 +107,13 @@ class Chunk:
         buffers = map(pa.py_buffer, (np.packbits(spans != 0, bitorder="little"), offsets, joined))
         return UncodedCells(pa.Array.from_buffers(pa.large_binary(), len(spans), list(buffers)), _coded_bytes)
 
-    def _values(self, entries: Array) -> list[bytes]:
+    def _values(self, entries: Array) -> list[Cell]:
         """The distinct cells, by slot and then by code."""
         entries = entries[np.argsort((entries[:, 2] & 0xFFFF) << 32 | (entries[:, 3] & 0x7FFFFFFF))]
         lengths = entries[:, 2] >> 16
         joined = np.empty(int(lengths.sum()) + len(entries), np.uint8)
         join_cells(self.text, entries[:, 3] >> 32, lengths, joined)
-        return joined.tobytes().split(b"\0")
+        return list(joined.tobytes().split(b"\0"))
 
     def _check_lengths(self, starts: Array) -> None:
         for start in starts[np.diff(starts, append=np.int32(self.size)) > limits.LINE_BYTES]:

@@ -15,7 +15,7 @@ from kcor_engine.base.errors import InputError, listed
 from kcor_engine.read.containers.arrow_table import BATCH_ROWS, ArrowTable, Piece, in_batches
 from kcor_engine.read.containers.choosing import chosen, identifier
 from kcor_engine.read.containers.streams import damaged
-from kcor_engine.read.containers.table import Recogniser, Table
+from kcor_engine.read.containers.table import Cell, Recogniser, Table
 from kcor_engine.study.context import Job
 
 _DUCKDB_CATALOG = """
@@ -119,7 +119,7 @@ def sqlite_names(path: Path) -> list[str]:
         return _names_of(connection, "table") + _names_of(connection, "view")
 
 
-def _column(values: list[Any]) -> pa.Array:
+def _column(values: list[Cell]) -> pa.Array:
     """SQLite types each cell by itself, so numbers and text may share a column."""
     try:
         return pa.array(values)

@@ -5,7 +5,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
@@ -54,7 +54,7 @@ class Charset:
 class Transcoded:
     """A stream in another encoding, read as UTF-8."""
 
-    def __init__(self, stream: Any, encoding: str, name: str) -> None:
+    def __init__(self, stream: IO[bytes], encoding: str, name: str) -> None:
         self._stream = stream
         self._encoding = encoding
         self._name = name

@@ -40,7 +40,7 @@ class PartitionTable(Table):
         widths = None if batch.widths is None else batch.widths + len(self.constants)
         return replace(batch, columns=cells, widths=widths)
 
-    def text(self, value: Any) -> str:
+    def text(self, value: object) -> str:
         return value if isinstance(value, str) and value in self.constants else self.stored.text(value)
 
 

@@ -51,7 +51,7 @@ def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]
             f"{path}: SAS, Stata and SPSS files need the package pyreadstat.", "Run: pip install pyreadstat"
         ) from None
 
-    def read(**options: Any) -> Any:
+    def read(**options: object) -> Any:
         try:
             return getattr(pyreadstat, _READERS[path.suffix.lower()])(str(path), output_format="dict", **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError, LookupError) as error:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from isal import igzip, isal_zlib
 
@@ -51,7 +51,7 @@ class Stream:
             inner = stack.enter_context(self._member_of(file)) if self.member else file
             yield stack.enter_context(_uncompressed(inner)), file
 
-    def _member_of(self, file: Any) -> Any:
+    def _member_of(self, file: object) -> Any:
         archive = open_zip(file, str(self.path))
         try:
             return archive.open(self.member or "")
@@ -74,7 +74,7 @@ def open_zip(file: Any, name: str) -> zipfile.ZipFile:
 class _EveryStream(io.RawIOBase):
     """All the streams of an xz or bzip2 file. Python's own readers take a damaged or padded later one for the end."""
 
-    def __init__(self, file: Any, new_decoder: Callable[[], Any]) -> None:
+    def __init__(self, file: IO[bytes], new_decoder: Callable[[], Any]) -> None:
         self._file = file
         self._new_decoder = new_decoder
         self._decoder = new_decoder()

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +21,7 @@ from kcor_engine.study.context import Job
 # Says whether a row of cells is a header that the caller can read.
 Recogniser = Callable[[list[str]], bool]
 Item = TypeVar("Item")
+Cell = Hashable  # a value as its container holds it: text, bytes, a number or None
 
 # The apostrophe that keeps a spreadsheet from taking a name for a formula.
 _FORMULA_GUARD = re.compile(r"^'(?='*[-=+@])")
@@ -65,7 +66,7 @@ class Cells:
     """One column of a batch. Code 0 is a blank cell, and code `i` stands for `values[i - 1]`."""
 
     codes: Array
-    values: list[Any]
+    values: list[Cell]
     is_coded = True
 
     def array(self) -> pa.Array:
@@ -102,7 +103,7 @@ class UncodedCells(Cells):
         return self._coded.codes
 
     @property
-    def values(self) -> list[Any]:  # type: ignore[override]
+    def values(self) -> list[Cell]:  # type: ignore[override]
         return self._coded.values
 
     def looked_up(self, lookup: Array) -> Array:
@@ -135,7 +136,7 @@ class Table(ABC):
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         """The table in order. Each part finishes its own reading when called, on any thread."""
 
-    def distinct(self, columns: Sequence[int]) -> Generator[list[list[Any]]]:
+    def distinct(self, columns: Sequence[int]) -> Generator[list[list[Cell]]]:
         """The distinct values of some columns, a batch at a time."""
         for part in self.parts(columns):
             yield [cells.values for cells in part().columns]

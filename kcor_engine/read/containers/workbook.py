@@ -91,7 +91,9 @@ def _header(early: list[list[str]], columns: Sequence[str], recognise: Recognise
     return early[place], place + 1
 
 
-def _sheet(reader: Any, xml: WorkbookXml, path: Path, name: str, recognise: Recogniser, job: Job) -> SheetTable | None:
+def _sheet(
+    reader: object, xml: WorkbookXml, path: Path, name: str, recognise: Recogniser, job: Job
+) -> SheetTable | None:
     place = f"{path}, sheet {name}"
     valueless = xml.check(name)
     texts, first_column = _cells_as_text(reader, name)

@@ -29,7 +29,7 @@ _COLUMN_KEYS = (
 )  # fmt: skip
 
 
-def _as_list(value: Any) -> Any:
+def _as_list(value: object) -> Any:
     return [value] if isinstance(value, str) else value
 
 
@@ -70,7 +70,7 @@ class DoseTable(SideTable):
     brand: str | None = key("Its column of brands.")
 
 
-def _by_name(value: Any) -> Any:
+def _by_name(value: object) -> Any:
     columns = [value] if isinstance(value, str) else value
     return {str(column): column for column in columns} if isinstance(columns, list) else value
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -18,7 +17,7 @@ _NO_DEATH = Line("death", OPEN, "the column of dates of death")
 _ONLY_THE_VACCINE = "guess: if it has other vaccines too, add where: {COLUMN: [CODES]}"
 
 
-def _flow(value: Any) -> str:
+def _flow(value: object) -> str:
     return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, sort_keys=False, width=1 << 30)[1:-2]
 
 

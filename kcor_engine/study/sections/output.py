@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
@@ -10,7 +10,7 @@ from kcor_engine.study import values as v
 from kcor_engine.study.section import Section, setting
 
 
-def _cohort_names(value: Any) -> dict[str, str]:
+def _cohort_names(value: object) -> dict[str, str]:
     if isinstance(value, Mapping):
         pairs = list(value.items())
     else:

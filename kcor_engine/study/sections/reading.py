@@ -13,7 +13,7 @@ DAYS_SINCE = "days since "
 EVERY_COLUMN = "*"
 
 
-def _each_named_once(value: Any) -> Any:
+def _each_named_once(value: object) -> Any:
     """Columns count by their place, so a repeated or blank name cannot just be passed over."""
     names = value.split(",") if isinstance(value, str) else value
     if isinstance(names, list | tuple) and len({str(name).strip() for name in names} - {""}) < len(names):
@@ -41,7 +41,7 @@ class Containers(Section):
     gaps: Literal["merged", "empty"] | None = setting(None, "What a gap in t means in events or hazards.")
 
 
-def _date_format(value: Any) -> str:
+def _date_format(value: object) -> str:
     text = str(value)
     if text.lower() in ("dmy", "mdy", "weeks", "months", "excel"):
         return text.lower()
@@ -55,12 +55,12 @@ def _date_format(value: Any) -> str:
     return text
 
 
-def _by_column(value: Any) -> dict[str, str]:
+def _by_column(value: object) -> dict[str, str]:
     given = value if isinstance(value, dict) else {EVERY_COLUMN: value}
     return {str(column): _date_format(form) for column, form in given.items()}
 
 
-def _time_zone(value: Any) -> str:
+def _time_zone(value: object) -> str:
     import polars as pl
 
     name = str(value)
