@@ -96,7 +96,7 @@ def _ranked(table: pl.DataFrame) -> pl.DataFrame:
 
 def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
     if not method_of(context.study).has_quiet_window:
-        raise OptionError("Quiet windows belong to the frailty fit.", "Use --normalize frailty on fixed cohorts.")
+        raise OptionError("Quiet windows belong to the frailty fit.", "Use --preset likelihood on fixed cohorts.")
     panel = prepare(counts, context, compare=False).binned(context.study)
     judged = panel.plan.is_part & (panel.at_risk[:, 0] > 0)
     candidates = _candidates(panel, context)

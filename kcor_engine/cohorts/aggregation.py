@@ -10,7 +10,7 @@ from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import parse_week, week_name
 from kcor_engine.cohorts.engine import Engine, Standing
-from kcor_engine.cohorts.later_doses import crossover_of_run, watched_weeks
+from kcor_engine.cohorts.later_doses import later_doses_of_run, watched_weeks
 from kcor_engine.cohorts.people import ONLY_THE_LEDGER, Grouping, People, enrollments_of, read_people
 from kcor_engine.cohorts.spells import counts_from_flows
 from kcor_engine.model.counts import Counts
@@ -77,7 +77,7 @@ def _count_later_doses(people: People, flows: pl.DataFrame, watched: list[int]) 
     enrolled = flows.filter(_IS_ENROLLED)
     with job.stage("build cohorts"):
         ends = follow_up_ends(people, enrollments_of(people.reader.source, job))
-        return crossover_of_run(people, ends, watched, has_births=(enrolled["series_birth_year"] >= 0).any())
+        return later_doses_of_run(people, ends, watched, has_births=(enrolled["series_birth_year"] >= 0).any())
 
 
 def _ledger_of_people(flows: pl.DataFrame) -> list[LedgerEntry]:
@@ -86,12 +86,12 @@ def _ledger_of_people(flows: pl.DataFrame) -> list[LedgerEntry]:
     return [(week_name(week), Standing(standing).name, count) for week, standing, count in sorted(left_out.rows())]
 
 
-def aggregate_records(source: Source, engine: Engine, job: Job, with_crossover: bool = False) -> Counts:
-    """Records as weekly counts. `with_crossover` also counts, for the summary of a run, who had a later dose."""
-    watched = watched_weeks(source, job.study, enrollments_of(source, job)) if with_crossover else []
+def aggregate_records(source: Source, engine: Engine, job: Job, with_later_doses: bool = False) -> Counts:
+    """Records as weekly counts. `with_later_doses` also counts, for the summary of a run, who had a later dose."""
+    watched = watched_weeks(source, job.study, enrollments_of(source, job)) if with_later_doses else []
     with closing(engine):
         people, flows = _run_steps(source, engine, job, watched)
-        crossover = _count_later_doses(people, flows, watched) if with_crossover else None
+        later_doses = _count_later_doses(people, flows, watched) if with_later_doses else None
     origin = replace(
         source.origin(),
         outcome=people.reader.outcome,
@@ -99,7 +99,7 @@ def aggregate_records(source: Source, engine: Engine, job: Job, with_crossover: 
         brands=job.study.brands,
         design=job.study.design,
         ledger=people.ledger + _ledger_of_people(flows),
-        crossover=crossover,
+        later_doses=later_doses,
     )
     with job.stage("build cohorts"):
         counts = counts_from_flows(flows.filter(_IS_ENROLLED), people.reader, origin)

@@ -146,6 +146,7 @@ class Steps:
         return sql
 
     def view(self, name: str, step: str) -> None:
+        """Define `name` by the query in sql/STEP.sql. `table` and `fetch` name their files in the same way."""
         self.engine.view(name, self._sql(step, f"CREATE VIEW {name} AS\n"))
 
     def table(self, name: str, step: str) -> None:

@@ -104,7 +104,9 @@ def watched_weeks(source: Source, study: Study, enrollments: list[int]) -> list[
     return sorted({week + (interval_of(moment, week) or 0) for week in enrollments for moment in moments})
 
 
-def crossover_of_run(people: People, ends: dict[int, int], watched: list[int], has_births: bool) -> pl.DataFrame | None:
+def later_doses_of_run(
+    people: People, ends: dict[int, int], watched: list[int], has_births: bool
+) -> pl.DataFrame | None:
     """The table for the people whom a run analyses, with all strata together. None where it would not describe them.
 
     Exact weeks of doses would slow a run by a tenth. Rounded ones are right in the watched weeks and in the last.

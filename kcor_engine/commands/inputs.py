@@ -40,7 +40,7 @@ def _common_width(counts: Counts) -> int:
 
 
 def settle_study(study: Study, counts: Counts) -> Study:
-    """The study as it applies to some counts. This is the one place where an input changes a setting."""
+    """The study as it applies to some counts. Only here does an input change a setting of the analysis."""
     origin = counts.origin
     changes = _cohort_rules(counts.origin)
     if origin.design != "fixed" and study.normalize == "frailty":
@@ -106,12 +106,12 @@ def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
         return (read_cmr if source.representation == "cmr" else read_intervals)(source, job, log)
 
 
-def load_counts(source: Source, job: Job, with_crossover: bool = False) -> tuple[Counts, Job]:
+def load_counts(source: Source, job: Job, with_later_doses: bool = False) -> tuple[Counts, Job]:
     """Read the input. Returns its counts, and the job under the study as they settle it."""
     if source.representation == "records":
         from kcor_engine.cohorts.aggregation import aggregate_records
 
-        counts = aggregate_records(source, start_engine(job), job, with_crossover)
+        counts = aggregate_records(source, start_engine(job), job, with_later_doses)
     else:
         counts = _read_summary_as_asked(source, job)
     origin = counts.origin

@@ -38,11 +38,12 @@ def _analyse_into_tables(
 
 
 def execute(source: object, output: PathLike | None, job: Job) -> Result:
+    """Read the input into counts, analyse them, and save the tables with their page."""
     opened = open_source(source, job)
     from_records = opened.representation == "records"
     check_folder(output, RUN, [*MAIN_FILES, COHORTS] if from_records else MAIN_FILES, job)
 
-    counts, job = load_counts(opened, job, with_crossover=True)
+    counts, job = load_counts(opened, job, with_later_doses=True)
     with job.stage("fit"):
         plan = plan_for(counts, job)
     facts = facts_of(job, opened, plan)
@@ -50,8 +51,8 @@ def execute(source: object, output: PathLike | None, job: Job) -> Result:
     tables = _analyse_into_tables(counts, plan, output, facts.notices, job)
     tables["ledger"] = ledger_table(counts.origin.ledger + plan.ledger)
     tables["baseline"] = baseline_table(counts, plan)
-    if counts.origin.crossover is not None:
-        tables["later_doses"] = counts.origin.crossover
+    if counts.origin.later_doses is not None:
+        tables["later_doses"] = counts.origin.later_doses
 
     result = result_of(Result, tables, facts, job)
     result._cohorts = counts if from_records else None

@@ -101,7 +101,7 @@ def _parameter_names(fit: Fit) -> list[str]:
     own = [parameter.name for parameter in fit.method.describe().parameters]
     if clash := set(own) & set(fit.panel.plan.strata):
         raise OptionError(f"The stratifier {listed(clash)} is named like a parameter of this method.", "Rename it.")
-    return list(dict.fromkeys([*FIT_VALUES, *own]))
+    return list(dict.fromkeys([*FIT_VALUES, *own, fit.method.error_column]))
 
 
 def fits_table(analysis: Analysis) -> pl.DataFrame:

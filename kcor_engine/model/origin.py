@@ -54,7 +54,7 @@ class Origin:
     withheld: list[dict[str, str]] = field(default_factory=list)  # the keys of series that protection left out
 
     ledger: list[LedgerEntry] = field(default_factory=list)
-    crossover: pl.DataFrame | None = None  # the share with a later dose, in the weeks where a summary may fall
+    later_doses: pl.DataFrame | None = None  # the share with a later dose, in the weeks where a summary may fall
 
     @property
     def protected(self) -> bool:

@@ -127,6 +127,7 @@ def _way_to_read(table: Table) -> str:
 
 
 def identify(given: object, tables: list[Table], formats: Formats, job: Job) -> Source:
+    """Tell what the tables hold, records or a kind of summary, from their sidecars and headers."""
     sidecars = [read_sidecar(table, job) for table in tables]
     sidecar = shared_sidecar(sidecars, tables, job)
     if all(table.metadata for table in tables) and sidecar.representation in SUMMARIES:

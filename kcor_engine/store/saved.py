@@ -187,6 +187,7 @@ class SavedResult:
 
     @classmethod
     def _findings_of(cls, tables: Tables, study: Study, facts: Facts) -> Findings:
+        """The tables, with all else that a view needs to show them."""
         return Findings(cls._COMMAND, tables, study, method_of(study).describe(), known_flags(), facts)
 
     @classmethod
@@ -205,6 +206,8 @@ class SavedResult:
 
 
 class CheckResult(SavedResult):
+    """The result of a check. A subclass names its `_COMMAND` and its `_PRESENTER`."""
+
     @property
     def table(self) -> pl.DataFrame:
         """The command's main table."""

@@ -27,6 +27,10 @@ class Command:
     study_file: str = ""
     also: tuple[str, ...] = ()  # single settings, from sections that it does not take whole
 
+    def __post_init__(self) -> None:
+        if (self.page or self.study_file) and not (self.page and self.study_file and Page in self.sections):
+            raise TypeError(f"To save its result, {self.name} needs a `page`, a `study_file` and the group Page.")
+
 
 _ANALYSE = "Analyse"
 _DATA = "Prepare and release data"

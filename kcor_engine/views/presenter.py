@@ -26,7 +26,11 @@ class Presenter:
 def _headline_flags(findings: Findings) -> dict[str, Flag]:
     """The flags behind the statuses that the summary shows."""
     table = next(iter(findings.tables.values()))
-    raised = headline_rows(findings, table)["flags"].unique().to_list() if "flags" in table else []
+    raised = (
+        headline_rows(findings, table)["flags"].unique().to_list()
+        if {"flags", "birth_band"} <= set(table.columns)
+        else []
+    )
     return Words.of(findings).flags_among(raised)
 
 

@@ -119,7 +119,7 @@ class Method(ABC):
 
     def check(self, panel: Panel, context: Context) -> None:
         """Refuse settings or data with which no series can be fitted."""
-        if self.study.changes_preset("fit") and not self.has_quiet_window:
+        if self.study.changes_preset("fit") and self.study.normalize != "frailty":
             context.warn(f"--fit does not apply under --normalize {self.study.normalize}, and is passed over.")
 
     def alternatives(self) -> list[Alternative]:

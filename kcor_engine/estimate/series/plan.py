@@ -229,7 +229,10 @@ def _warn_of_missing_contrasts(plan: Plan, context: Context) -> None:
 
 
 def make_plan(counts: Counts, context: Context, compare: bool = True, every_cohort: bool = False) -> Plan:
-    """Without `compare`, the cohorts need no order. With `every_cohort`, even those in no contrast get series."""
+    """Choose the series to fit, the contrasts between them, and the bands that pool.
+
+    Without `compare`, the cohorts need no order. With `every_cohort`, even those in no contrast get series.
+    """
     origin = counts.origin
     selection = select(counts, context)
     keys = selection.keys

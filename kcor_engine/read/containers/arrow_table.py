@@ -103,6 +103,9 @@ def dictionary_values(values: pa.Array) -> list[Any]:
 
 @dataclass(kw_only=True)
 class ArrowTable(Table):
+    """A table that some library reads into Arrow arrays."""
+
+    # For the columns at these places: each piece's number of rows, and a function that reads its arrays.
     pieces: Callable[[Sequence[int]], Iterator[Piece]]
     rows: int | None = None  # as the container states them
 
