@@ -67,7 +67,7 @@ def impossible_checks(reader: RecordReader, columns: list[str]) -> list[Check]:
     if "exit_day" in named:
         checks.append(Check("undated_death", "exit_day", named["exit_day"]))
     # People who were made from counts have invented doses, which may well precede an infant's birth.
-    are_from_counts = reader.source.sidecar.synthetic and not reader.source.sidecar.truth
+    are_from_counts = all(sidecar.synthetic and not sidecar.truth for sidecar in reader.source.sidecars)
     if named.keys() & {"birth_year", "birth_day", "age_years"} and not are_from_counts:
         dated = [name for name in columns if name.startswith(_DATED) and name.endswith("_day")]
         checks += [Check("before_birth", name, named.get(name) or _dose_column(reader)) for name in dated]

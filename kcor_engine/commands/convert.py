@@ -48,7 +48,8 @@ def _check_direction(counts: Counts, job: Job) -> None:
 
 def _warn_of_outcomes_left_out(source: Source, counts: Counts, job: Job) -> None:
     """Each outcome of a layout ends follow-up in its own way, so one table of counts can hold only one of them."""
-    left_out = [name for name in source.layout.outcomes if name not in counts.events] if source.layout else []
+    held = source.sidecar.outcomes or (source.layout.outcomes if source.layout else ())
+    left_out = [name for name in held if name not in counts.events and source.layout]
     if left_out and not job.study.first_outcome:
         job.warn(
             f"Only {listed(counts.events)} is converted: {listed(left_out)} has risk sets of its own. Convert it apart "
@@ -131,7 +132,7 @@ def execute(source: object, output: PathLike, job: Job) -> Written:
             frames, about = records_as_krf(opened, job)
             return Written(export.path, export.write(frames, about), job.reporter.warnings, [str(about.notice)])
 
-    counts, job = inputs.load_counts(opened, job)
+    counts, job = inputs.load_counts(opened, job, pools=protecting or study.to == "hazard")
     _warn_of_outcomes_left_out(opened, counts, job)
     counts = _with_outcomes(counts, job)
     _check_direction(counts, job)

@@ -106,8 +106,11 @@ def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
         return (read_cmr if source.representation == "cmr" else read_intervals)(source, job, log)
 
 
-def load_counts(source: Source, job: Job, with_later_doses: bool = False) -> tuple[Counts, Job]:
-    """Read the input. Returns its counts, and the job under the study as they settle it."""
+def load_counts(source: Source, job: Job, with_later_doses: bool = False, pools: bool = True) -> tuple[Counts, Job]:
+    """Read the input. Returns its counts, and the job under the study as they settle it.
+
+    A command that never `pools` bands needs no file of weights, even if its study names one.
+    """
     if source.representation == "records":
         from kcor_engine.cohorts.aggregation import aggregate_records
 
@@ -122,7 +125,7 @@ def load_counts(source: Source, job: Job, with_later_doses: bool = False) -> tup
         )
     if origin.brands == "mrna" and source.representation != "records":
         job.warn(f"{origin.name} was made with --brands mrna, which selects on doses given after enrollment.")
-    if job.study.weights:
+    if pools and job.study.weights:
         counts.given_weights = read_weights(job.study.weights, job)
     return counts, job.under(settle_study(job.study, counts))
 

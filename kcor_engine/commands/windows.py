@@ -25,6 +25,6 @@ class Windows(PrintedResult):
 
 
 def execute(source: object, job: Job) -> Windows:
-    counts, job = inputs.load_counts(inputs.open_source(source, job), job)
+    counts, job = inputs.load_counts(inputs.open_source(source, job), job, pools=False)
     with job.stage("scan windows"):
         return Windows(rank_windows(counts, job), job.reporter.warnings)

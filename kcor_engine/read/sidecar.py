@@ -286,6 +286,10 @@ def _checked(document: object, place: object, job: Job) -> Sidecar:
     return validated(Sidecar, entries, place)
 
 
+def _disagreement(key: str) -> InputError:
+    return InputError(f"The sidecars of the inputs disagree on {to_camel(key)}.", "Make them agree, or run them apart.")
+
+
 def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sidecar:
     """One sidecar for several tables, by the rule of each key."""
     by_file = {table.path or id(table): sidecar for table, sidecar in zip(tables, each, strict=True)}
@@ -300,9 +304,12 @@ def shared_sidecar(each: list[Sidecar], tables: list[Table], job: Job) -> Sideca
         try:
             joined[name] = rule([getattr(sidecar, name) for sidecar in sidecars])
         except _Disagreement:
-            raise InputError(
-                f"The sidecars of the inputs disagree on {to_camel(name)}.", "Make them agree, or run them apart."
-            ) from None
+            raise _disagreement(name) from None
+    weighted = [sidecar for sidecar in sidecars if sidecar.weights]
+    if len({sidecar.pool_over for sidecar in weighted}) > 1:  # beside weights, silence means that they pool over none
+        raise _disagreement("pool_over")
+    if len({sidecar.weights_are_own for sidecar in weighted}) > 1:
+        job.warn("A user chose the pooling weights of some inputs, so the stored weights of all of them are used.")
     if len({sidecar.synthetic for sidecar in sidecars}) > 1:
         job.warn(
             "Some of the inputs are marked as synthetic, and others are not. The result is not marked as synthetic."

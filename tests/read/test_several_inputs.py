@@ -116,3 +116,31 @@ def test_each_cohort_table_takes_the_enrollment_of_its_own_sidecar(write):
     for order in permutations(files):
         first = kcor.run(list(order), normalize="none").curves.filter(t=0, birth_band="all", cohort="0")
         assert first.select("enrollment", "at_risk").rows() == [("2021-W24", 976), ("2021-W26", 974)]
+
+
+def test_weights_that_pool_over_different_stratifiers_are_refused():
+    weights = {"weights": [{"birth_band": "1930", "weight": "1"}]}
+    for order in permutations([weights, weights | {"poolOver": "sex"}]):
+        with pytest.raises(kcor.InputError, match="disagree on poolOver"):
+            joined(*order)
+    assert joined({}, weights | {"poolOver": "sex"}).pool_over == ("sex",)
+
+
+def test_the_end_option_settles_where_the_last_merged_intervals_stop(write):
+    files = []
+    for cohort, end in ((0, 50), (1, 52)):
+        rows = "".join(f"{cohort},{t},Dead,{1000 - 5 * t},40\n" for t in (0, 8, 16))
+        files.append(write(f"{cohort}.csv", "cohort_id,t,outcome,n_at_risk,n_events\n" + rows))
+        write(f"{cohort}.sidecar.yaml", f"enrollmentWeek: 2021-W24\nobservationEndDate: 2021-W{end}")
+    for order in permutations(files):
+        result = kcor.run(list(order), gaps="merged", end="2021-W50", normalize="none")
+        assert result.summary["t"].to_list() == [26]
+        assert not any("does not say" in warning for warning in result.warnings)
+
+
+def test_a_command_that_pools_nothing_needs_no_file_of_weights(tmp_path):
+    options = {"weights": str(tmp_path / "absent.csv"), **ENROLLED}
+    assert kcor.convert(events_table(), tmp_path / "table.csv", to="cmr", **options).rows > 0
+    assert len(kcor.windows(events_table(), **options).table) > 0
+    with pytest.raises(kcor.InputError, match="absent"):
+        kcor.convert(events_table(), tmp_path / "hazards.csv", to="hazard", **options)

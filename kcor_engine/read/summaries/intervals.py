@@ -124,8 +124,7 @@ def _check_order(rows: Rows) -> None:
 def _merged_ends(counts: Counts, rows: Rows, job: Job) -> Array:
     """Where follow-up ends for each series. No later row shows how long the very last interval is."""
     shown = risk_sets.horizons(counts)
-    stated_ends = {sidecar.observation_end_date for sidecar in rows.source.sidecars} - {None}
-    stated = stated_ends.pop() if len(stated_ends) == 1 else None
+    stated = rows.source.sidecar.observation_end_date
     ends = {week: interval_of(stated, week) if stated else None for week in counts.series["enrollment"].unique()}
     if None not in ends.values():
         known = counts.series["enrollment"].replace_strict(ends).to_numpy()

@@ -66,9 +66,9 @@ class _Counts:
             self._single[number] = self._add(series, self._survival[series])
         return self._single[number]
 
-    def of_pool(self, top: Ints, bottom: Ints, report_t: int) -> list[Slice]:
-        """Each side summed over its bands, with its survival standardised as in a cross-check."""
-        known = ~np.isnan(self._survival.value[:, report_t])
+    def of_pool(self, top: Ints, bottom: Ints) -> list[Slice]:
+        """Each side summed over its bands, with its survival standardised. The curve ends where one band's does."""
+        known = ~np.isnan(self._survival.value[:, 0])
         standard = Standard.of_pairs(np.zeros(len(top), int), top, bottom, self._at_risk[:, 0], known)
         with np.errstate(all="ignore"):
             return [self._add(side, standard.mean_of(self._survival[side])) for side in (top, bottom)]
@@ -117,7 +117,7 @@ class PageSeries:
         if contrast["birth_band"] != POOLED:
             return [self.counts(groups[0][contrast[side]]) for side in SIDES]
         top, bottom = (np.array([group[contrast[side]]["_number"] for group in groups]) for side in SIDES)
-        return self._counts.of_pool(top, bottom, contrast["t"] or 0)
+        return self._counts.of_pool(top, bottom)
 
     def cohorts(self, contrast: Row) -> Group:
         """Every cohort's series in the contrast's band; for a pooled contrast, with all ages together."""

@@ -41,14 +41,16 @@ _IN_WORDS = {"setting": "_setting", "kind": "_kind"}
 def _by_own_births(table: pl.DataFrame, words: Words) -> pl.DataFrame:
     """Cells may differ in the width of their bands.
 
-    A band that holds other births than the main analysis's band of that name goes by its range.
+    A band that holds other births than the main analysis's band of that name goes by its range, or by the
+    name that those births have there.
     """
     if "birth_range" not in table.columns:
         return table
     band = pl.col("birth_band")
     usual = band.replace_strict(words.birth_ranges, default="", return_dtype=pl.String)
     is_other = ~band.is_in([ALL, POOLED]) & (pl.col("birth_range") != usual)
-    return table.with_columns(birth_band=pl.when(is_other).then("birth_range").otherwise(band))
+    names = {births: name for name, births in words.birth_ranges.items() if name != ALL}
+    return table.with_columns(birth_band=pl.when(is_other).then(pl.col("birth_range").replace(names)).otherwise(band))
 
 
 def _cut(name: str, table: pl.DataFrame, keys: list[str], findings: Findings, words: Words) -> Parts:
