@@ -15,7 +15,7 @@ demo: .venv/.ready
 test: $(READY)
 	$(PYTEST) -m "not slow" $(ARGS)
 
-# Spark, fresh installs, the manual's examples, and the long simulations and mutations.
+# Spark, the browser, fresh installs, the manual's examples, and the long simulations and mutations.
 test-slow: $(READY)
 	$(PYTEST) -m slow $(ARGS)
 

@@ -43,6 +43,7 @@ def deaths_only(events, survivors=50):
     return cohort_table([([(0, count, 0) for count in events], survivors)]).drop("Dead_COVID", "Censored")
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(COURSES, min_size=1, max_size=6),
