@@ -12,6 +12,15 @@ SELECT
 {% if by_brand %}
     CASE arm{% for n in doses %} WHEN {{ n }} THEN dose_{{ n }}_brand{% endfor %} ELSE {{ no_brand }} END AS code_of_brand,
 {% endif %}
+{% if recency_weeks %}
+    -- 0 for no dose, and then 1, 2 … from the most recent group. A dose in the week before enrollment has recency 0.
+    CASE arm
+{% for n in doses %}
+        WHEN {{ n }} THEN 1{% for weeks in recency_weeks %} + CAST(arm_{{ n }}_week < enrollment_week - {{ weeks }} AS INT){% endfor +%}
+{% endfor %}
+        ELSE 0
+    END AS code_of_recency,
+{% endif %}
     {{ if_enrolled("arm") }} AS code_of_cohort,
     start_week - enrollment_week AS first_t,
     {{ if_enrolled("least(stop_week, end_week) - enrollment_week") }} AS last_t,

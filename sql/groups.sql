@@ -1,6 +1,6 @@
 -- People whom no later step tells apart become one row.
 SELECT
-    fate, fault, fault_day, doubts,
+    fate, fault, fault_day, doubts, doses_had, has_event,
 {% if not only_ledger %}
     birth_year, birth_week, entry_week, exit_week, exit_kind,
 {% for name in carried %}

@@ -1,6 +1,6 @@
 -- The ledger of rows, what the checks found, and the weeks that the data spans.
 SELECT
-    fate, fault, fault_day, doubts,
+    fate, fault, fault_day, doubts, doses_had, has_event,
 {% for name in tallies + ["people", "dated_people"] %}
     CAST(sum({{ name }}) AS BIGINT) AS {{ name }},
 {% endfor %}
@@ -8,4 +8,4 @@ SELECT
     {{ week_of("nullif(min(first_dated_day), %d)" % never_day) }} AS first_week,
     {{ week_of("nullif(max(last_dated_day), 0)") }} AS last_week
 FROM {{ counted }}
-GROUP BY fate, fault, fault_day, doubts
+GROUP BY ALL

@@ -10,6 +10,8 @@ SELECT
     dose_{{ n }}_brand,
 {% endif %}
 {% endfor %}
+    CASE{% for n in doses | reverse %} WHEN dose_{{ n }}_day < {{ never_day }} THEN {{ n }}{% endfor %} WHEN true THEN 0 END AS doses_had,
+    least(death_day, outcome_day) < {{ never_day }} AS has_event,
     {{ "people" if records == "profiles" else "1 AS people" }},
     -- The span of a person's dates, from which that of the data is found.
     least(earliest_dose_day, death_day, outcome_day, nullif(entry_day, 0)) AS first_dated_day,

@@ -58,7 +58,9 @@ class _Cohorts(TypedDict, total=False):
     design: Literal["fixed", "censored", "as-treated"] | None
     """What a later dose does. Default: fixed"""
     by: str | Sequence[str | int] | int | None
-    """Stratifiers to analyse apart, such as sex or brand."""
+    """Stratifiers to analyse apart, such as sex, brand or recency."""
+    recency_weeks: str | Sequence[str | int] | int | None
+    """Weeks since the dose at which --by recency starts a group. Default: 4,13"""
 
 
 class _Series(TypedDict, total=False):
@@ -95,6 +97,10 @@ class _Method(TypedDict, total=False):
     """How depletion is undone. Default: frailty"""
     fit: Literal["least-squares", "likelihood"] | None
     """How frailty is fitted. Default: least-squares"""
+    frailty: Literal["gamma", "inverse-gaussian"] | None
+    """The shape of frailty, in the likelihood fit. Default: gamma"""
+    theta_from: Literal["all-deaths", "outcome"] | None
+    """What the likelihood fit takes θ from, where the outcome is one cause of death. Default: all-deaths"""
     quiet_window: str | Sequence[str | int | date] | Sequence[str | Sequence[str | int | date]] | None
     """The weeks to fit; t52:148 counts intervals. The likelihood fit takes several. Default: 2022-W24:2024-W16"""
     harmonics: int | None
@@ -146,6 +152,8 @@ class _Intervals(TypedDict, total=False):
     """The confidence level. Default: 0.95"""
     replicates: int | None
     """Bootstrap replicates. Default: 1000"""
+    no_overdispersion: bool | None
+    """Do not widen the likelihood fit's intervals by the measured scatter."""
 
 
 class _Seed(TypedDict, total=False):
@@ -292,7 +300,7 @@ class _Controls(TypedDict, total=False):
     inject: float | None
     """Multiply the risk of a random half of each cohort by this."""
     inject_weeks: str | Sequence[str | int] | None
-    """Weeks after enrollment in which that factor acts. Default: 20:45"""
+    """Weeks after enrollment in which it acts; earlier ones if these are quiet. Default: 20:45"""
 
 
 class DemoOptions(_Seed, _Page, _Workbook, _Machine, total=False):
@@ -412,7 +420,7 @@ class RolloutOptions(_Layouts, _Containers, _Reading, _Page, _Engine, _Machine, 
     brands: Literal["all", "mrna"] | None
     """mrna drops anyone with another brand in doses 1–4. Default: all"""
     by: str | Sequence[str | int] | int | None
-    """Stratifiers to analyse apart, such as sex or brand."""
+    """Stratifiers to analyse apart, such as sex, brand or recency."""
     where: str | Sequence[str | int] | Mapping[str, str | int | float | Sequence[str | int | float]] | None
     """Keep a subgroup, such as sex=F or region=north+east."""
     band_years: int | None

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import chain, product
 from typing import Any
@@ -83,10 +84,14 @@ class Grid:
     asked: int  # the cells that were asked for; the main analysis follows them if it is not among them
 
 
-def grid_of(study: Study, has_counts: bool) -> Grid:
+def grid_of(study: Study, has_counts: bool, strata: Collection[str] = ()) -> Grid:
+    """Each axis becomes a column beside the `strata`."""
     crossed = _crossed_axes(study)
+    if clash := set(crossed) & set(strata):
+        raise OptionError(f"--vary: the stratifier {listed(clash)} is named like that axis.", "Rename it in the input.")
     shift_axes = method_of(study).shift_axes
     singles = [] if study.vary else _single_changes(study, has_counts)
+    singles = [change for change in singles if set(change).isdisjoint(strata)]
     main = {axis: 0 if axis in shift_axes else getattr(study, axis) for axis in chain(crossed, *singles)}
 
     def cell(changes: Changes, varied: str) -> Cell:

@@ -100,6 +100,7 @@ def aggregate_records(source: Source, engine: Engine, job: Job, with_later_doses
         design=job.study.design,
         ledger=people.ledger + _ledger_of_people(flows),
         later_doses=later_doses,
+        only_dosed=people.are_all_dosed or source.sidecar.only_dosed,
     )
     with job.stage("build cohorts"):
         counts = counts_from_flows(flows.filter(_IS_ENROLLED), people.reader, origin)

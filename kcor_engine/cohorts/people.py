@@ -11,7 +11,7 @@ from kcor_engine.cohorts import self_checks
 from kcor_engine.cohorts.engine import KEPT, Engine, Fate, Steps
 from kcor_engine.cohorts.joins import Join
 from kcor_engine.cohorts.repeats import check_flat_ids
-from kcor_engine.model.counts import NO_BRAND
+from kcor_engine.model.counts import NO_DOSE
 from kcor_engine.model.origin import LedgerEntry
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.parsers import UNKNOWN_LABEL
@@ -63,6 +63,7 @@ class People:
     dated: int  # those kept who have a dose, an entry or an event
     first_week: int | None  # the span of their dates
     last_week: int | None
+    are_all_dosed: bool  # as in a register of vaccinations, which lacks whoever died without one
 
     @property
     def stated_end(self) -> int | None:
@@ -119,7 +120,8 @@ def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog) -> Steps:
         latest_day=reader.latest_day,
         design=study.design,
         by_brand=reader.by_brand,
-        no_brand=reader.brands.code(NO_BRAND),
+        recency_weeks=study.recency_weeks if reader.by_recency else (),
+        no_brand=reader.brands.code(NO_DOSE),
         allowed_brands=[reader.brands.code(name) for name in allowed],
     )
 
@@ -144,9 +146,11 @@ def _ledger_of_rows(findings: pl.DataFrame, log: FaultLog) -> list[LedgerEntry]:
 def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, grouping: Grouping) -> People:
     """Read and check every record, and leave the engine holding the table of `grouping`."""
     reader = RecordReader(source, job, log.mode == "report", open_side_tables(source, engine.open, job))
-    steps = _steps_for(reader, engine, log).given(
+    steps = _steps_for(reader, engine, log)
+    earlier = [week - back for week in grouping.enrollments for back in steps.values["recency_weeks"]]
+    steps = steps.given(
         enrollments=grouping.enrollments,
-        cuts=sorted({*grouping.enrollments, *(week + 1 for week in grouping.watched)}),
+        cuts=sorted({*grouping.enrollments, *earlier, *(week + 1 for week in grouping.watched)}),
         only_ledger=grouping.only_ledger,
     )
     join = Join(reader, steps, log) if reader.side_tables else None
@@ -172,4 +176,7 @@ def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, groupin
 
     kept = findings.filter(pl.col("fate").is_in(list(map(int, KEPT))))
     totals = kept.select(pl.min("first_week"), pl.max("last_week"), kept=pl.sum("people"), dated=pl.sum("dated_people"))
-    return People(steps, reader, _ledger_of_rows(findings, log) + of_side_tables, **totals.row(0, named=True))
+    ledger = _ledger_of_rows(findings, log) + of_side_tables
+    return People(
+        steps, reader, ledger, **totals.row(0, named=True), are_all_dosed=self_checks.all_dosed(kept, reader, log)
+    )

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import date
+from math import sqrt
 
 import polars as pl
 
 from kcor_engine.base.errors import listed
 from kcor_engine.cohorts.engine import Doubt, Fate
+from kcor_engine.model.flags import SHARED_FLAGS
 from kcor_engine.read.cells.faults import EXAMPLES, OR_MISSING, Fault, FaultLog, are_few
 from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.read.records.tables import named_places
 
+_FEWEST_TO_JUDGE = 100  # people, before the lack of anyone without a dose means something
 _DATED = ("entry_", "death_", "outcome_", "censor_", "exit_", "dose_")
 # For each kind of impossible record: what is wrong with its column, and the remedy.
 _IMPOSSIBLE = {
@@ -146,3 +149,27 @@ def report(findings: pl.DataFrame, checks: list[Check], reader: RecordReader, lo
     """Stop at the impossible records or count them, as the log says, and report the doubtful ones."""
     _report_impossible(findings, checks, reader, log)
     _report_doubts(findings, reader, log)
+
+
+def all_dosed(kept: pl.DataFrame, reader: RecordReader, log: FaultLog) -> bool:
+    """Whether the people are those of a register of vaccinations, apart from a few rows that lack their date.
+
+    In a whole population, however high its uptake, those without a dose include all who died before their turn.
+    """
+    everyone = int(kept["people"].sum())
+    undosed = kept.filter(doses_had=0)
+    without = int(undosed["people"].sum())
+    if reader.layout.cohort or everyone < _FEWEST_TO_JUDGE or not are_few(without, everyone):
+        return False
+    expected = without * int(kept.filter("has_event")["people"].sum()) / everyone
+    if undosed.filter("has_event")["people"].sum() > 2 * expected + 3 * sqrt(expected) + 3:
+        return False
+    flag = SHARED_FLAGS["only_later_dosed"]
+    found = f"{everyone - without:,} of {everyone:,} people have a dose, so {flag.label}"
+    remedy = f"Contrasts with it are not identified. {flag.next_step.removesuffix('.')}"
+    log.doubt(
+        Fault("everyone_dosed", "", everyone - without, [found], remedy),
+        f"{reader.source.name}: {found}. {remedy}.",
+        reader.job,
+    )
+    return True

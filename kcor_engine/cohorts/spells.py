@@ -10,7 +10,7 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Ints, ramps
 from kcor_engine.base.errors import InputError
 from kcor_engine.cohorts.engine import Exit
-from kcor_engine.model.counts import BRAND, Counts, index_series, stratum_name
+from kcor_engine.model.counts import BRAND, RECENCY, Counts, index_series, recency_labels, stratum_name
 from kcor_engine.model.origin import DEATH, Origin
 from kcor_engine.read.records.reader import RecordReader
 
@@ -60,6 +60,9 @@ def _series_of(flows: pl.DataFrame, reader: RecordReader) -> tuple[pl.DataFrame,
     if reader.by_brand:
         keys[BRAND] = flows["code_of_brand"]
         labels[BRAND] = reader.brands.names
+    if reader.by_recency:
+        keys[RECENCY] = flows["code_of_recency"]
+        labels[RECENCY] = recency_labels(reader.job.study.recency_weeks)
     keys["cohort"] = flows["code_of_cohort"]
     labels["cohort"] = reader.cohorts.names if reader.layout.cohort else list(map(str, range(limits.DOSES + 1)))
     return index_series(keys, labels)

@@ -7,6 +7,7 @@ from kcor_engine.checks.controls.coverage import coverage_study
 from kcor_engine.checks.controls.injection import injection
 from kcor_engine.checks.controls.negative import age_shift, by_sex
 from kcor_engine.checks.controls.synthetic import synthetic_controls
+from kcor_engine.checks.controls.worlds import worlds_study
 from kcor_engine.commands import inputs
 from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
 from kcor_engine.estimate.analysis import plan_for
@@ -28,6 +29,11 @@ class Controls(CheckResult):
     @property
     def coverage(self) -> pl.DataFrame | None:
         return self._findings.tables.get("coverage")
+
+    @property
+    def worlds(self) -> pl.DataFrame | None:
+        """What the likelihood fit gives where its model holds and where it does not, and what then shows it."""
+        return self._findings.tables.get("worlds")
 
     @property
     def fits(self) -> pl.DataFrame | None:
@@ -72,7 +78,9 @@ def _control_input(source: object, output: PathLike | None, job: Job) -> Control
         job.warn("Without an anchor, the negative controls show how the ages or sexes differ, and need not be near 1.")
     if study.inject:
         with job.stage("injected effect"):
-            found |= injection(counts, job)
+            injected, weeks = injection(counts, job)
+        found |= injected
+        job = job.under(study.with_(inject_weeks=weeks))
     columns = next(iter(found.values())).columns
     facts = facts_of(job, opened, plan_for(counts, job, compare=False))
     facts.strata = columns[2 : columns.index("numerator")]
@@ -92,6 +100,7 @@ def _control_simulations(output: PathLike | None, job: Job) -> Controls:
     if job.study.coverage_runs:
         with job.stage("coverage study"):
             found["coverage"] = coverage_study(job)
+            found["worlds"] = worlds_study(job)
     return result_of(Controls, found, facts_of(job), job)
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.commands import inputs
 from kcor_engine.estimate.series.spreading import by_week
-from kcor_engine.model.counts import BRAND, Counts
+from kcor_engine.model.counts import OF_THE_DOSE, Counts
 from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.model.notices import SEVERAL_ENROLLMENTS
 from kcor_engine.read.sidecar import Sidecar
@@ -77,7 +77,9 @@ def _frames(counts: Counts, job: Job) -> tuple[Iterator[pl.DataFrame], Sidecar]:
             job.warn("Merged intervals are spread over their weeks, so the table holds fractional counts.")
         return cmr_frames(by_week(counts)), sidecar_for(counts, "cmr")
     # With sizes, a reader sums the rows again, so none may hold another's people or spread counts.
-    shares_people = counts.t_end is not None or study.pool_over or BRAND in map(str.casefold, study.by)
+    shares_people = (
+        counts.t_end is not None or study.pool_over or any(name.casefold() in OF_THE_DOSE for name in study.by)
+    )
     if not study.with_sizes or not shares_people:
         counts = strata.as_hazards(counts, job)
     elif counts.t_end is None:

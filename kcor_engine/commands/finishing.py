@@ -8,10 +8,11 @@ from typing import TypeVar
 
 from kcor_engine.base.errors import listed
 from kcor_engine.base.package import PRODUCER, __version__
+from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.selection import after_enrollment
 from kcor_engine.model.findings import Facts, InputFile
-from kcor_engine.model.notices import DESCRIPTIVE, DESIGNS, NOT_PROTECTED, SEVERAL_ENROLLMENTS
+from kcor_engine.model.notices import DESCRIPTIVE, DESIGNS, NOT_PROTECTED, ONE_CAUSE, SEVERAL_ENROLLMENTS
 from kcor_engine.model.origin import Origin
 from kcor_engine.model.tables import Table, Tables
 from kcor_engine.read.source import Source
@@ -48,6 +49,8 @@ def _describe_analysis(facts: Facts, source: Source, plan: Plan, job: Job) -> No
     facts.stored_weights = not job.study.weights and (origin.weights_are_own or not origin.has_sizes)
     if origin.design in DESIGNS:
         facts.notices.append(DESIGNS[origin.design])
+    if plan.is_one_cause and method_of(job.study).fits_all_deaths:
+        facts.notices.append(ONE_CAUSE)
     if plan.summed_over:
         facts.notices.append(f"The counts were summed over {listed(plan.summed_over)}. To keep one apart, use --by.")
     subtractable = bool(origin.min_count) and max(len(plan.enrollments), len(source.sidecar.enrollment_week)) > 1

@@ -1,10 +1,10 @@
 """The first step of a command: any input as counts, and the study as they settle it."""
 
-from kcor_engine.base.errors import OptionError
+from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import week_name, week_or_interval
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
-from kcor_engine.model.counts import Counts
+from kcor_engine.model.counts import RECENCY, Counts, recency_labels
 from kcor_engine.model.origin import DEATH, Origin
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.containers.opening import list_tables, open_tables
@@ -30,6 +30,24 @@ def check_cohort_rules(study: Study, origin: Origin) -> None:
                 + (f"made with --{name} {made}." if getattr(origin, name) else "already."),
                 "Start from the records, or leave the option out.",
             )
+
+
+def _check_recency(study: Study, counts: Counts, job: Job) -> None:
+    has_own_groups = not study.is_default("recency_weeks")
+    if RECENCY in counts.strata:
+        groups = sorted(counts.series[RECENCY].unique())
+        if has_own_groups and not set(groups) <= set(recency_labels(study.recency_weeks)):
+            raise OptionError(
+                f"--recency-weeks cannot change the groups of {counts.origin.name}, which are {listed(groups)}.",
+                "Start from the records, or leave the option out.",
+            )
+    elif RECENCY in set(map(str.casefold, study.by)) - set(map(str.casefold, counts.strata)):
+        raise OptionError(
+            f"--by recency needs the dates of the doses, and {counts.origin.name} holds counts without it.",
+            "Start from the records, or from a table that was made with kcor aggregate --by recency.",
+        )
+    elif has_own_groups:
+        job.warn("--recency-weeks applies to --by recency, and is passed over.")
 
 
 def _common_width(counts: Counts) -> int:
@@ -117,6 +135,7 @@ def load_counts(source: Source, job: Job, with_later_doses: bool = False, pools:
         counts = aggregate_records(source, start_engine(job), job, with_later_doses)
     else:
         counts = _read_summary_as_asked(source, job)
+    _check_recency(job.study, counts, job)
     origin = counts.origin
     wanted = {counts.outcome_name(name) for name in (job.study.first_outcome, *job.study.outcomes)}
     if wanted != {origin.outcome} and origin.outcome != DEATH and DEATH in counts.events:

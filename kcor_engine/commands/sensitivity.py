@@ -47,8 +47,8 @@ def execute(source: object, output: PathLike | None, job: Job) -> Sensitivity:
     check_folder(output, SENSITIVITY, ["sensitivity.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     with job.stage("grid"):
-        grid = grid_of(job.study, counts.origin.has_sizes)
         weekly = prepare(counts, job)
+        grid = grid_of(job.study, counts.origin.has_sizes, weekly.plan.strata)
         found = sensitivity_tables(grid, weekly, job)
     facts = replace(facts_of(job, opened, weekly.plan), axes=grid.crossed_axes)
     return save_if_asked(result_of(Sensitivity, found, facts, job), output)

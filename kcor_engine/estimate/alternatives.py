@@ -7,8 +7,10 @@ from kcor_engine.base.errors import KcorError
 from kcor_engine.base.parallel import in_order
 from kcor_engine.estimate.analysis import Analysis, reanalyse
 from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.methods.method import Alternative
+from kcor_engine.estimate.methods.method import Alternative, likelihood_fit
+from kcor_engine.estimate.spans import NEXT_WEEKS
 from kcor_engine.estimate.tables import report_rows
+from kcor_engine.model.findings import FRAILTIES, LATER_ANCHOR, LATER_START
 from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.study.files import flag
 from kcor_engine.study.settings import Study
@@ -17,10 +19,23 @@ MOST_SERIES = 2000
 MORE_SKIPPED_WEEKS = 6
 
 
+def _under_the_likelihood_fit(study: Study) -> list[Alternative]:
+    """Another shape of frailty, and a later anchor. Least squares can fit neither."""
+    is_own_fit = study.normalize == "frailty" and study.fit == "likelihood"
+    fit = {} if is_own_fit else likelihood_fit().changes
+    own_shape = fit.get("frailty", study.frailty)
+    found = [Alternative(name, {**fit, "frailty": shape}) for shape, name in FRAILTIES.items() if shape != own_shape]
+    if study.anchor is not None:
+        found.append(Alternative(LATER_ANCHOR, {**fit, "skip_weeks": study.skip_weeks + NEXT_WEEKS}))
+    return found
+
+
 def alternatives_to(study: Study, has_counts: bool) -> list[Alternative]:
     """Those of the study's method that the data allows, and those that suit every method."""
-    later_start = Alternative("six more skipped weeks", {"skip_weeks": study.skip_weeks + MORE_SKIPPED_WEEKS})
+    later_start = Alternative(LATER_START, {"skip_weeks": study.skip_weeks + MORE_SKIPPED_WEEKS})
     every = [*method_of(study).alternatives(), later_start]
+    if study.design == "fixed":
+        every += _under_the_likelihood_fit(study)
     return [one for one in every if has_counts or not method_of(study.with_(**one.changes)).needs_counts]
 
 

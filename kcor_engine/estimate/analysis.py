@@ -11,10 +11,12 @@ from kcor_engine.estimate.fit import Fit, fit_series
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.methods.method import NO_SHIFTS, Shifts
 from kcor_engine.estimate.pooling import band_weights, fragile_weights
+from kcor_engine.estimate.scatter import Scatter, measure_scatter
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.follow_up import warn_of_thin_tail
 from kcor_engine.estimate.series.panel import Panel, anchor_cuts, build_panel
 from kcor_engine.estimate.series.plan import Plan, make_plan
+from kcor_engine.estimate.spans import SpanRatios, is_moving, measure_drift
 from kcor_engine.estimate.status import ContrastVerdicts, judge_contrasts
 from kcor_engine.model.counts import Counts
 from kcor_engine.study.context import Context
@@ -32,6 +34,8 @@ class Analysis:
     verdicts: ContrastVerdicts
     report: Ints  # each enrollment's report week; negative for one that has none
     ratios: Ratios
+    scatter: Scatter
+    drift: SpanRatios
 
     @property
     def panel(self) -> Panel:
@@ -77,10 +81,12 @@ def analyse(
         fit = fit_series(panel, context, earlier.fit if earlier else None, shifts)
         report = _same_weeks(earlier, panel) if earlier else _report_weeks(panel, context)
     with context.stage("intervals"), np.errstate(all="ignore"):
-        ratios = compare(fit, weights, None if whole_curves else np.unique(report[report >= 0]))
-        raised = {"fragile_weights": fragile_weights(panel, study)}
+        scatter = measure_scatter(fit)
+        ratios = compare(fit, weights, scatter.widening, None if whole_curves else np.unique(report[report >= 0]))
+        drift = measure_drift(fit, weights, scatter.widening)
+        raised = {"fragile_weights": fragile_weights(panel, study), "moving_anchor": is_moving(drift, study)}
         verdicts = judge_contrasts(fit.verdicts, raised, panel.plan.pairing, weights, study.diagnostics)
-    return Analysis(weekly, fit, weights, verdicts, report, ratios)
+    return Analysis(weekly, fit, weights, verdicts, report, ratios, scatter, drift)
 
 
 def reanalyse(earlier: Analysis, study: Study, shifts: Shifts = NO_SHIFTS) -> Analysis:

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from kcor_engine.base.arrays import Bools, Floats, Ints, at, finite
-from kcor_engine.estimate import variance
 from kcor_engine.estimate.fit import Fit
 from kcor_engine.estimate.pooling import log_ratios, log_variances
 from kcor_engine.estimate.series import timeline
@@ -26,6 +25,11 @@ class _Bounds:
 
     lower: Floats
     upper: Floats
+
+    def widened(self, values: Floats, widening: Floats) -> "_Bounds":
+        """Each end further from the `values`, by each contrast's factor."""
+        extra = widening[:, None] - 1
+        return _Bounds(self.lower + extra * (self.lower - values), self.upper + extra * (self.upper - values))
 
     def where(self, shown: Bools) -> "_Bounds":
         return _Bounds(np.where(shown, self.lower, np.nan), np.where(shown, self.upper, np.nan))
@@ -55,9 +59,23 @@ def _enough_events(panel: Panel, values: Floats, context: Context) -> Bools:
     return enough
 
 
+def _reference_variances(fit: Fit, anchor: int) -> tuple[Floats, Floats]:
+    """The published variance, as series × weeks: in its form for single bands, and in its form for pooling."""
+    panel = fit.panel
+    hazards = fit.hazards
+    adjustment = fit.adjustment
+    steps = np.where(
+        hazards.weekly == 0, 0, panel.events / panel.at_risk**2 * (adjustment.weekly / hazards.weekly) ** 2
+    )
+    running = np.cumsum(steps, axis=1)
+    gained = (adjustment.cumulative - at(adjustment.cumulative, anchor)[:, None]) ** 2
+    since = running - at(running, anchor)[:, None]
+    return (running - at(steps, anchor)[:, None]) / gained, np.where((since == 0) & (gained == 0), 0, since / gained)
+
+
 def _reference_bounds(fit: Fit, weights: Floats, values: Floats, anchor: int) -> _Bounds:
     pairing = fit.panel.plan.pairing
-    single, pooled = variance.reference_variances(fit.panel, fit.hazards, fit.adjustment, anchor)
+    single, pooled = _reference_variances(fit, anchor)
     spread = log_variances(pairing, weights, values, single)
     spread[pairing.pooled] = log_variances(pairing, weights, values, pooled)[pairing.pooled]
     margin = np.where(fit.panel.t > anchor, REFERENCE_Z * np.sqrt(spread), np.nan)
@@ -67,13 +85,13 @@ def _reference_bounds(fit: Fit, weights: Floats, values: Floats, anchor: int) ->
     )
 
 
-def _delta_bounds(fit: Fit, weights: Floats, values: Floats, series_variances: Floats) -> _Bounds:
+def _delta_bounds(fit: Fit, weights: Floats, values: Floats, series_variances: Floats, widening: Floats) -> _Bounds:
     error = np.sqrt(log_variances(fit.panel.plan.pairing, weights, values, series_variances))
-    margin = normal_quantile(fit.context.study.level) * error
+    margin = normal_quantile(fit.context.study.level) * widening[:, None] * error
     return _Bounds(values - margin, values + margin)
 
 
-def _intervals(fit: Fit, weights: Floats, logs: Ratios, weeks: Ints | None) -> Ratios:
+def _intervals(fit: Fit, weights: Floats, logs: Ratios, widening: Floats, weeks: Ints | None) -> Ratios:
     """The logs of the bounds that the kind of interval gives. The bootstrap adds its `defined_share`."""
     context = fit.context
     study = context.study
@@ -89,12 +107,13 @@ def _intervals(fit: Fit, weights: Floats, logs: Ratios, weeks: Ints | None) -> R
         from kcor_engine.estimate.bootstrap import bootstrap
 
         drawn = bootstrap(fit, weights, weeks)
-        anchored, unanchored = map(_Bounds, drawn.lower, drawn.upper)
+        anchored = _Bounds(drawn.lower[0], drawn.upper[0]).widened(logs["kcor"], widening)
+        unanchored = _Bounds(drawn.lower[1], drawn.upper[1]).widened(logs["kcor_unanchored"], widening)
         found["defined_share"] = drawn.defined[0]
     else:
-        of_level, of_change = variance.delta_variances(fit.adjustment, fit.noise, study.anchor)
-        anchored = _delta_bounds(fit, weights, logs["kcor"], of_change)
-        unanchored = _delta_bounds(fit, weights, logs["kcor_unanchored"], of_level)
+        of_level, of_change = fit.log_variances(study.anchor)
+        anchored = _delta_bounds(fit, weights, logs["kcor"], of_change, widening)
+        unanchored = _delta_bounds(fit, weights, logs["kcor_unanchored"], of_level, widening)
     anchored = anchored.where(_enough_events(fit.panel, logs["kcor"], context) & ~np.isnan(logs["kcor"]))
     unanchored = unanchored.where(~np.isnan(logs["kcor_unanchored"]))
     return found | {
@@ -148,10 +167,10 @@ def _force_final_value(panel: Panel, logs: Ratios, context: Context) -> None:
     )
 
 
-def compare(fit: Fit, weights: Floats, weeks: Ints | None = None) -> Ratios:
+def compare(fit: Fit, weights: Floats, widening: Floats, weeks: Ints | None = None) -> Ratios:
     """The value columns of the KCOR table and the summary. A bootstrap is worked out only at `weeks`, if given."""
     ratios = _log_ratios(fit, weights)
-    ratios |= _intervals(fit, weights, ratios, weeks)
+    ratios |= _intervals(fit, weights, ratios, widening, weeks)
     _force_final_value(fit.panel, ratios, fit.context)
     for name, values in ratios.items():
         if name != "defined_share":

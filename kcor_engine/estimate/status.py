@@ -8,11 +8,10 @@ import polars as pl
 from kcor_engine.base.arrays import Bools, Floats, Ints, at, sum_in
 from kcor_engine.estimate.hazards import Hazards
 from kcor_engine.estimate.methods import known_flags
-from kcor_engine.estimate.methods.method import Raised
+from kcor_engine.estimate.methods.method import Adjustment, Raised
 from kcor_engine.estimate.misfit import ROUNDING
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Pairing
-from kcor_engine.estimate.series.spreading import SpreadWeeks
 from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, STATUSES
 from kcor_engine.study.sections.analysis import Thresholds
 from kcor_engine.study.settings import Study
@@ -74,30 +73,22 @@ class ContrastVerdicts(Verdicts):
     unidentified_weight: Floats  # of a pooled contrast's bands; NaN for the other contrasts
 
 
-def _anchor_blur(spread: SpreadWeeks, series: int, first: int, last: int) -> Floats:
-    """How far weeks outside the anchor set each series' level there.
-
-    That is each interval's share of weeks outside, weighted by its events inside.
-    """
-    inside = (spread.t >= first) & (spread.t <= last)
-    outside_share = 1 - np.bincount(spread.interval, inside) / np.bincount(spread.interval)
-    anchored = spread.events * inside
-    blurred = np.bincount(spread.series, anchored * outside_share[spread.interval], series)
-    return blurred / np.bincount(spread.series, anchored, series)
-
-
-def data_flags(panel: Panel, hazards: Hazards, study: Study) -> Raised:
+def data_flags(panel: Panel, hazards: Hazards, adjustment: Adjustment, study: Study) -> Raised:
+    has_fit = ~np.isnan(adjustment.cumulative[:, :1])
+    has_ended = np.isnan(hazards.cumulative) | (has_fit & np.isnan(adjustment.cumulative))
     raised: Raised = {
-        "exhausted": sum_in(np.isnan(hazards.cumulative), panel.followed) > 0,
+        "exhausted": sum_in(has_ended, panel.followed) > 0,
         "withheld_part": panel.plan.series["_incomplete"].to_numpy(),
     }
+    if panel.origin.only_dosed:
+        raised["only_later_dosed"] = (panel.plan.series["cohort"] == study.merged_names.get("0", "0")).to_numpy()
     if not panel.origin.has_sizes:
         raised["unchecked"] = np.ones(len(panel.events), bool)
     if study.anchor is None:
         return raised
     raised["no_anchor_events"] = ~(at(hazards.cumulative, study.anchor) > 0)
     if panel.merged is not None:
-        blur = _anchor_blur(panel.merged.spread, len(panel.events), study.skip_weeks, study.anchor)
+        blur = panel.blur(study.skip_weeks, study.anchor)
         raised["merged_anchor"] = blur > study.diagnostics.blur_caution
         raised[severe("merged_anchor")] = blur > study.diagnostics.blur_limit
     if panel.origin.has_sizes:

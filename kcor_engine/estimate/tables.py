@@ -1,6 +1,7 @@
 """The analysis as tidy tables, in which an undefined value is null."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -14,13 +15,15 @@ from kcor_engine.estimate.fit import Fit
 from kcor_engine.estimate.methods import known_flags
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.estimate.series.plan import Plan
+from kcor_engine.estimate.spans import SpanRatios, anchor_spans, compare_spans, period_spans, reasons_in_words
 from kcor_engine.estimate.status import ContrastVerdicts
-from kcor_engine.model.columns import FIT_VALUES, KCOR_VALUES, SUMMARY_VALUES
+from kcor_engine.model.columns import DRIFT, FIT_VALUES, KCOR_VALUES, SPANS, SUMMARY_VALUES, name_beside
 from kcor_engine.model.counts import ALL, Counts, in_natural_order
 from kcor_engine.model.flags import NOT_IDENTIFIED, OK
 from kcor_engine.model.origin import LEDGER_SCHEMA, LedgerEntry
 from kcor_engine.model.tables import week_names
 
+Index = tuple[Ints | slice, Ints | int]
 ESTIMATE = ("kcor", "lower", "upper")
 _LEDGER_ORDER = (
     "died_before", "outcome_before", "not_observed", "not_yet_born", "unknown_birth_year", "outside_birth_years",
@@ -98,7 +101,7 @@ def curves_table(fit: Fit, as_codes: bool = False) -> pl.DataFrame:
 
 def _parameter_names(fit: Fit) -> list[str]:
     """Those that every table of fits has, whichever method fills them, and then any others of this method."""
-    own = [parameter.name for parameter in fit.method.describe().parameters]
+    own = [name for name in fit.adjustment.estimates if name not in ("n_obs", "converged")]
     if clash := set(own) & set(fit.panel.plan.strata):
         raise OptionError(f"The stratifier {listed(clash)} is named like a parameter of this method.", "Rename it.")
     return list(dict.fromkeys([*FIT_VALUES, *own, fit.method.error_column]))
@@ -185,6 +188,14 @@ def report_rows(analysis: Analysis, names: Sequence[str] = ESTIMATE, more: Ratio
     return keys.hstack(_at_report(analysis, names, more)).hstack(analysis.verdicts.as_columns())
 
 
+def _span_columns(analysis: Analysis, ratios: SpanRatios, names: Sequence[str], cells: Index) -> list[pl.Series]:
+    """Some cells of the ratios as four columns: the value, its two bounds, and the reason for a null."""
+    *figures, reason = names
+    values = ratios.with_bounds(analysis.context.study.level)
+    columns = [numbers(name, part[cells], 0) for name, part in zip(figures, values, strict=True)]
+    return [*columns, reasons_in_words(reason, ratios.reason[cells])]
+
+
 def summary_table(analysis: Analysis) -> pl.DataFrame:
     """One row for each contrast that has a report week."""
     rows = report_rows(analysis, KCOR_VALUES)
@@ -196,8 +207,44 @@ def summary_table(analysis: Analysis) -> pl.DataFrame:
         birth_ranges_of(analysis.plan),
         *_at_report(analysis, SUMMARY_VALUES),
         numbers("unidentified_weight", analysis.verdicts.unidentified_weight, 0),
+        *_span_columns(analysis, analysis.drift, DRIFT, np.s_[:, 0]),
+        numbers("dispersion", analysis.scatter.dispersion, 0),
+        analysis.scatter.reasons.alias("dispersion_reason"),
     )
     return table.filter(pl.col("t") >= 0)
+
+
+def _span_rows(analysis: Analysis, ratios: SpanRatios, value: str, listed: Bools, **weeks: Ints) -> pl.DataFrame:
+    """A row for each span that is `listed`. That and the `weeks` are enrollments × spans."""
+    plan = analysis.plan
+    enrollment = analysis.panel.enrollment[plan.pairing.numerator]
+    rows, spans = np.nonzero(listed[enrollment])
+    keys = named(plan.contrasts).rename(partial(name_beside, SPANS))
+    return keys[rows].with_columns(
+        *(pl.Series(name, t[enrollment[rows], spans], pl.Int32) for name, t in weeks.items()),
+        *_span_columns(analysis, ratios, (value, "lower", "upper", "reasons"), (rows, spans)),
+        analysis.verdicts.as_columns()["status"].gather(rows),
+        _contrast=rows,
+    )
+
+
+def periods_table(analysis: Analysis) -> pl.DataFrame:
+    """Each contrast's ratio within each period. `_contrast` is its place in the plan."""
+    spans = period_spans(analysis.report, analysis.context.study)
+    ratios = compare_spans(analysis.fit, analysis.weights, analysis.scatter.widening, spans)
+    first = spans[..., 0]
+    last = spans[..., 1]
+    return _span_rows(analysis, ratios, "ratio", first <= last, first_t=first, last_t=last)
+
+
+def anchors_table(analysis: Analysis) -> pl.DataFrame:
+    """Each contrast's KCOR at the report week, by the first of the anchor weeks. It has `_contrast` too."""
+    spans, anchors = anchor_spans(analysis.fit, analysis.report)
+    ratios = compare_spans(analysis.fit, analysis.weights, analysis.scatter.widening, spans, anchors)
+    first = spans[..., 0]
+    return _span_rows(
+        analysis, ratios, "kcor", np.broadcast_to(analysis.report[:, None] >= 0, first.shape), anchor_t=first
+    )
 
 
 def ledger_table(entries: list[LedgerEntry]) -> pl.DataFrame:

@@ -71,21 +71,23 @@ def _analyse_block(counts: Counts, plan: Plan, block: Block, context: Context) -
     with context.stage("fit"):
         weekly = weekly_panel(*part_of(counts, plan, block), context)
     analysis = analyse(weekly, context)
-    others = None
+    others = {}
     if not context.study.no_alternatives and len(plan.series) <= alternatives.MOST_SERIES:
         with context.stage("alternatives"):
-            others = alternatives.alternatives_table(analysis)
+            others["alternatives"] = alternatives.alternatives_table(analysis)
+            if context.study.anchor is not None:
+                others["anchors"] = tables.anchors_table(analysis)
     with context.stage("tables"):
         reported = np.flatnonzero(analysis.report_t >= 0)
         summary = tables.summary_table(analysis).with_columns(_contrast=reported)
         frames = {
-            "summary": alternatives.with_ranges(summary, others),
+            "summary": alternatives.with_ranges(summary, others.get("alternatives")),
             "kcor": tables.kcor_table(analysis, as_codes=not _is_sorted(plan)),
             "fits": tables.fits_table(analysis),
             "curves": tables.curves_table(analysis.fit, as_codes=not _is_sorted(plan)),
+            "periods": tables.periods_table(analysis),
+            **others,
         }
-        if others is not None:
-            frames["alternatives"] = others
     if _is_sorted(plan):
         frames = _with_places(frames, block, analysis)
     return {name: frame.drop("_contrast", strict=False) for name, frame in frames.items()}

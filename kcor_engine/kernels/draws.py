@@ -80,41 +80,45 @@ def binomial(trials: float, chance: float, state: np.uint64) -> tuple[float, np.
 
 @step
 def redraw(intervals: Array, first: int, last: int, state: np.uint64, at_risk: Array, events: Array) -> None:
-    """Resample the people of one series into weekly counts.
+    """Resample the people of one series into weekly counts. `events` is kinds × weeks.
 
-    Rows `first` to `last` of `intervals` hold: t, weeks, whether a new run starts, the people who join, the
-    risk of the event, and the risk of another exit for those without it.
+    Rows `first` to `last` of `intervals` hold: t, weeks, whether a new run starts, the people who join, and then
+    the risk of each kind of event and of any other exit, each for those who have none of the ones before.
     """
-    for week in range(len(events)):
-        at_risk[week] = events[week] = 0.0
+    kinds = len(events)
+    for week in range(len(at_risk)):
+        at_risk[week] = 0.0
+        for kind in range(kinds):
+            events[kind, week] = 0.0
+    exits = np.empty(kinds + 1)
     alive = 0.0
     for row in range(first, last):
         t = int(intervals[row, 0])
         weeks = int(intervals[row, 1])
         alive = intervals[row, 3] + (0.0 if intervals[row, 2] else alive)
         left = alive
-        with_event = 0.0
-        for kind in range(2):  # a loop, so that the draw is compiled once
-            drawn, state = binomial(left, intervals[row, 4 + kind], state)
-            left = left - drawn
-            with_event = with_event if kind else drawn
+        for kind in range(kinds + 1):
+            exits[kind], state = binomial(left, intervals[row, 4 + kind], state)
+            left = left - exits[kind]
         if weeks == 1:
             at_risk[t] += alive
-            events[t] += with_event
+            for kind in range(kinds):
+                events[kind, t] += exits[kind]
         elif alive > 0:
             staying = alive
             surviving = (left / alive) ** (1.0 / weeks)
             for week in range(t, t + weeks):
                 lost = staying * (1.0 - surviving) if left > 0 else alive / weeks
                 at_risk[week] += staying
-                events[week] += lost * with_event / max(alive - left, 1.0)
+                for kind in range(kinds):
+                    events[kind, week] += lost * exits[kind] / max(alive - left, 1.0)
                 staying -= lost
         alive = left
 
 
 @kernel
 def redraw_rows(intervals: Array, index: Array, seed: int, replicates: Array, at_risk: Array, events: Array) -> None:
-    """Fill each row of `at_risk` and `events` with one replicate of one series.
+    """Fill each row of `at_risk` (rows × weeks) and `events` (rows × kinds × weeks) with one replicate of one series.
 
     The same row of `index` holds that series' stream number, and its first and last row of `intervals`.
     """

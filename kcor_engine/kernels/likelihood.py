@@ -1,7 +1,8 @@
-"""The likelihood fit of gamma frailty: a Poisson regression of weekly events, by damped Newton steps.
+"""The likelihood fit of frailty: a Poisson regression of weekly events, by damped Fisher scoring.
 
-The regressors are 1, the cumulative hazard at mid-week (centred, and negated so that its coefficient is θ), and
-any seasonal terms.
+With M the cumulative hazard at mid-week and c its mean, let u = c - M. The log of the expected events has a constant,
+any seasonal terms, and a term for depletion. Under gamma frailty that is θ u, and the steps are Newton's. Under
+inverse-Gaussian frailty it is -ln(1 - ψ u) with ψ = θ / (1 + θ c), which stays nearly linear however large θ is.
 """
 
 import math
@@ -16,6 +17,8 @@ _MOST_STEPS = 60
 _MOST_HALVINGS = 30
 _LONGEST_STEP = 2.0  # in the log of any week's expected events
 _SETTLED = 1e-6  # Newton's method squares its error, so after a step this short the fit is exact to 1e-12
+_SETTLED_IF_CURVED = 1e-8  # there a step only shrinks the error, by a large factor
+_LONGEST_BEND = 0.5  # of the way to where 1 - ψ u would reach 0
 _SMALLEST_PIVOT = 1e-10
 _EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(11, -1, -1))
 
@@ -89,8 +92,23 @@ def _try_step(events: Floats, mean: Floats, change: Floats, length: float, count
 
 
 @step
+def _bend(regressor: Floats, move: float, length: float, count: int, change: Floats) -> None:
+    """Add to each week's `change` what -ln(1 - ψ u) gains over its tangent, in a step of this length."""
+    for i in range(count):
+        z = length * move * regressor[i]
+        change[i] -= (z + math.log1p(-z)) / length
+
+
+@step
 def _climb(
-    x: Floats, events: Floats, count: int, total: float, work: Floats, fitted: Floats, covariance: Floats
+    x: Floats,
+    events: Floats,
+    count: int,
+    total: float,
+    is_curved: bool,
+    work: Floats,
+    fitted: Floats,
+    covariance: Floats,
 ) -> int:
     """From the expected events in `work[0]`, move the coefficients in `fitted` to the maximum. Returns a status."""
     mean = work[0]
@@ -98,6 +116,7 @@ def _climb(
     change = work[2]
     score = work[3]
     move = work[4]
+    settled = _SETTLED_IF_CURVED if is_curved else _SETTLED
     for _ in range(_MOST_STEPS):
         _normal_equations(x, events, mean, count, score, covariance)
         if not _invert(covariance, move):
@@ -108,14 +127,21 @@ def _climb(
                 move[a] += covariance[a, b] * score[b]
         largest = _changes(x, move, count, change)
         length = min(1.0, _LONGEST_STEP / largest)
-        for _ in range(_MOST_HALVINGS if largest > _SETTLED else 0):
+        if is_curved:  # the regressor falls from the first week to the last
+            length = min(length, _LONGEST_BEND / max(abs(move[1] * x[1, 0]), abs(move[1] * x[1, count - 1])))
+        for _ in range(_MOST_HALVINGS if largest > settled else 0):
+            if is_curved:
+                _changes(x, move, count, change)
+                _bend(x[1], move[1], length, count, change)
             if _try_step(events, mean, change, length, count, moved) >= -1e-13 * total:
                 break
             length *= 0.5
         for a in range(len(x)):
             fitted[a] += length * move[a]
-        if largest <= _SETTLED:
+        if largest <= settled:
             return CONVERGED
+        for i in range(count if is_curved else 0):
+            x[1, i] /= 1.0 - length * move[1] * x[1, i]  # it is u / (1 - ψ u)
         mean, moved = moved, mean
     return NO_OPTIMUM
 
@@ -129,6 +155,7 @@ def fit_rows(
     quiet_row: Ints,
     baseline: Floats,
     seasons: Floats,
+    is_curved: bool,
     start: int,
     stop: int,
     fitted: Floats,
@@ -170,4 +197,6 @@ def fit_rows(
             work[0, i] *= total / exposure
         for a in range(size):
             fitted[row, a] = 0.0 if a else math.log(total / exposure)
-        status[row] = _climb(x, seen, count, total, work, fitted[row], covariance[row])
+        status[row] = _climb(x, seen, count, total, is_curved, work, fitted[row], covariance[row])
+        if is_curved and fitted[row, 1] * centre[row] >= 1:  # θ has run off to infinity
+            status[row] = NO_OPTIMUM

@@ -1,11 +1,15 @@
 """The names of the columns that the engine writes. A stratifier stands beside them, so it may not take one."""
 
+from collections.abc import Collection
+
 KEYS = ("enrollment", "birth_year", "birth_band", "birth_range", "cohort", "numerator", "denominator", "t", "iso_week")
 KCOR_VALUES = (
     "kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper", "kcor_unadjusted",
     "unanchored_unadjusted", "event_ratio", "defined_share",
 )  # fmt: skip
 SUMMARY_VALUES = ("ratio_at_anchor", "ratio_at_report", "final_scale")
+DRIFT = ("drift", "drift_lower", "drift_upper", "drift_reason")
+SCATTER = ("dispersion", "dispersion_reason")
 ALTERNATIVES = ("alternative", "alternative_options", "alternative_low", "alternative_high")
 VERDICT = ("status", "flags", "reasons", "unidentified_weight")
 FIT_VALUES = ("k", "theta", "theta_se", "slope", "slope_se", "rmse")
@@ -15,7 +19,10 @@ CURVE_VALUES = (
 )  # fmt: skip
 _OTHERS = ("n_obs", "converged", "weight", "in_quiet_window", "fitted_hazard", "contrast", "band")
 
-_OF_A_RUN = (*KEYS, *KCOR_VALUES, *SUMMARY_VALUES, *ALTERNATIVES, *VERDICT, *FIT_VALUES, *CURVE_VALUES, *_OTHERS)
+_OF_A_RUN = (
+    *KEYS, *KCOR_VALUES, *SUMMARY_VALUES, *DRIFT, *SCATTER, *ALTERNATIVES, *VERDICT, *FIT_VALUES, *CURVE_VALUES,
+    *_OTHERS,
+)  # fmt: skip
 # Each of these is taken, and so is every name that goes on from it with an underscore.
 _PREFIXES = ("numerator", "denominator", "kcor", "unanchored", "theta", "slope")
 
@@ -48,6 +55,8 @@ _OF_THE_WORKBOOK = (
     "Death_ratio_unanchored",
 )  # fmt: skip
 
+# A stratifier may have one of the following names, and is renamed only in the tables that have such a column.
+SPANS = ("last_t", "anchor_t", "ratio")
 UPTAKE = ("dose", "iso_week", "alive", "share", "events")
 SINCE_DOSE = ("week", "at_risk", "events", "hazard", "expected", "ratio", "lower", "upper")
 # These stand beside the stratifiers on the way to a table or a chart.
@@ -55,9 +64,13 @@ _WORKING = ("band", "people", "period", "end", "living", "before", "is_sparse")
 _TAKEN = frozenset(name.casefold() for name in (*_OF_A_RUN, *_OF_CHECKS, *_OF_EXPORTS, *_OF_THE_WORKBOOK))
 
 
+def name_beside(columns: Collection[str], stratum: str) -> str:
+    return f"stratum_{stratum}" if stratum in columns else stratum
+
+
 def free_name(stratum: str) -> str:
-    """A stratifier may have one of these names in every other command, so it is renamed here alone."""
-    return f"stratum_{stratum}" if stratum in (*UPTAKE, *SINCE_DOSE, *_WORKING) else stratum
+    """A stratifier's name in the tables of a rollout."""
+    return name_beside((*UPTAKE, *SINCE_DOSE, *_WORKING), stratum)
 
 
 def is_taken(name: str) -> bool:

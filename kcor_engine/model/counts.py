@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,10 @@ ALL_BIRTHS = -2  # the birth year of hazards that come summed over all bands
 ALL = "all"
 POOLED = "pooled"
 BRAND = "brand"
-NO_BRAND = "none"
+RECENCY = "recency"
+# These describe the dose that defines a cohort. Dose 0 has the label NO_DOSE in them, and stands beside every other.
+OF_THE_DOSE = (BRAND, RECENCY)
+NO_DOSE = "none"
 
 _REPLICATES = re.compile(r"mc(id|run|iteration)|(replicate|replication|simulation|iteration|imputation|bootstrap)(id)?")
 
@@ -90,6 +94,13 @@ class Counts:
             raise OptionError(f"{self.origin.name}: {COVID} exceeds {DEATH}.", f"{NON_COVID} cannot be derived.")
         return np.maximum(others, 0)
 
+    def is_cause(self, outcome: str | None) -> bool:
+        """Whether an outcome's events are some of the deaths, all of which are known and end follow-up."""
+        if not self.origin.has_sizes or DEATH not in self.events or self.outcome_name(outcome) == DEATH:
+            return False
+        ends_at_death = self.origin.outcome in (DEATH, COVID, NON_COVID)
+        return ends_at_death and bool((self.outcome(outcome) <= self.events[DEATH] + 1e-9).all())
+
     def stratum(self, wanted: str, option: str) -> str:
         return find_stratum(wanted, self.strata, option, self.origin.name)
 
@@ -151,7 +162,7 @@ def subgroup_of(
     kept: dict[str, list[str]] = {}
     for wanted, values in where.items():
         name = find_stratum(wanted, list(labels), "--where", place)
-        chosen = [NO_BRAND] if name == BRAND else []  # dose 0 goes with every brand
+        chosen = [NO_DOSE] if name in OF_THE_DOSE else []
         for value in values:
             if not (matches := _matching(value, labels[name])):
                 raise OptionError(
@@ -162,12 +173,19 @@ def subgroup_of(
     return kept
 
 
+def recency_labels(edges: Sequence[int]) -> list[str]:
+    """The labels of the groups that start at these weeks, after that of dose 0 and that which starts at 0."""
+    spans = (f"{first}-{after - 1}" if after > first + 1 else str(first) for first, after in pairwise([0, *edges]))
+    return [NO_DOSE, *spans, f"{edges[-1]}+"]
+
+
 def in_natural_order(frame: pl.DataFrame, keys: Iterable[str]) -> pl.DataFrame:
     """Sorted with labels that are numbers in the order of numbers, before the others."""
     order = []
     for key in keys:
         if frame.schema[key] == pl.String:
-            order.append(pl.col(key).cast(pl.Float64, strict=False))
+            number = pl.col(key).str.extract(r"^(\d+)") if key == RECENCY else pl.col(key)
+            order.append(number.cast(pl.Float64, strict=False))
         order.append(pl.col(key))
     return frame.sort(order, nulls_last=True, maintain_order=True)
 

@@ -1,8 +1,8 @@
 """What a command found: its tables, its settings and the facts of the run. Views are made from this alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import polars as pl
 
@@ -11,6 +11,11 @@ from kcor_engine.model.flags import Flag
 from kcor_engine.model.tables import Tables
 from kcor_engine.study.commands import Command
 from kcor_engine.study.settings import Study
+
+# The alternatives that show what a figure hinges on, by their names in results.
+LATER_START = "six more skipped weeks"
+LATER_ANCHOR = "the anchor 12 weeks later"
+FRAILTIES = {"gamma": "gamma frailty", "inverse-gaussian": "inverse-Gaussian frailty"}
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ class MethodDescription:
     # What it multiplies a week by, from the columns of the curves and the fits; None for adjusted over observed.
     weekly_factor: pl.Expr | None = None
     highest_risk: float | None = None  # at which it caps an adjusted risk
+    # What it chose for an enrollment, in a clause, from a row of that enrollment's fits.
+    chosen: Callable[[Mapping[str, Any]], str] | None = None
 
 
 @dataclass

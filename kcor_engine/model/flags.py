@@ -121,6 +121,19 @@ SHARED_FLAGS = {
         "Set --skip-weeks and --anchor-weeks to match the intervals, or read the unanchored ratio.",
         can_be_severe=True,
     ),
+    "moving_anchor": Flag(
+        "KCOR depends on the anchor",
+        CAUTION,
+        "The ratio in the anchor weeks differs from that of the next 12, so a later anchor gives another KCOR. Fading "
+        "selection, a wave and a real early effect all look like this, and a later anchor is no correction.",
+        "With records, add --by recency: what follows the dose shows in the recent groups alone.",
+    ),
+    "only_later_dosed": Flag(
+        "cohort 0 holds only people who lived to get a dose",
+        NOT_IDENTIFIED,
+        "Nearly everyone in the input has a dose, so whoever died without one is missing from cohort 0.",
+        "Compare dosed cohorts with each other, as with --pairs 2:1.",
+    ),
     "fragile_weights": Flag(
         "one event could change the weights",
         CAUTION,

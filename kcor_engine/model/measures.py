@@ -15,6 +15,7 @@ class Measure:
     why_blank: str
 
 
+_ADJUSTED_RATIO = "ratio of adjusted cumulative hazards by then, with selection left in"
 _NOBODY = "A cohort has nobody under observation in some week up to this one."
 _NO_EVENTS = "A cohort has no event, or nobody under observation, in the weeks that count."
 _NO_FIT = "A cohort has no fit, or nobody under observation in some week up to this one."
@@ -23,8 +24,8 @@ _BEFORE_ANCHOR = "A cohort has no event up to this week or up to the anchor, or 
 
 # A pooled comparison is standardised to its own two cohorts. Its `paired_` rows hold the two values behind it.
 MEASURES = {
-    AT_ANCHOR: Measure("Ratio in the anchor weeks", "ratio of adjusted cumulative hazards by then", _NO_KCOR),
-    AT_REPORT: Measure("Ratio at the report week", "ratio of adjusted cumulative hazards by then", _NO_KCOR),
+    AT_ANCHOR: Measure("Ratio in the anchor weeks", _ADJUSTED_RATIO, _NO_KCOR),
+    AT_REPORT: Measure("Ratio at the report week", _ADJUSTED_RATIO, _NO_KCOR),
     ("kcor", "kcor"): Measure(
         "KCOR",
         "change in that ratio since the anchor",
@@ -68,6 +69,8 @@ ADJUSTED = {
     ("rmst", "ratio"): ("adjusted", "adjusted_rmst_ratio"),
 }
 MEASURES |= {
-    adjusted: Measure(f"{MEASURES[plain].name}, adjusted", "the same with depletion undone", _NO_FIT)
+    adjusted: Measure(
+        f"{MEASURES[plain].name}, adjusted", "the same with depletion undone, and selection left in", _NO_FIT
+    )
     for plain, adjusted in ADJUSTED.items()
 }

@@ -12,6 +12,10 @@ SEVERAL_ENROLLMENTS = (
     "This release holds several enrollments of the same people, so it is not protected: subtraction between them can "
     "give counts under the minimum. For a protected release, choose one enrollment with --enroll."
 )
+ONE_CAUSE = (
+    "θ was fitted to all deaths, and this cause was given its share of each week's adjusted hazard. That assumes that "
+    "all causes share one frailty."
+)
 DESIGNS = {
     "censored": "Design: censored. Follow-up ends after the week of the next dose, so this is a different "
     "estimand from KCOR's fixed cohorts, and it takes no frailty fit.",

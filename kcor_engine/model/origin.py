@@ -34,6 +34,7 @@ class Origin:
     czech: bool = False
     synthetic: bool = False
     birth_band_years: int | None = None
+    only_dosed: bool = False  # whether whoever never had a dose is missing
     after_enrollment: tuple[str, ...] = ()  # stratifiers that may have been measured after enrollment
 
     # The cohort rules that made the counts.

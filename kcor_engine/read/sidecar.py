@@ -29,7 +29,7 @@ Representation = Literal["records", "cmr", "events", "hazard"]
 SUFFIX = ".sidecar.yaml"
 _HASHED_BYTES = 8 << 20
 # The keys that a sidecar and an `Origin` have in common.
-_OF_THE_PEOPLE = ("czech", "synthetic", "birth_band_years", "after_enrollment")
+_OF_THE_PEOPLE = ("czech", "synthetic", "birth_band_years", "after_enrollment", "only_dosed")
 _OF_THE_COUNTS = ("birth_years", "pool_over", "weights", "weight_settings", "weights_are_own")
 
 Value = TypeVar("Value")
@@ -167,6 +167,7 @@ class Sidecar(_Part):
     observation_end_date: Moment | None = _key(_must_agree)
     czech: bool = _key(all, False)
     synthetic: bool = _key(all, False)
+    only_dosed: bool = _key(any, False, "Whether the people come from a register that lacks those without a dose.")
     rules: Rules | None = _key(_must_agree)
     disclosure: Disclosure | None = _key(_weakest)
     pool_over: Names = _key(_must_agree, (), "Stratifiers that a hazard file's weights pool over.")

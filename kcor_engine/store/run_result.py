@@ -92,6 +92,19 @@ class Result(SavedResult):
         return self._findings.tables.get("alternatives")
 
     @property
+    def periods(self) -> pl.DataFrame | None:
+        """One row a contrast and period: the `ratio` of the adjusted hazards from week `first_t` through `last_t`.
+
+        None for a result that was stored without them.
+        """
+        return self._findings.tables.get("periods")
+
+    @property
+    def anchors(self) -> pl.DataFrame | None:
+        """KCOR at the report week if the anchor weeks started in week `anchor_t`. None if that was not worked out."""
+        return self._findings.tables.get("anchors")
+
+    @property
     def later_doses(self) -> pl.DataFrame | None:
         """How much of each cohort went on to a later dose. None if the input does not show it."""
         return self._findings.tables.get("later_doses")

@@ -16,6 +16,7 @@ from kcor_engine.store.writers import ROW_GROUP, about_results, inert, unguarded
 _SUMMARY_TEXT = (
     "enrollment", "birth_band", "numerator", "denominator", "iso_week", "status", "flags", "reasons", "birth_range",
 )  # fmt: skip
+_LATER_TEXT = ("drift_reason", "dispersion_reason")  # which earlier releases did not write
 _SUMMARY_NUMBERS = ("t", "kcor", "lower", "upper", "kcor_unanchored", "kcor_unadjusted")
 _SAVED_ELSEWHERE = "If it was saved from a spreadsheet, put the original back or run the command again."
 
@@ -38,7 +39,8 @@ def _column_types(name: str, columns: list[str], strata: list[str]) -> pl.Schema
     if name == "ledger":
         return pl.Schema(LEDGER_SCHEMA)
     types = dict.fromkeys([*columns, *_SUMMARY_NUMBERS], pl.Float64)
-    return pl.Schema(types | {"t": pl.Int32} | dict.fromkeys([*_SUMMARY_TEXT, *strata], pl.String))
+    text = [*_SUMMARY_TEXT, *strata, *(name for name in columns if name in _LATER_TEXT)]
+    return pl.Schema(types | {"t": pl.Int32} | dict.fromkeys(text, pl.String))
 
 
 def _read_csv(path: Path, name: str, strata: list[str]) -> pl.DataFrame:

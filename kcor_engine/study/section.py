@@ -31,7 +31,7 @@ def is_table(field: FieldInfo) -> bool:
 def shown_default(field: FieldInfo) -> str:
     if is_table(field) or field.default in (None, (), {}) or field.default is False:
         return ""
-    return ",".join(field.default) if isinstance(field.default, tuple) else str(field.default)
+    return ",".join(map(str, field.default)) if isinstance(field.default, tuple) else str(field.default)
 
 
 def meaning(field: FieldInfo) -> str:

@@ -119,6 +119,13 @@ def bounds(text: str) -> tuple[int, int]:
     return int(first), int(last)
 
 
+def _edges(value: object) -> tuple[int, ...]:
+    parts = [str(part).removesuffix(".0") for part in _items(value)]
+    if not parts or not all(re.fullmatch(r"[1-9]\d{0,3}", part, re.ASCII) for part in parts):
+        raise ValueError("needs whole numbers from 1 up, as in 4,13")
+    return tuple(sorted(set(map(int, parts))))
+
+
 def _pairs(value: object) -> tuple[tuple[str, str], ...]:
     pairs = [tuple(str(label) for label in _two(item, ":", "2:0")) for item in _items(value)]
     if any(numerator == denominator for numerator, denominator in pairs):
@@ -191,6 +198,7 @@ Window = Annotated[str, _read_by(_windows, _Moments | Sequence[_Moments])]
 Anchors = Annotated[tuple[str, str], _read_by(_anchors, _Moments)]
 Range = Annotated[str, _read_by(_range, _Listing)]
 Ranges = Annotated[tuple[str, ...], _read_by(lambda value: tuple(map(_range, _items(value))), str | Sequence[_Listing])]
+Edges = Annotated[tuple[int, ...], _read_by(_edges, _Listing | int)]
 Pairs = Annotated[tuple[tuple[str, str], ...], _read_by(_pairs, str | Sequence[_Listing])]
 Groups = Annotated[dict[str, tuple[str, ...]], _read_by(_groups, _Grouping)]
 Axes = Annotated[dict[str, tuple[str, ...]], _read_by(_axes, _Grouping)]

@@ -1,6 +1,6 @@
 """Cohorts with a known frailty law and baseline, as expected counts or as random ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import polars as pl
 from kcor_engine.base.arrays import Floats
 from kcor_engine.base.weeks import WEEKS_A_YEAR, parse_week
 from kcor_engine.model.counts import UNKNOWN, Counts
-from kcor_engine.model.origin import DEATH, Origin
+from kcor_engine.model.origin import COVID, DEATH, Origin
 
 ENROLLMENT = "2021-W24"
 RUN = "run"
@@ -24,10 +24,15 @@ REPORT_WEEK = 148  # the end of the usual quiet window, which starts in week 52
 AGEING = 0.085
 SEASONS = 0.15
 WAVE_WEEKS = (17, 40)
+SHOCK_MEMORY = 0.6  # the correlation of one week's shock with the next
 
 
 def gamma(theta: float) -> Law:
     return lambda baseline: np.exp(-np.log1p(theta * baseline) / theta if theta else -baseline)
+
+
+def inverse_gaussian(theta: float) -> Law:
+    return lambda baseline: np.exp(-2 * baseline / (1 + np.sqrt(1 + 2 * theta * baseline)))
 
 
 def mixture(frailties: Sequence[float] | Floats, shares: Sequence[float] | Floats) -> Law:
@@ -56,6 +61,8 @@ class Arm:
     seasons: float = 0.0  # the size of the winter peak
     healthy_start: float = 0.0  # the share of the hazard that is missing in week 0
     healthy_weeks: float = 4.0  # the weeks in which that share falls by a factor of e
+    loss: float = 0.0  # the weekly chance of leaving observation
+    factors_are_a_cause: bool = False  # whether the deaths that the factors add are marked as COVID-19 deaths
 
     def baseline(self, weeks: int) -> Floats:
         """The baseline hazard of each week."""
@@ -72,9 +79,37 @@ class Arm:
         survival = self.law(np.concatenate([[0], np.cumsum(self.baseline(weeks))]))
         return 1 - survival[1:] / survival[:-1]
 
+    def weekly_loss(self, weeks: int) -> Floats:
+        return np.full(weeks, self.loss)
+
+    def added_share(self, weeks: int) -> Floats:
+        """The share of each week's deaths that the factors add."""
+        return 1 - replace(self, factors=()).baseline(weeks) / self.baseline(weeks)
+
 
 Bands = Sequence[tuple[Arm, Arm]]  # each band's numerator and denominator
 Sizes = int | Sequence[tuple[int, int]]  # the people of every arm, or of each band's two
+
+
+def _shocks(size: float, shape: tuple[int, int], random: np.random.Generator) -> Floats:
+    """Weeks × cohorts of factors around 1, each of which lingers into the next weeks."""
+    logs = random.normal(0, size, shape)
+    for t in range(1, len(logs)):
+        logs[t] = SHOCK_MEMORY * logs[t - 1] + np.sqrt(1 - SHOCK_MEMORY**2) * logs[t]
+    return np.exp(logs - size**2 / 2)
+
+
+def _series_keys(bands: int, runs: int) -> pl.DataFrame:
+    index = np.arange(2 * bands * runs)
+    births = FIRST_BAND + 10 * (index // 2 % bands) if bands > 1 else np.full(len(index), UNKNOWN)
+    return pl.DataFrame(
+        {
+            "enrollment": np.full(len(index), parse_week(ENROLLMENT), np.int32),
+            "birth_year": births,
+            RUN: pl.Series(index // (2 * bands)).cast(pl.String),
+            "cohort": pl.Series(index % 2).cast(pl.String),
+        }
+    )
 
 
 def cohort_counts(
@@ -83,40 +118,58 @@ def cohort_counts(
     weeks: int,
     random: np.random.Generator | None = None,
     runs: int = 1,
+    shocks: float = 0.0,
 ) -> Counts:
-    """Each band's first arm is cohort 1 and its second cohort 0. Without `random`, the counts are expected ones."""
-    risk = np.array([arm.weekly_risk(weeks) for arms in bands for arm in reversed(arms)])
-    risk = np.tile(risk, (runs, 1)).T
-    at_risk, events = np.empty((2, *risk.shape))
-    alive = np.tile(np.broadcast_to(people, (len(bands), 2))[:, ::-1].ravel(), runs)
+    """Each band's first arm is cohort 1 and its second cohort 0. Without `random`, the counts are expected ones.
+
+    `shocks` is the standard deviation of a weekly factor that each cohort has of its own, in all its bands.
+    """
+    arms = [arm for pair in bands for arm in reversed(pair)]
+
+    def by_week(values: Iterable[Floats]) -> Floats:
+        """Weeks × series, from each arm's weekly values."""
+        return np.tile(list(values), (runs, 1)).T
+
+    def some(of: Floats, chance: Floats) -> Floats:
+        return of * chance if random is None else random.binomial(of.astype(int), chance).astype(float)
+
+    risk = by_week(arm.weekly_risk(weeks) for arm in arms)
+    if shocks and random:
+        factors = _shocks(shocks, (weeks, 2 * runs), random).reshape(weeks, runs, 1, 2)
+        risk = risk * np.repeat(factors, len(bands), axis=2).reshape(risk.shape)
+    loss = by_week(arm.weekly_loss(weeks) for arm in arms)
+    at_risk, deaths, censored = np.zeros((3, *risk.shape))
+    alive = np.tile(np.broadcast_to(people, (len(bands), 2))[:, ::-1].ravel(), runs).astype(float)
     for t in range(weeks):
-        lost = alive * risk[t] if random is None else random.binomial(alive, risk[t])
         at_risk[t] = alive
-        events[t] = lost
-        alive = alive - lost
-    index = np.arange(risk.shape[1])
-    births = FIRST_BAND + 10 * (index // 2 % len(bands)) if len(bands) > 1 else np.full(len(index), UNKNOWN)
-    series = pl.DataFrame(
-        {
-            "enrollment": np.full(len(index), parse_week(ENROLLMENT), np.int32),
-            "birth_year": births,
-            RUN: pl.Series(index // (2 * len(bands))).cast(pl.String),
-            "cohort": pl.Series(index % 2).cast(pl.String),
-        }
+        deaths[t] = some(alive, risk[t])
+        censored[t] = some(alive - deaths[t], loss[t]) if loss.any() else 0
+        alive = alive - deaths[t] - censored[t]
+    events = {DEATH: deaths.T.ravel()}
+    if any(arm.factors_are_a_cause for arm in arms):
+        events[COVID] = some(deaths, by_week(arm.added_share(weeks) for arm in arms)).T.ravel()
+
+    series = _series_keys(len(bands), runs)
+    return Counts(
+        series,
+        Origin("the synthetic cohorts", synthetic=True, birth_band_years=10),
+        row_series=np.repeat(np.arange(len(series)), weeks),
+        t=np.tile(np.arange(weeks), len(series)),
+        at_risk=at_risk.T.ravel(),
+        events=events,
+        censored=censored.T.ravel() if loss.any() else None,
     )
-    origin = Origin("the synthetic cohorts", synthetic=True, birth_band_years=10)
-    row_t = np.tile(np.arange(weeks), len(index))
-    return Counts(series, origin, np.repeat(index, weeks), row_t, at_risk.T.ravel(), {DEATH: events.T.ravel()})
 
 
 @dataclass(frozen=True)
 class World:
     bands: Bands
     people: Sizes
+    shocks: float = 0.0
 
     def counts(self, random: np.random.Generator | None = None, runs: int = 1) -> Counts:
         """Expected counts, or with `random` some drawn runs, which the stratifier `run` tells apart."""
-        return cohort_counts(self.bands, self.people, WEEKS, random, runs)
+        return cohort_counts(self.bands, self.people, WEEKS, random, runs, self.shocks)
 
     def with_both(self, **changes: object) -> "World":
         return self.with_numerator(**changes).with_denominator(**changes)

@@ -19,7 +19,7 @@ WIDTH = 620
 MOST_VIEWS_AS_FILES = 60
 _SUBTITLE_LETTERS = 108
 # The selectors of which a chart shows every value, whichever is chosen.
-_SPANS: dict[str, tuple[str, ...]] = {"forest": ("birth_band",)}
+_SPANS: dict[str, tuple[str, ...]] = dict.fromkeys(("forest", "drift"), ("birth_band",))
 _SPANS |= dict.fromkeys(("age-shift", "by-sex", "injection", "biases", "coverage"), ("control", "curve", "settings"))
 _REMINDER = "KCOR is descriptive, not causal."
 

@@ -30,7 +30,7 @@ def ratio_cells(row: Row) -> list[str]:
     return [number(row.get("ratio_at_anchor")), number(ratio_at_report(row))] if has_figure(row) else [NOTHING] * 2
 
 
-def _direction(lower: float | None, upper: float | None) -> int | None:
+def direction_of(lower: float | None, upper: float | None) -> int | None:
     """1 or -1 for an interval that lies above or below 1, 0 for one that holds 1, and None without one."""
     return None if lower is None or upper is None else (lower > 1) - (upper < 1)
 
@@ -41,7 +41,7 @@ def _level(words: Words, row: Row) -> str:
     measure = words.measure if words.study.normalize == "none" else f"adjusted {words.measure}"
     ratio = number(ratio_at_report(row))
     week = week_of(row)
-    direction = _direction(row.get("unanchored_lower"), row.get("unanchored_upper"))
+    direction = direction_of(row.get("unanchored_lower"), row.get("unanchored_upper"))
     if direction is not None and not row["unanchored_lower"] <= ratio_at_report(row) <= row["unanchored_upper"]:
         direction = None  # that interval covers every band, and says little of a pool that lacks weighty ones
     if direction:
@@ -56,7 +56,7 @@ def _change(row: Row) -> str:
     kcor = number(row["kcor"])
     if (scale := row.get("final_scale")) not in (None, 1):
         return f", against {before} in the anchor weeks; KCOR {kcor} is that change × {number(scale)}, from --final-min"
-    direction = _direction(row["lower"], row["upper"])
+    direction = direction_of(row["lower"], row["upper"])
     if direction:
         way, change = ("up", "rise") if direction > 0 else ("down", "fall")
         return f", {way} from {before} in the anchor weeks; KCOR {kcor} is that {change}, not the level"
@@ -65,7 +65,7 @@ def _change(row: Row) -> str:
 
 
 def _opening(words: Words, row: Row) -> str:
-    openings = {POOLED: "Within birth bands", ALL: "With all ages together and no allowance for age"}
+    openings = {POOLED: "Averaged over birth bands", ALL: "With all ages together and no allowance for age"}
     return openings.get(row["birth_band"]) or f"Among people {words.band(row['birth_band'])}"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Floats, ramps
+from kcor_engine.model.flags import STATUSES
 from kcor_engine.views.explorer import Explorer, Slice
 from kcor_engine.views.text import printable
 
@@ -73,6 +74,7 @@ def payload(explorer: Explorer) -> str:
         "tables": tables,
         "slices": slices,
         "views": views,
+        "statuses": {status: explorer.words.status_name(status) for status in STATUSES},
         "flags": dict(explorer.words.flags),
     }
     # No label can end the script element, since `<` never stands in it as itself.

@@ -9,7 +9,7 @@ from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, Flag
 from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.views.text import NOTHING, Block, TextTable, number, printable
 from kcor_engine.views.wording import contrast_name, ledger_grid
-from kcor_engine.views.words import spoken
+from kcor_engine.views.words import spoken, status_name
 
 _WINDOWS_SHOWN = 15
 FIX_THE_WINDOW = (
@@ -96,7 +96,7 @@ def _movement(table: pl.DataFrame) -> list[Block]:
         table.sort(pl.col("change").abs(), descending=True, nulls_last=True).head(_MOVES_SHOWN).iter_rows(named=True)
     ):
         change = "undefined" if row["change"] is None else f"{row['change']:+.1%}"
-        statuses = [spoken(row[name] or NOTHING) for name in ("status", "protected_status")]
+        statuses = [status_name(row[name] or NOTHING) for name in ("status", "protected_status")]
         grid.add([*(row[key] for key in keys), contrast_name(row), row["iso_week"], change, *statuses])
     return ["How far the protection moved KCOR, largest first:", grid, DESCRIPTIVE]
 

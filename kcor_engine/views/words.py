@@ -7,7 +7,7 @@ from typing import Any
 
 from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.findings import Findings
-from kcor_engine.model.flags import SHARED_FLAGS, Flag
+from kcor_engine.model.flags import NOT_IDENTIFIED, OK, SHARED_FLAGS, Flag
 from kcor_engine.model.origin import COVID, DEATH, NON_COVID
 from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
@@ -113,10 +113,18 @@ class Words:
         raised = {name for names in rows for name in (names or "").split(",")}
         return {name: flag for name, flag in self.flags.items() if name in raised}
 
+    def failures(self, row: Row) -> str:
+        """The flags for which a row is not identified. Its own cautions may stand beside them."""
+        flags = self.flags_among([row["flags"]]).values()
+        return "; ".join(flag.label for flag in flags if flag.status == NOT_IDENTIFIED or flag.can_be_severe)
+
     def status(self, row: Row) -> str:
         """A row's status, with the flags behind it."""
         flags = self.flag_labels(row["flags"])
-        return spoken(row["status"]) + (f": {flags}" if flags else "")
+        return self.status_name(row["status"]) + (f": {flags}" if flags else "")
+
+    def status_name(self, status: str) -> str:
+        return status_name(status, self.study.normalize != "none")
 
     @property
     def events(self) -> str:
@@ -135,3 +143,10 @@ class Words:
 
 def spoken(name: str) -> str:
     return name.replace("_", " ")
+
+
+def status_name(status: str, has_model: bool = True) -> str:
+    """`ok` would promise more than it means."""
+    if status == OK:
+        return "the model fits" if has_model else "no flag"
+    return spoken(status)

@@ -49,8 +49,8 @@ def test_the_national_range_reaches_the_gompertz_baseline(data):
 @pytest.mark.parametrize(
     ("options", "axes"),
     [
-        ({"preset": "likelihood"}, {"skip_weeks", "baseline", "fit"}),
-        ({"preset": "likelihood", "quiet_window": "t2:16,t52:148"}, {"skip_weeks", "baseline"}),
+        ({"preset": "likelihood"}, {"skip_weeks", "baseline", "frailty", "fit"}),
+        ({"preset": "likelihood", "quiet_window": "t2:16,t52:148"}, {"skip_weeks", "baseline", "frailty"}),
         ({"normalize": "none", "anchor_weeks": 12}, {"skip_weeks", "nothing"}),
     ],
 )

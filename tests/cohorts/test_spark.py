@@ -76,7 +76,8 @@ def test_real_japanese_records(spark, data, tmp_path, pytestconfig):
 @pytest.mark.parametrize("design", ["fixed", "censored", "as-treated"])
 def test_every_design(spark, tmp_path, design):
     path = slow_engine.write_krf(slow_engine.random_people(design), tmp_path / "people [1].csv")
-    assert_engines_agree(tmp_path, path, design=design, by="brand", **slow_engine.OPTIONS)
+    by = "brand" if design == "as-treated" else "brand,recency"
+    assert_engines_agree(tmp_path, path, design=design, by=by, **slow_engine.OPTIONS)
 
 
 @pytest.mark.parametrize("form", ["frame", "table", "url", "parquet"])

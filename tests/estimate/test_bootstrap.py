@@ -33,7 +33,7 @@ def test_a_redraw_equals_resampling_people_with_other_exits_and_merged_weeks():
     # 100 people: 10 events and 30 other exits in week 0, then 30 events in weeks 1 to 3 together.
     intervals = np.array([[0, 1, 1, 100, 0.1, 1 / 3], [1, 3, 0, 0, 0.5, 0]])
     at_risk, events = np.empty((2, 40_000, 1, 4))
-    redraw_rows(intervals, np.tile([0, 0, 2], (40_000, 1)), 1, np.arange(40_000), at_risk[:, 0], events[:, 0])
+    redraw_rows(intervals, np.tile([0, 0, 2], (40_000, 1)), 1, np.arange(40_000), at_risk[:, 0], events)
     later = events[:, 0, 1:].sum(axis=1)
     fates, shares = (
         np.array([events[:, 0, 0], 100 - events[:, 0, 0] - at_risk[:, 0, 1], later]),

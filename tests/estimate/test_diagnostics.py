@@ -53,8 +53,8 @@ RAISES = {
 }
 
 
-# These need a release, merged intervals or several bands: see test_disclosure, test_merged and test_weights.
-ELSEWHERE = ("withheld_part", "merged_anchor", "fragile_weights")
+# These need a release, merged intervals, several bands, two cohorts or records, and are tested with those.
+ELSEWHERE = ("withheld_part", "merged_anchor", "fragile_weights", "moving_anchor", "only_later_dosed")
 
 
 @pytest.mark.parametrize("flag", [name for name in known_flags() if name not in ELSEWHERE])

@@ -86,7 +86,7 @@ def test_the_interval_follows_numerical_derivatives_of_the_whole_estimate(window
     [("2022-W24:2024-W16", 1.2353, 0.03451), ("2021-W24:2021-W39,2022-W24:2024-W16", 1.1910, 0.02722)],
 )
 def test_the_national_table(data, window, pooled, error):
-    result = run(data / "czech/national.cmr.csv.gz", enroll="2021-W24", quiet_window=window)
+    result = run(data / "czech/national.cmr.csv.gz", enroll="2021-W24", quiet_window=window, no_overdispersion=True)
     expected = pl.read_csv(data / "czech/national.expected_likelihood.csv", infer_schema=False)
     expected = expected.filter(quiet_window=window).cast(dict.fromkeys(("k", "theta", "theta_se"), pl.Float64))
     joined = result.fits.drop_nulls("k").join(expected, on=["birth_band", "cohort"], suffix="_expected")

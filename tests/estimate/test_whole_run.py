@@ -67,7 +67,12 @@ def test_a_large_run_streams_the_same_rows_family_by_family(monkeypatch, tmp_pat
 def test_each_alternative_is_the_run_that_its_options_give(options, names):
     result = run(events_table(), **options)
     pooled = result.alternatives.filter(birth_band="pooled")
-    assert pooled["alternative"].to_list() == [*names, "six more skipped weeks"]
+    assert pooled["alternative"].to_list() == [
+        *names,
+        "six more skipped weeks",
+        "inverse-Gaussian frailty",
+        "the anchor 12 weeks later",
+    ]
     for row in pooled.iter_rows(named=True):
         words = row["alternative_options"].split()
         changes = {name[2:].replace("-", "_"): value for name, value in zip(words[::2], words[1::2], strict=True)}
@@ -86,8 +91,18 @@ def test_an_alternative_that_is_not_identified_is_outside_the_range():
         for label, k in (("0", 0.001), ("1", 0.002))
     )
     result = run(table, normalize="none")
-    assert result.alternatives["status"].to_list() == ["not_identified"]
-    assert result.summary["alternative_low"].equals(result.summary["kcor"], check_names=False)
+    assert result.alternatives["status"].to_list() == ["not_identified", "ok", "ok"]
+    values = [result.summary[0, "kcor"], *result.alternatives["kcor"][1:]]
+    assert result.summary.select("alternative_low", "alternative_high").row(0) == (min(values), max(values))
+    shocked = pl.concat(
+        series(label, np.where(np.isin(np.arange(174), range(90, 106)), factor * 0.001, 0.001))
+        for label, factor in (("0", 1), ("1", 3))
+    )
+    result = run(shocked, normalize="none")
+    assert result.alternatives["status"].to_list() == ["ok", "not_identified", "not_identified"]
+    values = [result.summary[0, "kcor"], result.alternatives[0, "kcor"]]
+    assert result.summary.select("alternative_low", "alternative_high").row(0) == (min(values), max(values))
+    assert not min(values) <= result.alternatives[2, "kcor"] <= max(values)
 
 
 def test_alternatives_can_be_skipped(monkeypatch):

@@ -25,8 +25,8 @@ def contents(folder):
 def test_the_folder_loads_and_its_study_repeats_the_run(registry, tmp_path):
     first = kcor.run(registry, tmp_path / "out", preset="aligned", by="sex", merge="any=1+2", enroll="2021-W24")
     files = (
-        "alternatives.parquet baseline.parquet cohorts.parquet curves.parquet fits.parquet kcor.parquet "
-        "later_doses.parquet ledger.csv report.html run.json study.toml summary.csv"
+        "alternatives.parquet anchors.parquet baseline.parquet cohorts.parquet curves.parquet fits.parquet "
+        "kcor.parquet later_doses.parquet ledger.csv periods.parquet report.html run.json study.toml summary.csv"
     )
     assert sorted(os.listdir(tmp_path / "out")) == files.split()
     manifest = json.loads((tmp_path / "out/run.json").read_text())

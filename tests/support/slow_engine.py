@@ -109,7 +109,15 @@ def standing(person, enrollment):
     return "not_yet_born" if (person.born or 0) > enrollment.year else "enrolled"
 
 
-def aggregate(people, design="fixed", brands="all", by_brand=False):
+def recency_of(person, dose, enrollment, groups):
+    """`groups` has the first week of each label, from the oldest."""
+    if not dose:
+        return "none"
+    weeks = (enrollment - WEEK - monday(person.doses[dose - 1])) // WEEK
+    return next(name for name, first in groups.items() if weeks >= first)
+
+
+def aggregate(people, design="fixed", brands="all", by_brand=False, recency=()):
     """Counts by (keys, column), and the ledger."""
     cells, ledger = Counter(), Counter()
     for person in people:
@@ -121,7 +129,8 @@ def aggregate(people, design="fixed", brands="all", by_brand=False):
                 follow(person, enrollment, design) if standing(person, enrollment) == "enrolled" else ()
             ):
                 brand = [BRAND_NAMES.get(person.brands[dose - 1]) if dose else "none"] * by_brand
-                key = (label(enrollment), label(week), person.born or -1, person.sex, *brand, dose)
+                since = [recency_of(person, dose, enrollment, recency)] if recency else []
+                key = (label(enrollment), label(week), person.born or -1, person.sex, *brand, *since, dose)
                 cells[key, "Alive"] += 1
                 cells[key, leaves] += bool(leaves)
                 cells[key, "Entered"] += earlier not in (None, dose)
@@ -131,7 +140,11 @@ def aggregate(people, design="fixed", brands="all", by_brand=False):
 
 def cells_of(table):
     """A cohort table in the same form."""
-    keys = [name for name in ("Enrollment", "ISOweekDied", "YearOfBirth", "Sex", "Brand", "Dose") if name in table]
+    keys = [
+        name
+        for name in ("Enrollment", "ISOweekDied", "YearOfBirth", "Sex", "Brand", "recency", "Dose")
+        if name in table
+    ]
     cells = Counter()
     for row in table.iter_rows(named=True):
         for column in {"Alive", "Dead", "Censored", "Entered"} & set(row):

@@ -84,7 +84,7 @@ CASES = [
 ]
 
 
-def _allowed_gap(level: float, runs: int) -> float:
+def allowed_gap(level: float, runs: int) -> float:
     """How far coverage may lie from the level. Fewer runs than the standard study's get their extra noise on top."""
     standard = Controls.model_fields["coverage_runs"].default
     return SHORTFALL + 3 * np.sqrt(level * (1 - level)) * max(runs**-0.5 - standard**-0.5, 0) + 1e-12
@@ -99,7 +99,9 @@ def _with_interval(analysis: Analysis, kind: str) -> Ratios:
     """The ratios of the same fit, with another kind of interval at the week that is judged."""
     context = analysis.context.under(analysis.context.study.with_(interval=kind))
     with np.errstate(all="ignore"):
-        return compare(replace(analysis.fit, context=context), analysis.weights, np.array([T]))
+        return compare(
+            replace(analysis.fit, context=context), analysis.weights, analysis.scatter.widening, np.array([T])
+        )
 
 
 def _bounds(case: Case, people: Sizes, preset: str, context: Context) -> dict[tuple[str, str], list[list[Floats]]]:
@@ -151,7 +153,7 @@ def case_rows(case: Case, people: Sizes, preset: str, context: Context) -> Itera
         breaks = "the reference interval leaves out most of the noise" if kind == "reference" else case.breaks
         breaks = breaks or (CLOCK if preset == "v6" else "")
         gap = level - coverage if case.may_exceed or estimand != "anchored" else abs(level - coverage)
-        verdict = PASS if gap <= _allowed_gap(level, len(lower)) else KNOWN_BIAS if breaks else FAIL
+        verdict = PASS if gap <= allowed_gap(level, len(lower)) else KNOWN_BIAS if breaks else FAIL
         yield {
             "scenario": case.name,
             "people": _an_arm(people),

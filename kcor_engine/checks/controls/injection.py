@@ -12,7 +12,7 @@ from kcor_engine.checks.controls.shared import compare_parts, control_curves, co
 from kcor_engine.estimate.analysis import Analysis, prepare
 from kcor_engine.estimate.fit import Fit, fit_series
 from kcor_engine.estimate.methods import method_of
-from kcor_engine.estimate.methods.frailty import invert
+from kcor_engine.estimate.methods.shapes import SHAPES
 from kcor_engine.estimate.pooling import log_ratios
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
@@ -20,11 +20,11 @@ from kcor_engine.model.counts import UNKNOWN, Counts
 from kcor_engine.model.estimators import normal_quantile
 from kcor_engine.model.flags import HOLDS_TRUTH, INJECTED, MISSES_TRUTH, POWER, REAL_COHORT, UNTOUCHED
 from kcor_engine.study.context import Context
+from kcor_engine.study.settings import Study
 from kcor_engine.study.values import bounds
 
 
-def _check(panel: Panel, context: Context) -> None:
-    study = context.study
+def _check_people(panel: Panel) -> None:
     origin = panel.origin
     if not origin.has_sizes:
         raise OptionError(
@@ -36,6 +36,21 @@ def _check(panel: Panel, context: Context) -> None:
             "--inject splits the people of a cohort at enrollment, and as-treated cohorts gain people later.",
             "Use --design fixed or censored.",
         )
+
+
+def _usual_weeks(real: Fit) -> str:
+    """The default weeks, or if those are not clear of every quiet window, the longest stretch like them that is."""
+    study = real.context.study
+    first, last = bounds(study.inject_weeks)
+    quiet = real.adjustment.in_window.sum(axis=0) > 0
+    if not (real.method.has_quiet_window and quiet[first : last + 1].any()):
+        return study.inject_weeks
+    earliest = study.skip_weeks + study.anchor_weeks
+    end = int(np.argmax(quiet)) - 1
+    return f"{max(earliest, end - (last - first))}:{end}" if end >= earliest else study.inject_weeks
+
+
+def _check_weeks(panel: Panel, study: Study) -> None:
     first, last = bounds(study.inject_weeks)
     if first > panel.t[-1] or last < study.skip_weeks:
         raise OptionError(
@@ -72,9 +87,10 @@ def _hazard_factors(real: Fit, rows: Ints, factor: Floats) -> tuple[Floats, Floa
     skipped = real.hazards.weekly[rows] == 0
     hazard = np.nan_to_num(-np.log1p(-panel.events[rows] / panel.at_risk[rows]), posinf=0)
     theta = np.fmax(real.adjustment.estimates.get("theta", np.zeros(len(panel.events)))[rows], 0)[:, None]
-    baseline = np.diff(invert(np.cumsum(np.where(skipped, 0, hazard), axis=1), theta), axis=1, prepend=0)
+    shape = SHAPES[real.context.study.frailty]
+    baseline = np.diff(shape.invert(np.cumsum(np.where(skipped, 0, hazard), axis=1), theta), axis=1, prepend=0)
     changed = np.cumsum(factor * baseline, axis=1)
-    observed = np.diff(np.where(theta == 0, changed, np.log1p(theta * changed) / theta), axis=1, prepend=0)
+    observed = np.diff(shape.deplete(changed, theta), axis=1, prepend=0)
     return hazard, np.where(skipped | ~np.isfinite(observed / hazard), factor, observed / hazard)
 
 
@@ -134,14 +150,18 @@ def _fit_real_cohorts(counts: Counts, context: Context) -> Fit:
     """The cohorts as they are, week by week. Their θ says how added deaths deplete them."""
     weekly = context.under(context.study.with_(bin_weeks=1))
     panel = prepare(counts, weekly, compare=False)
-    _check(panel, context)
+    _check_people(panel)
     method_of(weekly.study).check(panel, weekly)
     return fit_series(panel, weekly)
 
 
-def injection(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
-    study = context.study
+def injection(counts: Counts, context: Context) -> tuple[dict[str, pl.DataFrame], str]:
+    """The control's tables, and the weeks in which its factor acts."""
     real = _fit_real_cohorts(counts, context)
+    study = context.study
+    if not study.was_given("inject_weeks"):
+        study = study.with_(inject_weeks=_usual_weeks(real))
+    _check_weeks(real.panel, study)
     first, last = bounds(study.inject_weeks)
     acts = (real.panel.t >= first) & (real.panel.t <= last)
     in_anchor = study.anchor is not None and first <= study.anchor
@@ -150,7 +170,10 @@ def injection(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
             f"--inject-weeks {study.inject_weeks} includes anchor weeks, and anchoring divides that part away."
         )
     if real.method.has_quiet_window and real.adjustment.in_window[:, acts].any():
-        context.warn(f"--inject-weeks {study.inject_weeks} reaches into the quiet window, which biases the fit.")
+        context.warn(
+            f"--inject-weeks {study.inject_weeks} reaches into the quiet window. That biases the fit, and no "
+            "detectable factor is given where it does."
+        )
 
     factor = np.where(acts, study.inject or 1, 1)
     rows = np.flatnonzero(real.panel.plan.is_part)
@@ -162,12 +185,15 @@ def injection(counts: Counts, context: Context) -> dict[str, pl.DataFrame]:
     with np.errstate(all="ignore"):
         truth = _truth(real, compared, factor)
         detectable = _detectable(compared, _truth(real, compared, np.where(acts, 2.0, 1.0)))
-    if in_anchor:  # an effect there does not move KCOR in proportion to its size
-        detectable[:] = np.nan
+    # An effect in the anchor weeks or in the quiet window does not move KCOR in proportion to its size.
+    quiet_weeks = compared.fit.adjustment.in_window[:, first : last + 1].sum(axis=1)
+    in_window = compared.plan.pairing.pool_sums(quiet_weeks[compared.plan.pairing.numerator]) > 0
+    detectable[in_anchor | (in_window & real.method.has_quiet_window)] = np.nan
     shown = compared.plan.is_headline
     table = control_table(compared, shown, truth=truth, detectable_factor=detectable)
     curves = control_curves(compared, shown, truth=truth)
-    return {
+    found = {
         "injection": table.with_columns(verdict=verdict_on(pl.col("truth"), HOLDS_TRUTH, MISSES_TRUTH)),
         "injection_curves": curves.with_columns(in_effect=pl.col("t").is_between(first, last)),
     }
+    return found, study.inject_weeks

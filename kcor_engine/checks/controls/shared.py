@@ -48,7 +48,9 @@ def control_table(analysis: Analysis, shown: Bools, **more: Floats) -> pl.DataFr
 
 def compare_parts(parts: Counts, study: Study, context: Context) -> Analysis:
     """`parts` has each real cohort as a stratum, and its parts as the cohorts. `study` may name their pairs."""
-    parts = replace(parts, origin=replace(parts.origin, weights=[], weights_are_own=False, withheld=[]))
+    parts = replace(
+        parts, origin=replace(parts.origin, weights=[], weights_are_own=False, withheld=[], only_dosed=False)
+    )
     context = context.under(
         study.with_(by=(*study.by, REAL_COHORT), reference=None, merge={}, where={}, min_cohort_share=0.0)
     )

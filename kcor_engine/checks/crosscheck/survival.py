@@ -1,15 +1,13 @@
 """Survival and restricted mean survival: as observed, with depletion undone, and standardised over bands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Array, Bools, Floats, Ints, at, sums_from_then_on
 from kcor_engine.checks.crosscheck.models import strata_of_contrasts
-from kcor_engine.estimate import variance
 from kcor_engine.estimate.fit import Fit
-from kcor_engine.estimate.methods.method import Adjustment
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.estimators import Estimate, Standard, greenwood_terms, kaplan_meier
 
@@ -49,22 +47,13 @@ def observed_survival(panel: Panel, report: Ints) -> Survival:
 
 def adjusted_survival(fit: Fit, report: Ints) -> Survival:
     """exp(-H0), with a delta variance that includes the noise of the fit. Skipped weeks add no hazard."""
-    panel = fit.panel
-    adjustment = fit.adjustment
-
-    def noise_of(moved: Adjustment) -> variance.Noise:
-        return variance.noise_of(panel, fit.hazards, moved, fit.method.first_noisy_week, None)
-
-    hazard = adjustment.cumulative
-    counted = panel.t < report[:, None]
+    hazard = fit.adjustment.cumulative
     curve = np.exp(-hazard)
-    log_variance, _ = variance.delta_variances(adjustment, noise_of(adjustment), None)
+    log_variance, _ = fit.log_variances(anchor=None)
     curve_variance = np.where(hazard == 0, 0, (curve * hazard) ** 2 * log_variance)
-    # A week's hazard shortens the mean through every later week, and through the fitted parameter.
-    direct = adjustment.gain * sums_from_then_on(np.where(counted, curve * adjustment.scale, 0))
-    by_fit = adjustment.influence * np.where(counted, curve * adjustment.response, 0).sum(axis=1, keepdims=True)
-    mean = np.where(np.isnan(curve[:, 0]), np.nan, 1 + np.where(counted, curve, 0).sum(axis=1))
-    mean_variance = noise_of(replace(adjustment, influence=direct + by_fit)).parameter
+    counted = np.where(fit.panel.t < report[:, None], curve, 0)
+    mean = np.where(np.isnan(curve[:, 0]), np.nan, 1 + counted.sum(axis=1))
+    mean_variance = np.add.reduce([noise.of_area(counted) for noise in fit.noises])
     return Survival(Estimate(curve, curve_variance), Estimate(mean, mean_variance))
 
 

@@ -1,4 +1,4 @@
-"""What every fit of gamma frailty shares: the quiet window, the inversion and most flags."""
+"""What every fit of frailty shares: the quiet window, most flags, and their words."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -6,16 +6,16 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from kcor_engine.base.arrays import Bools, Floats, finite
+from kcor_engine.base.arrays import Bools, Floats
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.methods.method import Adjustment, Changes, Method, Raised
+from kcor_engine.estimate.methods.shapes import GAMMA, Shape
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.findings import MethodDescription, Parameter
 from kcor_engine.study.context import Context
 
-SMALL = 1e-4  # below this, a series replaces a difference that would cancel
 _PARAMETERS = (
     Parameter(
         "k",
@@ -38,23 +38,14 @@ _PARAMETERS = (
 )
 
 
-def invert(cumulative: Floats, theta: Floats) -> Floats:
-    """H0 = (exp(θ H) - 1) / θ, for H as series × weeks and θ as series × 1."""
-    return finite(np.where(theta == 0, cumulative, np.expm1(theta * cumulative) / theta))
-
-
-def inversion_slopes(cumulative: Floats, adjusted: Floats, theta: Floats) -> tuple[Floats, Floats]:
-    """∂H0/∂H and ∂H0/∂θ, in the shapes of `invert`."""
-    y = theta * cumulative
-    by_hazard = np.exp(y)
-    near_zero = cumulative**2 * (0.5 + y / 3 + y * y / 8)
-    return by_hazard, np.where(np.abs(y) < SMALL, near_zero, (cumulative * by_hazard - adjusted) / theta)
-
-
 class FrailtyMethod(Method):
     shift_axes = ("window_start", "window_end")
     default_grid: ClassVar = {"window_start": ("-12:12:4",)}
     has_quiet_window = True
+
+    @property
+    def shape(self) -> Shape:
+        return GAMMA
 
     def check(self, panel: Panel, context: Context) -> None:
         study = self.study
@@ -126,5 +117,5 @@ class FrailtyMethod(Method):
             # In a week without hazard, the factor is its limit.
             weekly_factor=pl.when(pl.col("hazard") > 0)
             .then(pl.col("adjusted_hazard") / pl.col("hazard"))
-            .otherwise((pl.col("theta") * pl.col("cum_hazard")).exp()),
+            .otherwise(self.shape.factor(pl.col("theta") * pl.col("cum_hazard"))),
         )

@@ -10,7 +10,7 @@ from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import WEEKS_A_YEAR
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards, risk_of
-from kcor_engine.estimate.methods.frailty import SMALL, FrailtyMethod, inversion_slopes, invert
+from kcor_engine.estimate.methods.frailty import FrailtyMethod
 from kcor_engine.estimate.methods.method import (
     Adjustment,
     Alternative,
@@ -20,6 +20,7 @@ from kcor_engine.estimate.methods.method import (
     Shifts,
     likelihood_fit,
 )
+from kcor_engine.estimate.methods.shapes import GAMMA, SMALL
 from kcor_engine.estimate.methods.solver import fit_windows
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
@@ -70,6 +71,13 @@ class LeastSquares(FrailtyMethod):
         self._refuse_several_windows()
         if self.study.harmonics and self.study.changes_preset("harmonics"):
             raise OptionError("--harmonics belongs to the likelihood fit.", "Add --fit likelihood, or leave it out.")
+        if self.study.frailty != "gamma":
+            raise OptionError("--frailty belongs to the likelihood fit.", "Add --preset likelihood, or leave it out.")
+        if panel.all_deaths:
+            context.warn(
+                f"Least squares fits θ to {panel.outcome} alone, though every death depletes a cohort. A wave of "
+                "another cause then biases KCOR. --preset likelihood fits θ to all deaths."
+            )
         super().check(panel, context)
 
     def alternatives(self) -> list[Alternative]:
@@ -107,17 +115,16 @@ class LeastSquares(FrailtyMethod):
         theta = fit.theta[:, None]
         in_window = (panel.t >= first[:, None]) & (panel.t <= last[:, None]) & ~np.isnan(observed)
         weights = _theta_weights(x, k, theta, in_window)
-        adjusted = invert(observed, theta)
-        scale, response = inversion_slopes(observed, adjusted, theta)
+        adjusted = GAMMA.invert(observed, theta)
         return LeastSquaresAdjustment(
             adjusted,
             first,
             last,
             in_window,
-            scale=scale,
+            scale=GAMMA.factor(theta * observed),
             influence=sums_from_then_on(weights),
-            response=response,
-            fitted=np.where(np.isnan(observed), np.nan, np.where(theta == 0, k * x, np.log1p(theta * k * x) / theta)),
+            response=GAMMA.response(observed, adjusted, theta),
+            fitted=np.where(np.isnan(observed), np.nan, GAMMA.deplete(k * x, theta)),
             theta_weights=weights,
             estimates={
                 "k": fit.k,
@@ -133,7 +140,7 @@ class LeastSquares(FrailtyMethod):
         first = observed.first[drawn.series]
         last = observed.last[drawn.series]
         fit = fit_windows(self._times(cumulative), cumulative, first, last, threads=1)
-        return invert(cumulative[:, weeks], fit.theta[:, None])
+        return GAMMA.invert(cumulative[:, weeks], fit.theta[:, None])
 
     def expected_events(self, panel: Panel, adjustment: Adjustment) -> Floats:
         assert adjustment.fitted is not None
@@ -158,7 +165,7 @@ class LeastSquares(FrailtyMethod):
             first = np.maximum(adjustment.first + start_by, self.study.skip_weeks)
             moved = fit_windows(x, hazards.cumulative, first, adjustment.last + end_by, threads)
             tested = estimates["converged"] & (moved.status != "too_few_points")
-            steady = np.abs(invert(end, moved.theta) / invert(end, theta) - 1) <= rules.curve_change
+            steady = np.abs(GAMMA.invert(end, moved.theta) / GAMMA.invert(end, theta) - 1) <= rules.curve_change
             shift = np.abs(moved.theta - theta)
             raised["unstable_curve"] |= tested & ~steady
             raised["unstable_fit"] |= np.abs(moved.k / k - 1) > rules.fit_change
@@ -172,7 +179,7 @@ class LeastSquares(FrailtyMethod):
         theta = adjustment.estimates["theta"][:, None]
         level = (sum_in(adjustment.weekly, inside) / sum_in(steps, inside))[:, None]
         gained = level * steps * np.exp(-theta * (hazards.cumulative - hazards.weekly))
-        hazard = np.where(theta == 0, gained, np.log1p(theta * gained) / theta)
+        hazard = GAMMA.deplete(gained, theta)
         return panel.at_risk * risk_of(hazard, self.study.hazard)
 
     def _rises(self, hazards: Hazards, adjustment: LeastSquaresAdjustment, theta_se: Floats) -> Bools:

@@ -1,4 +1,4 @@
-"""The likelihood fit: a cohort's hazard is its baseline times exp(-θ H), whatever came before the quiet weeks."""
+"""The likelihood fit: a cohort's hazard is its baseline over a factor of θ H, whatever came before the quiet weeks."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -9,7 +9,7 @@ from kcor_engine.base.arrays import Bools, Floats, Ints, sum_in, sums_from_then_
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards
-from kcor_engine.estimate.methods.frailty import FrailtyMethod, inversion_slopes, invert
+from kcor_engine.estimate.methods.frailty import FrailtyMethod
 from kcor_engine.estimate.methods.method import (
     Adjustment,
     Alternative,
@@ -19,7 +19,8 @@ from kcor_engine.estimate.methods.method import (
     Shifts,
     least_squares_fits,
 )
-from kcor_engine.estimate.methods.poisson import THETA, Design, PoissonFit, fit_poisson
+from kcor_engine.estimate.methods.poisson import DEPLETION, Design, PoissonFit, fit_poisson
+from kcor_engine.estimate.methods.shapes import SHAPES, Shape
 from kcor_engine.estimate.series import timeline
 from kcor_engine.estimate.series.panel import Panel
 from kcor_engine.model.findings import MethodDescription
@@ -41,14 +42,15 @@ def _mid_week(hazards: Hazards) -> Floats:
 
 def _influence(fit: PoissonFit, mid_week: Floats, exposure: Floats, expected: Floats, inside: Bools) -> Floats:
     """∂θ/∂h(s), as series × weeks. A week's hazard is events of that week, and part of each later week's regressor."""
-    leverage = np.where(inside, fit.combined(fit.covariance[:, THETA], mid_week), 0)
-    pull = leverage * expected
+    leverage = np.where(inside, fit.combined(fit.theta_covariance, mid_week), 0)
+    theta = fit.theta[:, None]
+    pull = np.where(inside, leverage * expected * fit.design.shape.steepness(theta * mid_week), 0)
     from_then_on = sums_from_then_on(pull) - pull / 2
-    return leverage * exposure + fit.theta[:, None] * from_then_on
+    return leverage * exposure + theta * from_then_on
 
 
 class Likelihood(FrailtyMethod):
-    setting_axes = ("fit", "baseline", "baseline_rate", "harmonics")
+    setting_axes = ("fit", "baseline", "baseline_rate", "harmonics", "frailty")
     needs_counts = True
     own_flags: ClassVar = {
         "noisy_fit": Flag(
@@ -74,6 +76,14 @@ class Likelihood(FrailtyMethod):
         ),
     }
 
+    @property
+    def shape(self) -> Shape:
+        return SHAPES[self.study.frailty]
+
+    @property
+    def fits_all_deaths(self) -> bool:
+        return self.study.theta_from == "all-deaths"
+
     def check(self, panel: Panel, context: Context) -> None:
         if not panel.origin.has_sizes:
             raise OptionError(
@@ -89,7 +99,8 @@ class Likelihood(FrailtyMethod):
 
     def single_changes(self) -> list[Changes]:
         has_one_window = len(self.study.quiet_windows) == 1
-        return super().single_changes() + ([{"fit": "least-squares"}] if has_one_window else [])
+        changes = [*super().single_changes(), *({"frailty": name} for name in SHAPES)]
+        return changes + ([{"fit": "least-squares"}] if has_one_window else [])
 
     def _fit(self, panel: Panel, hazards: Hazards, quiet: Bools, threads: int) -> PoissonFit:
         design = Design.of(self.study, len(panel.t))
@@ -105,13 +116,12 @@ class Likelihood(FrailtyMethod):
         theta = fit.theta[:, None]
         mid_week = _mid_week(hazards)
         exposure = panel.at_risk - panel.events / 2
-        modelled = fit.design.baseline * np.exp(fit.combined(fit.coefficients, mid_week))
+        modelled = fit.hazard(mid_week)
         expected = np.where(inside, exposure * modelled, 0)
         fitted = np.cumsum(np.where(inside, modelled, hazards.weekly), axis=1)
         fitted[~fit.converged] = np.nan
-        adjusted = invert(observed, theta)
+        adjusted = self.shape.invert(observed, theta)
         weeks = inside.sum(axis=1)
-        scale, response = inversion_slopes(observed, adjusted, theta)
         rmse = np.where(fit.converged, np.sqrt(sum_in((observed - fitted) ** 2, inside) / weeks), np.nan)
         first, last = (edge[panel.enrollment] for edge in timeline.outer_edges(windows))
         return LikelihoodAdjustment(
@@ -119,9 +129,9 @@ class Likelihood(FrailtyMethod):
             first,
             last,
             inside,
-            scale=scale,
+            scale=self.shape.factor(theta * observed),
             influence=_influence(fit, mid_week, exposure, expected, inside),
-            response=response,
+            response=self.shape.response(observed, adjusted, theta),
             fitted=fitted,
             estimates={"k": fit.k, "theta": fit.theta, "rmse": rmse, "n_obs": weeks, "converged": fit.converged},
             fit=fit,
@@ -136,11 +146,15 @@ class Likelihood(FrailtyMethod):
         fit = fit_poisson(drawn.at_risk, drawn.events, cumulative, observed.in_window, design, 1, drawn.series)
         # A series without a fit is in no pooled value, and so its replicates are in none either.
         theta = np.where(observed.fit.converged[drawn.series], fit.theta, np.nan)
-        return invert(cumulative[:, weeks], theta[:, None])
+        return self.shape.invert(cumulative[:, weeks], theta[:, None])
 
     def expected_events(self, panel: Panel, adjustment: Adjustment) -> Floats:
         assert isinstance(adjustment, LikelihoodAdjustment)
         return np.where(adjustment.in_window, adjustment.expected, np.nan)
+
+    def scatter_baseline(self, adjustment: Adjustment) -> Floats:
+        assert isinstance(adjustment, LikelihoodAdjustment)
+        return adjustment.expected
 
     def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
         expected = self.expected_events(panel, adjustment)
@@ -161,7 +175,7 @@ class Likelihood(FrailtyMethod):
             moved = self._fit(panel, hazards, inside & kept & np.isfinite(theta)[:, None], threads)
             shift = np.abs(moved.theta - theta)
             beyond_noise = shift > theta_se
-            curve_change = np.abs(invert(end, moved.theta) / invert(end, theta) - 1)
+            curve_change = np.abs(self.shape.invert(end, moved.theta) / self.shape.invert(end, theta) - 1)
             raised["unstable_curve"] |= beyond_noise & ~(curve_change <= rules.curve_change)
             raised["unstable_fit"] |= beyond_noise & (shift > rules.fit_change * np.abs(theta))
             raised["unchecked"] |= np.isfinite(theta) & ~moved.converged
@@ -185,8 +199,8 @@ class Likelihood(FrailtyMethod):
         """Over a short window a season looks like a trend, which shows as a far larger variance of θ."""
         fit = adjustment.fit
         rules = self.study.diagnostics
-        information = sum_in(adjustment.expected * (mid_week - fit.centre[:, None]) ** 2, adjustment.in_window)
-        return fit.covariance[:, THETA, THETA] * information > rules.season_inflation
+        information = sum_in(adjustment.expected * fit.depletion_regressor(mid_week) ** 2, adjustment.in_window)
+        return fit.covariance[:, DEPLETION, DEPLETION] * information > rules.season_inflation
 
     def flags(self, panel: Panel, hazards: Hazards, adjustment: Adjustment, error: Floats, context: Context) -> Raised:
         assert isinstance(adjustment, LikelihoodAdjustment)
@@ -200,7 +214,8 @@ class Likelihood(FrailtyMethod):
         raised["shock"] = misfit.shock(panel.events, expected, inside, rules.likelihood_shock_factor, rules)
         # θ has no bound here, so a few events can put it anywhere.
         last_hazard = np.nan_to_num(hazards.cumulative).max(axis=1)
-        raised["noisy_fit"] = adjustment.fit.converged & ~(error * last_hazard <= rules.curve_noise)
+        curve_noise = error * last_hazard * np.abs(self.shape.steepness(adjustment.fit.theta * last_hazard))
+        raised["noisy_fit"] = adjustment.fit.converged & ~(curve_noise <= rules.curve_noise)
         mid_week = _mid_week(hazards)
         if self.study.harmonics:
             raised["too_short_for_seasons"] = self._too_short_for_seasons(mid_week, adjustment)
@@ -212,7 +227,7 @@ class Likelihood(FrailtyMethod):
         count = self.study.harmonics
         seasons = f" and {count} yearly harmonic{'s' if count > 1 else ''} for the seasons" if count else ""
         return self._described(
-            f"A gamma-frailty model with a {self._baseline_in_words()}{seasons} was fitted by Poisson likelihood to "
-            f"each series' weekly events in {self._windows_in_words()}, with the series' own cumulative hazard as a "
-            "regressor, and inverted to give adjusted cumulative hazards."
+            f"A model of {self.shape.name} frailty with a {self._baseline_in_words()}{seasons} was fitted by Poisson "
+            f"likelihood to each series' weekly events in {self._windows_in_words()}, with the series' own cumulative "
+            "hazard as a regressor, and inverted to give adjusted cumulative hazards."
         )

@@ -70,7 +70,8 @@ class Alternative:
 
 def _settings_of_fit(preset: str) -> dict[str, object]:
     """A fit comes with the settings of its own preset, so that it gives the figure which that preset would."""
-    defaults = {name: Study.model_fields[name].default for name in ("normalize", *PRESETS["likelihood"])}
+    names = ("normalize", "frailty", *PRESETS["likelihood"])
+    defaults = {name: Study.model_fields[name].default for name in names}
     return defaults | PRESETS[preset]
 
 
@@ -119,8 +120,9 @@ class Method(ABC):
 
     def check(self, panel: Panel, context: Context) -> None:
         """Refuse settings or data with which no series can be fitted."""
-        if self.study.changes_preset("fit") and self.study.normalize != "frailty":
-            context.warn(f"--fit does not apply under --normalize {self.study.normalize}, and is passed over.")
+        for name in ("fit", "frailty"):
+            if self.study.changes_preset(name) and self.study.normalize != "frailty":
+                context.warn(f"--{name} does not apply under --normalize {self.study.normalize}, and is passed over.")
 
     def alternatives(self) -> list[Alternative]:
         """The other methods that a run is repeated under."""
@@ -137,6 +139,18 @@ class Method(ABC):
     def residuals(self, panel: Panel, adjustment: Adjustment) -> Floats:
         """Pearson residuals of the weekly events, as series × weeks; NaN where there is no model."""
         return np.full_like(panel.events, np.nan)
+
+    def scatter_baseline(self, adjustment: Adjustment) -> Floats | None:
+        """The expected events, as series × weeks, around which overdispersion is measured. They are 0 in other weeks.
+
+        None for a method whose misfit would pass for scatter.
+        """
+        return None
+
+    @property
+    def fits_all_deaths(self) -> bool:
+        """Whether, for an outcome that is one cause, it adjusts all deaths and then takes that cause's share."""
+        return False
 
     def risk_for_weights(self, risk: Floats) -> Floats:
         """The weekly risks as the published pooling weights see them."""

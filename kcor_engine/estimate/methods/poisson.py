@@ -8,10 +8,11 @@ import numpy as np
 from kcor_engine.base.arrays import Array, Bools, Floats, Ints
 from kcor_engine.base.parallel import in_slices
 from kcor_engine.base.weeks import WEEKS_A_YEAR
+from kcor_engine.estimate.methods.shapes import SHAPES, Shape
 from kcor_engine.kernels import likelihood
 from kcor_engine.study.settings import Study
 
-THETA = 1  # its place among the coefficients
+DEPLETION = 1  # the place of its coefficient: θ, or under inverse-Gaussian frailty ψ = θ / (1 + θ centre)
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Design:
 
     baseline: Floats  # weeks
     seasons: Floats  # terms × weeks: a sine and a cosine for each harmonic
+    shape: Shape
 
     @classmethod
     def of(cls, study: Study, weeks: int) -> "Design":
@@ -28,7 +30,7 @@ class Design:
         shapes = {"constant": np.ones(weeks), "gompertz": np.exp(growth), "linear": 1 + growth}
         angles = [2 * np.pi * harmonic * t / WEEKS_A_YEAR for harmonic in range(1, study.harmonics + 1)]
         terms = [wave(angle) for angle in angles for wave in (np.sin, np.cos)]
-        return cls(shapes[study.baseline], np.reshape(terms, (len(terms), weeks)))
+        return cls(shapes[study.baseline], np.reshape(terms, (len(terms), weeks)), SHAPES[study.frailty])
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,37 @@ class PoissonFit:
 
     @property
     def theta(self) -> Floats:
-        return self.coefficients[:, THETA]
+        depletion = self.coefficients[:, DEPLETION]
+        return depletion if self.design.shape.is_log_linear else depletion / (1 - depletion * self.centre)
+
+    @property
+    def theta_covariance(self) -> Floats:
+        """Series × terms: θ's covariance with each coefficient."""
+        by_depletion = np.asarray(self.design.shape.steepness(self.theta * self.centre)) ** -2
+        return self.covariance[:, DEPLETION] * by_depletion.reshape(-1, 1)
 
     @property
     def k(self) -> Floats:
-        return np.exp(self.coefficients[:, 0] + self.theta * self.centre)
+        return np.exp(self.coefficients[:, 0]) * self.design.shape.factor(self.theta * self.centre)
+
+    def hazard(self, mid_week: Floats) -> Floats:
+        """The model's weekly hazard, from the cumulative one at mid-week. Both are series × weeks."""
+        if self.design.shape.is_log_linear:
+            return self.design.baseline * np.exp(self.combined(self.coefficients, mid_week))
+        others = self.coefficients.copy()
+        others[:, DEPLETION] = 0
+        depleted = 1 + self.coefficients[:, DEPLETION, None] * self.depletion_regressor(mid_week)  # 1 / (1 - ψ u)
+        return self.design.baseline * np.exp(self.combined(others, mid_week)) * depleted
+
+    def depletion_regressor(self, mid_week: Floats) -> Floats:
+        distance = self.centre[:, None] - mid_week
+        if self.design.shape.is_log_linear:
+            return distance
+        return distance / (1 - self.coefficients[:, DEPLETION, None] * distance)
 
     def regressors(self, mid_week: Floats) -> Iterator[Floats | float]:
         """Each regressor, in a shape that broadcasts to series × weeks."""
-        yield from (1.0, self.centre[:, None] - mid_week, *self.design.seasons)
+        yield from (1.0, self.depletion_regressor(mid_week), *self.design.seasons)
 
     def combined(self, factors: Floats, mid_week: Floats) -> Floats:
         """The sum of the regressors, as series × weeks, each times its column of `factors` (series × terms)."""
@@ -93,8 +117,8 @@ def fit_poisson(
 
     def fit_slice(start: int, stop: int) -> None:
         likelihood.fit_rows(
-            at_risk, events, cumulative, quiet, rows, design.baseline, design.seasons, start, stop,
-            coefficients, covariance, centre, status,
+            at_risk, events, cumulative, quiet, rows, design.baseline, design.seasons, not design.shape.is_log_linear,
+            start, stop, coefficients, covariance, centre, status,
         )  # fmt: skip
 
     in_slices(fit_slice, count, threads, smallest=1000)

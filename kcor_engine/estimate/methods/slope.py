@@ -1,13 +1,14 @@
 """The slope normalization of version 4.4: remove each series' exponential trend between two anchors."""
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
 
 from kcor_engine.base.arrays import Array, Floats, Ints
 from kcor_engine.base.errors import OptionError
-from kcor_engine.base.weeks import interval_of, parse_week
+from kcor_engine.base.weeks import interval_of, parse_week, week_or_interval
 from kcor_engine.estimate import misfit
 from kcor_engine.estimate.hazards import Hazards, accumulate, accumulate_replicates, hazard_per_risk
 from kcor_engine.estimate.methods.method import (
@@ -53,6 +54,15 @@ def _without_trend(risk: Floats, slope: Floats) -> tuple[Floats, Floats]:
     """From series × weeks and a slope for each series: the flattened risk, and the factor that flattened it."""
     trend = np.exp(-slope[:, None] * np.arange(risk.shape[1]))
     return np.minimum(risk * trend, HIGHEST_RISK), trend
+
+
+def _anchors_in_words(fit: Mapping[str, Any]) -> str:
+    """From a row of the fits. Those of earlier releases do not hold the anchors."""
+    if fit.get("slope_gap") is None:
+        return ""
+    enrollment = parse_week(fit["enrollment"]) if fit["enrollment"] else None
+    first, second = (week_or_interval(enrollment, int(fit[name])) for name in ("slope_first_t", "slope_second_t"))
+    return f"the slope anchors are {first} and {second}, {fit['slope_gap']:.0f} weeks apart"
 
 
 class Slope(Method):
@@ -168,6 +178,7 @@ class Slope(Method):
         risk_per_hazard = 1 / hazard_per_risk(hazards.risk, study.hazard)
         steepness = hazard_per_risk(flat, study.hazard) * (flat < HIGHEST_RISK) * (t >= study.skip_weeks)
         used = (moving_sum(np.nan_to_num(weights) != 0, after, before) > 0) & ~np.isnan(smooth)
+        gap = _gap(first, second)
         return Adjustment(
             accumulate(flat, study.hazard, study.skip_weeks).cumulative,
             first,
@@ -177,7 +188,14 @@ class Slope(Method):
             influence=np.nan_to_num(by_risk * risk_per_hazard),
             response=np.cumsum(-t * flat * steepness, axis=1),
             smoothed_risk=smooth,
-            estimates={"slope": slope, "n_obs": used.sum(axis=1), "converged": np.isfinite(slope)},
+            estimates={
+                "slope": slope,
+                "slope_first_t": first + 0 * gap,
+                "slope_second_t": second + 0 * gap,
+                "slope_gap": gap,
+                "n_obs": used.sum(axis=1),
+                "converged": np.isfinite(slope),
+            },
         )
 
     def replicate(self, drawn: Replicates, observed: Adjustment, weeks: Ints) -> Floats:
@@ -234,4 +252,5 @@ class Slope(Method):
             ),
             weekly_factor=(-pl.col("slope") * pl.col("t")).exp(),
             highest_risk=HIGHEST_RISK,
+            chosen=_anchors_in_words,
         )

@@ -12,7 +12,7 @@ from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.spreading import Intervals, intervals_of
 from kcor_engine.model.counts import Counts
-from kcor_engine.model.origin import Origin
+from kcor_engine.model.origin import DEATH, Origin
 from kcor_engine.study.settings import Study
 
 
@@ -25,6 +25,7 @@ class Panel:
     at_risk: Floats
     events: Floats
     merged: Intervals | None = None  # set where the weeks were spread from longer intervals
+    all_deaths: "Panel | None" = None  # set where the outcome is one cause of them
 
     @property
     def origin(self) -> Origin:
@@ -58,6 +59,23 @@ class Panel:
     def followed(self) -> Bools:
         """Series × weeks. Enrollments differ in length, and the matrices are as wide as the longest."""
         return self.t <= self.last_t[:, None]
+
+    def blur(self, first: Ints | int, last: Ints | int) -> Floats:
+        """How far other weeks set each series' level from its week `first` through `last`, as intervals are merged.
+
+        That is each interval's share of weeks outside, weighted by its events inside.
+        """
+        count = len(self.events)
+        if self.merged is None:
+            return np.zeros(count)
+        intervals = self.merged
+        start = np.maximum(intervals.t, np.broadcast_to(first, count)[intervals.series])
+        stop = np.minimum(intervals.t + intervals.weeks, np.broadcast_to(last, count)[intervals.series] + 1)
+        inside = np.maximum(stop - start, 0) / intervals.weeks
+        events = intervals.events * inside
+        return np.bincount(intervals.series, events * (1 - inside), count) / np.bincount(
+            intervals.series, events, count
+        )
 
     def observed(self, series: Ints) -> Intervals:
         """The intervals of some series, which are numbered from 0 in the order given (which is sorted)."""
@@ -101,7 +119,8 @@ class Panel:
             exits=exits[rows],
         )
         at_risk, events = _spread(bins, self.at_risk.shape)
-        return replace(self, at_risk=at_risk, events=events, merged=bins)
+        all_deaths = self.all_deaths.binned(study) if self.all_deaths else None
+        return replace(self, at_risk=at_risk, events=events, merged=bins, all_deaths=all_deaths)
 
 
 def anchor_cuts(study: Study) -> list[int]:
@@ -156,11 +175,13 @@ def _merged_intervals(counts: Counts, plan: Plan, events: Array) -> Intervals:
 
 
 def build_panel(counts: Counts, plan: Plan, outcome: str | None = None) -> Panel:
-    """The panel of the plan's outcome, or of another."""
-    plan = plan if outcome is None else replace(plan, outcome=outcome)
+    """The panel of the plan's outcome, or of another one by itself."""
+    plan = plan if outcome is None else replace(plan, outcome=outcome, is_one_cause=False)
     events = counts.outcome(plan.outcome)
+    all_deaths = build_panel(counts, plan, DEATH) if plan.is_one_cause else None
     if counts.t_end is None:
-        return Panel(counts, plan, series_sums(counts, plan, counts.at_risk), series_sums(counts, plan, events))
+        at_risk = all_deaths.at_risk if all_deaths else series_sums(counts, plan, counts.at_risk)
+        return Panel(counts, plan, at_risk, series_sums(counts, plan, events), None, all_deaths)
     merged = _merged_intervals(counts, plan, events)
     at_risk, events = _spread(merged, (len(plan.series), plan.weeks))
-    return Panel(counts, plan, at_risk, events, merged)
+    return Panel(counts, plan, at_risk, events, merged, all_deaths)

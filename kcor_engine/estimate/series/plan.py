@@ -10,7 +10,7 @@ from kcor_engine.base.arrays import Array, Bools, Ints, places_in
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.series.bands import birth_ranges
 from kcor_engine.estimate.series.selection import Selection, choose_cohorts, people_ledger, select
-from kcor_engine.model.counts import ALL, BRAND, NO_BRAND, POOLED, Counts, in_natural_order, is_age_band
+from kcor_engine.model.counts import ALL, NO_DOSE, OF_THE_DOSE, POOLED, Counts, in_natural_order, is_age_band
 from kcor_engine.model.findings import is_headline
 from kcor_engine.model.origin import LedgerEntry, Origin
 from kcor_engine.model.tables import week_names
@@ -67,6 +67,7 @@ class Plan:
 
     origin: Origin
     outcome: str
+    is_one_cause: bool  # whether that is a cause of death, and all deaths are known
     enrollments: dict[int | None, int]  # each enrollment week, and its last t
     weeks: int  # the width of the matrices
     keys: list[str]
@@ -122,19 +123,20 @@ def _join(left: pl.DataFrame, right: pl.DataFrame, on: list[str]) -> pl.DataFram
     return left.join(right, on=on, nulls_equal=True)
 
 
-def _share_unexposed(links: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    """Dose 0 has no brand, so it stands beside every brand."""
-    unexposed = pl.col(BRAND) == NO_BRAND
-    brands = links.filter(~unexposed).select("enrollment", BRAND).unique()
-    if BRAND not in by or brands.is_empty():
+def _share_unexposed(links: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Dose 0 has no brand and no recency, so it stands beside each that the others have."""
+    unexposed = pl.all_horizontal(pl.col(names) == NO_DOSE)
+    groups = links.filter(~unexposed).select("enrollment", *names).unique()
+    if groups.is_empty():
         return links
-    shared = _join(links.filter(unexposed).drop(BRAND), brands, ["enrollment"])
+    shared = _join(links.filter(unexposed).drop(names), groups, ["enrollment"])
     return pl.concat([links.filter(~unexposed), shared.select(links.columns)])
 
 
 def _links(cells: pl.DataFrame, selection: Selection, has_sizes: bool) -> pl.DataFrame:
     """Each cell with the keys of every series that it is part of."""
-    links = _share_unexposed(cells, selection.by) if BRAND in selection.by else cells
+    of_the_dose = [name for name in selection.by if name in OF_THE_DOSE]
+    links = _share_unexposed(cells, of_the_dose) if of_the_dose else cells
     if not has_sizes:
         return links
     totals = links.with_columns(pl.lit(ALL).alias(name) for name in ("birth_band", *selection.pool_over))
@@ -259,6 +261,7 @@ def make_plan(counts: Counts, context: Context, compare: bool = True, every_coho
     plan = Plan(
         origin=origin,
         outcome=counts.outcome_name(context.study.outcome),
+        is_one_cause=counts.is_cause(context.study.outcome),
         enrollments={week: last for week, last in counts.enrollments().items() if week in analysed},
         weeks=weeks,
         keys=keys,

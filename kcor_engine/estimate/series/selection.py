@@ -12,8 +12,8 @@ from kcor_engine.estimate.series.bands import earliest_birth
 from kcor_engine.model.counts import (
     ALL,
     ALL_BIRTHS,
-    BRAND,
-    NO_BRAND,
+    NO_DOSE,
+    OF_THE_DOSE,
     UNKNOWN,
     Counts,
     is_age_band,
@@ -98,8 +98,9 @@ def _refuse_joined_replicates(kept: pl.DataFrame, by: list[str], counts: Counts)
 def _strata(counts: Counts, context: Context) -> tuple[list[str], list[str]]:
     by = [counts.stratum(name, "--by") for name in context.study.by]
     pool_over = [counts.stratum(name, "--pool-over") for name in context.study.pool_over]
-    if BRAND in pool_over and NO_BRAND in counts.series[BRAND]:
-        raise OptionError("--pool-over brand would count dose 0 once for each brand.", "Use --by brand.")
+    for name in pool_over:
+        if name in OF_THE_DOSE and NO_DOSE in counts.series[name]:
+            raise OptionError(f"--pool-over {name} would count dose 0 once for each {name}.", f"Use --by {name}.")
     pool_over += [name for name in _age_bands(counts, context) if name not in (*by, *pool_over)]
     if not counts.origin.has_sizes:  # hazards cannot be summed, so each stratifier stays apart
         pool_over = list(dict.fromkeys([*pool_over, *(name for name in counts.origin.pool_over if name not in by)]))

@@ -9,7 +9,7 @@ from functools import partial
 from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import day_of
-from kcor_engine.model.counts import BRAND, NO_BRAND, UNKNOWN
+from kcor_engine.model.counts import BRAND, NO_DOSE, RECENCY, UNKNOWN
 from kcor_engine.model.origin import DEATH
 from kcor_engine.read.cells import births, parsers
 from kcor_engine.read.cells.decoder import Decoder
@@ -56,7 +56,9 @@ class RecordReader:
         self._event_day = partial(parsers.event_day, latest=self.latest_day)
         self.outcome = self._outcome()
         names = {name.casefold() for name in (*study.by, *study.pool_over, *study.where)}
-        self.by_brand = BRAND in names and BRAND not in map(str.casefold, layout.strata)
+        derived = names - set(map(str.casefold, layout.strata))
+        self.by_brand = BRAND in derived
+        self.by_recency = RECENCY in derived
         self.needs_brands = self.by_brand or study.brands == "mrna"
         brands = {name.casefold(): name for name in (*MRNA, *layout.brand_codes)}
         brands |= {code.casefold(): name for name, codes in layout.brand_codes.items() for code in codes}
@@ -193,6 +195,11 @@ class RecordReader:
         self._want("cohort", "cohort", layout.cohort, self.cohorts, "label", None)
         if layout.cohort and self.job.study.design != "fixed":
             raise OptionError("--design needs dose dates, and this layout has cohort labels.", "Leave it out.")
+        if self.by_recency and (layout.cohort or self.job.study.design == "as-treated"):
+            raise OptionError(
+                "The stratifier recency needs dose dates, and cohorts that are set at enrollment.",
+                "Leave it out with a layout of cohort labels, and with --design as-treated.",
+            )
         patterned = isinstance(layout.doses, str)
         doses = layout.numbered("doses", self._header)
         brands = layout.numbered("brands", self._header)
@@ -251,7 +258,7 @@ class RecordReader:
             if (codes := self.layout.cause_codes.get(name)) and f"cause_{place}" not in marked:
                 self.job.warn(f"No value of {self.layout.causes[name]} falls under {listed(codes)}, so {name} is 0.")
         if self.job.study.brands == "mrna":
-            others = sorted(set(self.brands.names) - {UNKNOWN_LABEL, NO_BRAND, *MRNA})
+            others = sorted(set(self.brands.names) - {UNKNOWN_LABEL, NO_DOSE, *MRNA})
             self.job.warn(
                 "--brands mrna selects people on doses given after enrollment, which can bias the comparison.",
                 cells=f"Brands taken as not mRNA: {listed(others)}.",

@@ -55,6 +55,8 @@ class Thresholds(Section):
     season_inflation: Real = setting(10, "too_short_for_seasons: factor by which harmonics raise θ's variance.", ge=1)
     windows_se: Real = setting(3, "windows_disagree: standard errors between a window's events and the fit's.", ge=0)
     min_anchor_events: Real = setting(30, "sparse_anchor: fewest events in the anchor weeks.", ge=0)
+    drift_change: Real = setting(0.1, "moving_anchor: relative change from the anchor weeks to the next 12.", ge=0)
+    drift_se: Real = setting(3, "moving_anchor: the same change in standard errors.", ge=0)
     blur_caution: Real = setting(0.02, "merged_anchor: share of the anchor that other weeks may set.", ge=0, le=1)
     blur_limit: Real = setting(0.6, "merged_anchor: the share at which a value is not identified.", ge=0, le=1)
     weight_change: Real = setting(0.1, "fragile_weights: change of a band's weight from one event.", ge=0)
@@ -84,6 +86,10 @@ class Method(Section):
     preset: Literal["v6", "likelihood", "v6-2026", "aligned", "v4.4"] = setting("v6", "A named set of settings.")
     normalize: Literal["frailty", "slope", "none"] = setting("frailty", "How depletion is undone.")
     fit: Literal["least-squares", "likelihood"] = setting("least-squares", "How frailty is fitted.")
+    frailty: Literal["gamma", "inverse-gaussian"] = setting("gamma", "The shape of frailty, in the likelihood fit.")
+    theta_from: Literal["all-deaths", "outcome"] = setting(
+        "all-deaths", "What the likelihood fit takes θ from, where the outcome is one cause of death."
+    )
     quiet_window: v.Window = setting(
         "2022-W24:2024-W16",
         "The weeks to fit; t52:148 counts intervals. The likelihood fit takes several.",
@@ -128,6 +134,7 @@ class Intervals(Section):
     interval: Literal["delta", "bootstrap", "reference"] = setting("delta", "The kind of interval.")
     level: v.Real = setting(0.95, "The confidence level.", "X", gt=0, lt=1)
     replicates: v.Whole = setting(1000, "Bootstrap replicates.", "N", ge=2, le=1_000_000)
+    no_overdispersion: bool = setting(False, "Do not widen the likelihood fit's intervals by the measured scatter.")
 
 
 class Alternatives(Section):

@@ -41,7 +41,9 @@ class Controls(Section):
     inject: v.Real | None = setting(
         None, "Multiply the risk of a random half of each cohort by this.", "X", gt=0, le=100
     )
-    inject_weeks: v.Range = setting("20:45", "Weeks after enrollment in which that factor acts.", "A:B")
+    inject_weeks: v.Range = setting(
+        "20:45", "Weeks after enrollment in which it acts; earlier ones if these are quiet.", "A:B"
+    )
 
 
 class Periods(Section):

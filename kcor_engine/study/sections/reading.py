@@ -95,7 +95,8 @@ class Cohorts(Section):
     outcome: v.Text | None = setting(None, "The event to count, such as Dead_COVID or Dead_nonCOVID.", "NAME")
     brands: Literal["all", "mrna"] = setting("all", "mrna drops anyone with another brand in doses 1–4.")
     design: Literal["fixed", "censored", "as-treated"] = setting("fixed", "What a later dose does.")
-    by: v.Names = setting((), "Stratifiers to analyse apart, such as sex or brand.", "NAMES")
+    by: v.Names = setting((), "Stratifiers to analyse apart, such as sex, brand or recency.", "NAMES")
+    recency_weeks: v.Edges = setting((4, 13), "Weeks since the dose at which --by recency starts a group.", "WEEKS")
 
 
 class Audit(Section):

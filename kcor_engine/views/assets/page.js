@@ -38,7 +38,7 @@ function element(tag, text) {
 
 function showWords(view) {
   Object.assign(document.getElementById("verdict"), { hidden: !view.status, className: view.status ?? "" });
-  document.getElementById("status").textContent = (view.status ?? "").replace("_", " ");
+  document.getElementById("status").textContent = explorer.statuses[view.status] ?? "";
   const flags = view.flags.split(",").filter(Boolean);
   const reason = flags.length ? explorer.flags[flags[0]].meaning : "";
   const figure = isAnchored() ? view.figure : view.unanchored_figure;

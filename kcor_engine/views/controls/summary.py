@@ -162,6 +162,22 @@ def _coverage(coverage: pl.DataFrame, findings: Findings) -> list[Block]:
     ]
 
 
+def _worlds(worlds: pl.DataFrame) -> list[Block]:
+    shares = {"interval holds 1": "coverage", "fits, and excludes 1": "misleading", "anchor flagged": "moving_anchor"}
+    grid = TextTable(["world", "KCOR", *shares, "dispersion", "other frailty", "verdict"])
+    for row in worlds.iter_rows(named=True):
+        cells = [number(row["kcor"], 2), *(f"{row[name]:.1%}" for name in shares.values())]
+        others = [number(row[name], 2) for name in ("dispersion", "other_frailty")]
+        grid.add([row["world"], *cells, *others, row["verdict"]], row["verdict"])
+    return [
+        Heading("Inside and outside the model"),
+        f"Each world has national sizes, a true KCOR of 1 and {worlds[0, 'runs']:,} runs under the preset likelihood. "
+        "The last three figures are what could show a bias: the flag moving_anchor, overdispersion, and KCOR under "
+        "the other shape of frailty.",
+        grid,
+    ]
+
+
 def _controls_grid(table: pl.DataFrame) -> TextTable:
     grid = TextTable(["control", "settings", "truth", "noise-free", "one random run", "verdict"])
     for row in table.iter_rows(named=True):
@@ -196,6 +212,9 @@ def _synthetic_summary(findings: Findings) -> list[Block]:
     if (coverage := findings.tables.get("coverage")) is not None:
         blocks += _coverage(coverage, findings)
         judged.append(coverage)
+    if (worlds := findings.tables.get("worlds")) is not None:
+        blocks += _worlds(worlds)
+        judged.append(worlds)
     failed = sum((part["verdict"] == FAIL).sum() for part in judged)
     return [*blocks, f"{failed} controls fail." if failed else "No control fails."]
 

@@ -11,7 +11,7 @@ from kcor_engine.views.explorer import contrast_keys
 from kcor_engine.views.headline import has_figure, sentence
 from kcor_engine.views.text import Block, Heading, TextTable, number, printable
 from kcor_engine.views.wording import headline_rows, more_rows, setting_in_words, shown_estimate, week_of
-from kcor_engine.views.words import Row, Words, capitalized, joined, spoken
+from kcor_engine.views.words import Row, Words, capitalized, joined
 
 KCOR = ("kcor", "kcor")
 GLM = ("glm", "rr")
@@ -165,7 +165,7 @@ def crosscheck_summary(findings: Findings) -> list[Block]:
         flags = f" ({words.flag_labels(kcor['flags'])})" if kcor["flags"] else ""
         blocks += [
             _heading(words.contrast(kcor["numerator"], kcor["denominator"]), kcor, words),
-            f"{meaning}Status of KCOR: {spoken(kcor['status'])}{flags}.",
+            f"{meaning}Status of KCOR: {words.status_name(kcor['status'])}{flags}.",
             *_ratios(found, kcor, _RATIOS, findings),
             *_estimands(found, kcor, findings, words),
         ]

@@ -69,7 +69,7 @@ def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
 def since_dose(names: Names, words: Words) -> Chart:
     caption = (
         "At 1, those who had the dose fare as their whole birth band does in the same calendar week. A healthy start "
-        "is a dip that fades. Week 0 is only part of a week."
+        "is a dip that fades. Week 0 is left out, as it is only part of a week."
     )
     return _observed(f"The first {EARLY_WEEKS} weeks after each dose", caption, names, words)
 

@@ -85,7 +85,7 @@ def _points(weekly: pl.DataFrame, keys: list[str], step: int, findings: Findings
     expected = pl.col("expected")
     enough = charts.EXPECTED_A_POINT
     steps = weekly.sort(*curve, "week").with_columns(before=(expected.cum_sum() - expected).over(curve))
-    steps = steps.with_columns(pl.min("before").over(*curve, pl.col("week") // step))
+    steps = steps.with_columns(pl.min("before").over(*curve, (pl.col("week") - 1) // step))
     # What is left at the end of a curve is too little for a point of its own, and joins the one before.
     point = pl.when(expected.sum() - pl.col("before") >= enough).then(pl.col("before").clip(0) // enough)
     points = observed_by(steps.with_columns(before=point.forward_fill().over(curve)), curve, pl.col("before"), findings)
@@ -126,7 +126,8 @@ def rollout_explorer(findings: Findings) -> Explorer:
     groups, subset = _groups_shown(findings)
     keys = groups.columns
     week = pl.col("week")
-    weekly = _of_groups(findings, "since_dose", "week", ["events", "expected"], groups)
+    every_week = _of_groups(findings, "since_dose", "week", ["events", "expected"], groups)
+    weekly = every_week.filter(week > 0)  # week 0 is only part of a week
     observed = {
         "since_dose": _points(weekly.filter(week < charts.EARLY_WEEKS), keys, 1, findings),
         "long_term": _points(weekly, keys, charts.LATER_STEP, findings),

@@ -12,7 +12,7 @@ from kcor_engine.views.text import Block, Heading, TextTable, percent, whole, wi
 from kcor_engine.views.wording import MOST_ROWS, ledger_grid, more_rows, source_of
 from kcor_engine.views.words import Row, Words, capitalized
 
-_PERIODS = {0: "weeks 0–3", 4: "weeks 4–12", 13: "weeks 13–25", 26: "later"}  # by their first week
+_PERIODS = {0: "week 0", 1: "weeks 1–3", 4: "weeks 4–12", 13: "weeks 13–25", 26: "later"}  # by their first week
 _MILESTONES = (0.1, 0.5, 0.9)
 _CROSSOVER_WEEKS = (13, 26, 52)
 
@@ -61,7 +61,8 @@ def _since_dose(findings: Findings, words: Words) -> list[Block]:
         Heading(f"Observed over expected {words.events} after each dose"),
         f"Expected {words.events} give each person the risk of their whole birth band in the same calendar week. "
         f"Each cell has the ratio with its {100 * findings.study.level:g}% interval, and under it the two counts. A "
-        "ratio that starts low and then rises is what a healthy start looks like.",
+        "ratio that starts low and then rises is what a healthy start looks like. Week 0 does not show one: a dose "
+        "falls part of the way through it, so its ratio is low in any case.",
         grid,
     ]
 

@@ -24,7 +24,7 @@ from kcor_engine.views.explorer import (
     with_headline_marks,
     within_page_budget,
 )
-from kcor_engine.views.run import charts, count_charts, ratio_charts
+from kcor_engine.views.run import charts, count_charts, ratio_charts, span_charts
 from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import PageSeries, family_keys
 from kcor_engine.views.run.stored import Excerpts, full_summary, spans
@@ -32,13 +32,18 @@ from kcor_engine.views.wording import interval_name, shown_estimate, week_of
 from kcor_engine.views.words import Row, Words, capitalized
 
 _FOREST = ("kcor", "lower", "upper", "kcor_unanchored", "unanchored_lower", "unanchored_upper")
+_DRIFT = ("drift", "drift_lower", "drift_upper")
+_SPANS = {
+    "periods": ("first_t", "last_t", "ratio", "lower", "upper"),
+    "anchors": ("anchor_t", "kcor", "lower", "upper"),
+}
 _KCOR = ("t", "kcor", "lower", "upper", "kcor_unadjusted", *_FOREST[3:], "unanchored_unadjusted")
 _FOREST_ROWS = 120
 # What each thing adds to a page, in values of four bytes.
 _CONTRAST_A_WEEK = 8.5
 _SERIES_A_WEEK = 10
 _POOLED_A_WEEK = 12
-_WORDS_OF_A_VIEW = 330
+_WORDS_OF_A_VIEW = 520  # with its periods and anchors
 
 
 def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
@@ -50,8 +55,14 @@ def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
     shaded = f" {method.shading}".rstrip()
     found = {
         "kcor": ratio_charts.over_time(time, interval, words, method.adjusts),
-        "forest": ratio_charts.by_band(interval, words),
     }
+    if "periods" in findings.tables:
+        found["periods"] = span_charts.by_period(words, method.has_model)
+    if "anchors" in findings.tables:
+        found["anchors"] = span_charts.by_anchor()
+    if "periods" in findings.tables and study.anchor is not None:
+        found["drift"] = span_charts.drift_by_band(words)
+    found["forest"] = ratio_charts.by_band(interval, words)
     if has_counts:
         if study.design != "as-treated":  # whose cohorts are not the same people from week to week
             found["survival"] = count_charts.survival(time, words)
@@ -99,14 +110,30 @@ def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.Da
     rows = rows.sort(pair, maintain_order=True).filter(pl.int_range(pl.len()).reverse().over(pair) < _FOREST_ROWS)
     labels = [words.group(row, pool_over) for row in rows.select("birth_band", *pool_over).iter_rows(named=True)]
     parts = Parts("forest", rows.with_columns(_label=pl.Series(labels, dtype=pl.String)), pair)
-    return parts.table.select(pl.col("birth_band").alias("band"), *_FOREST, "status", label="_label"), parts.by_keys()
+    return parts.table.select(
+        pl.col("birth_band").alias("band"), *_FOREST, *_DRIFT, "status", label="_label"
+    ), parts.by_keys()
+
+
+def _span_parts(findings: Findings, contrasts: pl.DataFrame) -> dict[str, Parts]:
+    """The periods and the anchors of the contrasts that are shown."""
+    keys = contrast_keys(findings)
+    found = {}
+    for name in _SPANS.keys() & findings.tables.keys():
+        table = findings.tables[name]
+        named = table.select(
+            **dict(zip(keys, table.columns, strict=False)), **{f"_{column}": column for column in _SPANS[name]}
+        )
+        shown = named.join(contrasts, on=keys, how="semi", nulls_equal=True, maintain_order="left")
+        found[name] = Parts(name, shown, keys)
+    return found
 
 
 def _add_banner(view: View, reading: Reading, row: Row) -> None:
     unanchored = {"status": row["status"], "kcor": row["kcor_unanchored"]}
     unanchored |= {bound: row[f"unanchored_{bound}"] for bound in ("lower", "upper")}
     view.figure = f"KCOR at {week_of(row)}: {shown_estimate(row)}"
-    view.sentence = headline.sentence(reading.words, row)
+    view.sentence = reading.sentence(row)
     view.unanchored_figure = f"Unanchored ratio at {week_of(row)}: {shown_estimate(unanchored)}"
     view.unanchored_sentence = headline.unanchored_sentence(reading.words, row)
     view.facts = reading.facts(row)
@@ -149,15 +176,17 @@ def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: M
 def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) -> Explorer:
     keys = contrast_keys(findings)
     family = family_keys(findings)
-    reading = Reading(findings)
-    words = reading.words
     pair = [*family, *SIDES]
     contrasts, subset = _contrasts_shown(findings, wanted or {})
     summary = full_summary(findings).join(contrasts, on=pair, how="semi", nulls_equal=True, maintain_order="left")
+    reading = Reading(findings, summary)
+    words = reading.words
     forest, forests = _forest(findings, words, summary)
     rows = contrasts.join(summary.drop("status"), on=keys, how="left", nulls_equal=True, maintain_order="left")
     found = _charts(findings, words)
     series = PageSeries(findings, contrasts)
+    span_parts = _span_parts(findings, contrasts)
+    span_slices = {name: parts.by_keys() for name, parts in span_parts.items()}
     views = []
     ratios = Excerpts(findings, "kcor", _KCOR)
     for row in rows.iter_rows(named=True):
@@ -168,8 +197,15 @@ def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) ->
         if row["t"] is not None:  # an enrollment that starts after the report week has none
             view.flags = row["flags"] or ""
             view.slices["forest"] = [forests[key_of(row, pair)]]
+            if "drift" in found:
+                view.slices["drift"] = view.slices["forest"]
+            for name, slices in span_slices.items():
+                if part := slices.get(key_of(row, keys)):
+                    view.slices[name] = [part.with_(status=row["status"])]
             _add_banner(view, reading, row)
         _add_series(view, words, series, row, found)
         views.append(view)
     tables = {"kcor": ratios.table(), "forest": forest, **series.tables()}
+    for name, parts in span_parts.items():
+        tables[name] = parts.table.select(**{column: f"_{column}" for column in _SPANS[name]})
     return Explorer(words, found, tables, views, subset)

@@ -3,11 +3,12 @@
 import polars as pl
 
 from kcor_engine.base.package import PRODUCER
-from kcor_engine.model.counts import ALL, POOLED
+from kcor_engine.model.counts import ALL, POOLED, RECENCY
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.notices import ONE_CAUSE
 from kcor_engine.model.origin import of_input
-from kcor_engine.views.run.reading import anchor_weeks
+from kcor_engine.views.run.reading import LATER_PAPER, anchor_weeks, chosen_by_the_method, is_widened
 from kcor_engine.views.run.stored import full_summary
 from kcor_engine.views.text import number, percent, printable, whole
 from kcor_engine.views.wording import entries, reason_in_words
@@ -72,6 +73,8 @@ def _population(findings: Findings) -> list[str]:
         sentences.append(f"The analysis was restricted to {name} {joined(list(values), 'or')}.")
     if findings.by:
         sentences.append(f"Results were split by {joined(findings.by)}.")
+    if RECENCY in findings.strata and facts.representation == "records":
+        sentences.append("Recency is the number of whole weeks between a cohort's defining dose and enrollment.")
     if facts.pool_over:
         sentences.append(f"Bands were further divided by {joined(facts.pool_over)} before fitting and pooling.")
     used = {name.casefold() for name in (*findings.strata, *study.where)}
@@ -127,7 +130,10 @@ def _estimate(findings: Findings, words: Words, summary: pl.DataFrame) -> list[s
             "a change in that ratio and not its level."
         )
     hazard = f"The hazard of a week with risk m was {_HAZARDS[study.hazard]}{skipped}."
-    sentences = [hazard, findings.method.sentence, meaning]
+    one_cause = [ONE_CAUSE] if ONE_CAUSE in findings.facts.notices else []
+    sentences = [hazard, findings.method.sentence, *chosen_by_the_method(findings), *one_cause, meaning]
+    if study.preset == "v6-2026" and study.anchor is not None:
+        sentences.append(LATER_PAPER)
     if findings.tables["fits"]["weight"].count():
         weights = _WEIGHTS[study.weighting].format(events=words.events)
         if study.weights:
@@ -145,12 +151,17 @@ def _estimate(findings: Findings, words: Words, summary: pl.DataFrame) -> list[s
     return sentences
 
 
-def _uncertainty(findings: Findings) -> list[str]:
+def _uncertainty(findings: Findings, summary: pl.DataFrame) -> list[str]:
     study = findings.study
     sentences = ["The data held no counts, so there are no intervals."]
     if findings.facts.has_counts:
         how = _INTERVALS[study.interval].format(replicates=study.replicates, seed=study.seed)
         sentences = [f"Pointwise {100 * study.level:g}% intervals were obtained {how}."]
+    if is_widened(findings) and summary["dispersion"].count():
+        sentences.append(
+            "Where the split of events between two cohorts varied more than by chance in the quiet weeks, their "
+            "intervals were widened by the square root of that overdispersion."
+        )
     if len(others := findings.tables.get("alternatives", pl.DataFrame())):
         names = "; ".join(others["alternative"].unique(maintain_order=True))
         sentences.append(f"The headline results were also worked out under other settings ({names}).")
@@ -199,7 +210,7 @@ def methods_paragraph(findings: Findings) -> str:
         *_population(findings),
         *_left_out(findings),
         *_estimate(findings, words, summary),
-        *_uncertainty(findings),
+        *_uncertainty(findings, summary),
         _diagnostics(findings),
         *_unidentified_shares(findings, words, summary),
         "KCOR is descriptive and does not estimate a causal effect.",

@@ -107,7 +107,7 @@ def by_band(interval: str | None, words: Words) -> Chart:
         name = _name(anchored)
         columns = _ANCHORED if anchored else _UNANCHORED
         shown = f"{name}, with its {interval}" if interval else name
-        caption = f"{shown}. Blue circles are ok; orange diamonds carry a caution."
+        caption = f"{shown}. Orange diamonds carry a caution, and blue circles none."
         if words.birth_ranges:
             caption += " “All ages together” makes no allowance for age; the pooled value does."
         bounds = calculate(lower=f"datum.{columns['low']}", upper=f"datum.{columns['high']}")

@@ -6,14 +6,21 @@ from collections.abc import Iterable
 import polars as pl
 
 from kcor_engine.base.weeks import parse_week, week_name
-from kcor_engine.model.counts import POOLED
+from kcor_engine.model.counts import ALL, POOLED
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED, OK
 from kcor_engine.views import headline
-from kcor_engine.views.explorer import SIDES, contrast_keys
-from kcor_engine.views.text import NOTHING, number, percent, whole
-from kcor_engine.views.wording import interval_name, shown_estimate, week_of
+from kcor_engine.views.explorer import SIDES, Key, contrast_keys, key_of
+from kcor_engine.views.run import remarks
+from kcor_engine.views.run.series import family_keys
+from kcor_engine.views.text import NOTHING, number, percent, whole, with_interval
+from kcor_engine.views.wording import MOST_ROWS, interval_name, shown_estimate, week_of
 from kcor_engine.views.words import Row, Words, capitalized, joined
+
+LATER_PAPER = (
+    "The paper behind the preset v6-2026 defines KCOR as the unanchored ratio, so its figure is the ratio at the "
+    "report week."
+)
 
 
 def anchor_weeks(findings: Findings, enrollment: str | None = None) -> str:
@@ -25,16 +32,19 @@ def anchor_weeks(findings: Findings, enrollment: str | None = None) -> str:
     return f"{f'week {first}' if first == last else f'weeks {first} to {last}'}, where the enrollment week is 0"
 
 
-def age_remark(row: Row) -> str:
-    """Said where the plain totals would lead a reader to the opposite of the comparison within bands."""
-    rates = [row[f"{side}_crude_rate"] for side in SIDES]
-    within_bands = row["unanchored_unadjusted"]
-    if row["birth_band"] != POOLED or not headline.has_figure(row) or not all([*rates, within_bands]):
-        return ""
-    is_above = [ratio > 1 for ratio in (rates[0] / rates[1], within_bands, row["kcor_unanchored"])]
-    if is_above[0] in is_above[1:]:
-        return ""
-    return "The plain totals point the other way, as the cohorts differ in their mix of birth bands."
+def chosen_by_the_method(findings: Findings) -> list[str]:
+    """A sentence for each enrollment, where the method chooses weeks of its own."""
+    if (chosen := findings.method.chosen) is None:
+        return []
+    firsts = findings.tables["fits"].unique("enrollment", keep="first", maintain_order=True).head(MOST_ROWS)
+    clauses = ((row["enrollment"] or "this enrollment", chosen(row)) for row in firsts.iter_rows(named=True))
+    sentences = [f"For {week}, {clause}." for week, clause in clauses if clause]
+    return [" ".join(sentences)] if sentences else []
+
+
+def is_widened(findings: Findings) -> bool:
+    """Whether intervals allow for the overdispersion that was measured."""
+    return not findings.study.no_overdispersion and findings.study.interval != "reference"
 
 
 def diagnostics(words: Words, row: Row) -> str:
@@ -47,13 +57,19 @@ def diagnostics(words: Words, row: Row) -> str:
 
 
 class Reading:
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: Findings, rows: pl.DataFrame) -> None:
+        """`rows` are those of the summary that will be spoken of."""
         self.findings = findings
         self.words = Words.of(findings)
         self._keys = contrast_keys(findings)
         self._alternatives: dict[tuple[str, ...], list[Row]] = defaultdict(list)
-        for row in findings.tables.get("alternatives", pl.DataFrame()).iter_rows(named=True):
-            self._alternatives[self._key(row)].append(row)
+        if (others := findings.tables.get("alternatives")) is not None:
+            others = others.join(rows, on=self._keys, how="semi", nulls_equal=True, maintain_order="left")
+            for row in others.iter_rows(named=True):
+                self._alternatives[self._key(row)].append(row)
+        self._pair = [*family_keys(findings), *SIDES]
+        self._bands: dict[Key, list[Row]] = defaultdict(list)
+        self._read_bands_of(rows)
         self._later_doses: dict[tuple[str, int], dict[str, float]] = {}
 
     def _key(self, row: Row) -> tuple[str, ...]:
@@ -61,6 +77,34 @@ class Reading:
 
     def alternatives(self, row: Row) -> list[Row]:
         return self._alternatives.get(self._key(row), [])
+
+    def _read_bands_of(self, rows: pl.DataFrame) -> None:
+        """Look up the bands behind the pooled ones among these rows of the summary, for the remarks on them."""
+        pooled = rows.filter(birth_band=POOLED).select(self._pair)
+        summary = self.findings.tables["summary"].join(
+            pooled, on=self._pair, how="semi", nulls_equal=True, maintain_order="left"
+        )
+        is_sum = pl.all_horizontal(pl.col("birth_band", *self.findings.facts.pool_over).is_in([POOLED, ALL]))
+        for band in summary.filter(~is_sum).iter_rows(named=True):
+            self._bands[key_of(band, self._pair)].append(band)
+
+    def _bands_of(self, row: Row) -> list[Row]:
+        return self._bands[key_of(row, self._pair)] if row["birth_band"] == POOLED else []
+
+    def hinges(self, row: Row) -> list[str]:
+        return remarks.hinges(row, self.alternatives(row))
+
+    def sentence(self, row: Row) -> str:
+        """What the figure means, and what it would hide."""
+        parts = [headline.sentence(self.words, row)]
+        if opposite := remarks.opposite_bands(self.words, row, self._bands_of(row)):
+            parts.append(opposite)
+        if hinges := self.hinges(row):
+            parts.append(f"KCOR hinges on {' and on '.join(hinges)}.")
+        return " ".join(parts)
+
+    def totals_remark(self, row: Row) -> str:
+        return remarks.totals_remark(row, self._bands_of(row))
 
     def alternative_range(self, row: Row) -> tuple[str, ...]:
         """The range, and how many alternatives it rests on if not all. With none, a range would only reassure."""
@@ -118,7 +162,7 @@ class Reading:
             f"{whole(row[f'{side}_events'])} {self.words.events} up to {week_of(row)}."
             for side in SIDES
         ]
-        return "\n".join([*lines, age_remark(row)]).strip()
+        return "\n".join([*lines, self.totals_remark(row)]).strip()
 
     def _chance(self, row: Row) -> str:
         if not headline.has_figure(row):
@@ -129,12 +173,23 @@ class Reading:
         if row["ratio_at_anchor"] is not None and row["unanchored_lower"] is not None:
             level = f"{number(row['unanchored_lower'])} to {number(row['unanchored_upper'])}"
             text += f", and {level} for the unanchored ratio"
+        if (row["dispersion"] or 0) > 1 and is_widened(self.findings):
+            scatter = number(row["dispersion"], 2)
+            text += f". The counts scatter {scatter} times as much as by chance, and it is wider for that"
         return f"{text}. It allows for chance only, not for bias."
+
+    def _drift(self, row: Row) -> str:
+        if not headline.has_figure(row) or self.findings.study.anchor is None:
+            return ""
+        if row["drift"] is None:
+            return row.get("drift_reason") or ""
+        drift = with_interval(row["drift"], row["drift_lower"], row["drift_upper"])
+        return f"In the 12 weeks after the anchor weeks, the ratio was {drift} times as high as in them."
 
     def _other_settings(self, row: Row) -> str:
         lines = []
         for other in self.alternatives(row):
-            why = f" ({self.words.flag_labels(other['flags'])})" if other["status"] == NOT_IDENTIFIED else ""
+            why = f" ({self.words.failures(other)})" if other["status"] == NOT_IDENTIFIED else ""
             lines.append(f"{capitalized(other['alternative'])}: {shown_estimate(other)}{why}")
         return "\n".join(lines)
 
@@ -144,6 +199,7 @@ class Reading:
             "The quotient": self._quotient(row),
             "Who is compared": self._people(row),
             "Chance": self._chance(row),
+            "Drift": self._drift(row),
             "KCOR under other settings": self._other_settings(row),
             "Diagnostics": diagnostics(self.words, row),
             "Later doses": self.later_doses(row, [row[side] for side in SIDES]),

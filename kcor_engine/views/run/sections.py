@@ -13,7 +13,7 @@ from kcor_engine.views.run.methods import methods_paragraph
 from kcor_engine.views.run.series import family_keys
 from kcor_engine.views.text import NOTHING, Block, TextTable, number, whole
 from kcor_engine.views.wording import entries, more_rows, reason_in_words
-from kcor_engine.views.words import Words, capitalized, label, spoken
+from kcor_engine.views.words import Words, capitalized, label
 
 _MOST_FITS = 400
 _MOST_FITS_IN_ALL = 2500
@@ -53,7 +53,7 @@ def _fit_grid(fits: pl.DataFrame, findings: Findings, words: Words) -> TextTable
         figures = [_shown_value(parameter, row.get(parameter.name)) for parameter in parameters]
         weight = NOTHING if row["weight"] is None else f"{row['weight']:.1%}"
         series = [words.group(row, findings.facts.pool_over), words.cohort(row["cohort"])]
-        verdict = [spoken(row["status"]), words.flag_labels(row["flags"])]
+        verdict = [words.status_name(row["status"]), words.flag_labels(row["flags"])]
         grid.add([*series, *figures, row["n_obs"], weight, *verdict], row["status"])
     return grid
 

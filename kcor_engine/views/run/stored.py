@@ -11,7 +11,16 @@ from kcor_engine.model.findings import Findings
 from kcor_engine.views.explorer import Slice, contrast_keys
 from kcor_engine.views.words import Row
 
-_MAY_BE_ABSENT = ("ratio_at_anchor", "final_scale", "alternative_low", "alternative_high")
+_MAY_BE_ABSENT = (
+    "ratio_at_anchor",
+    "final_scale",
+    "alternative_low",
+    "alternative_high",
+    "drift",
+    "drift_lower",
+    "drift_upper",
+    "dispersion",
+)
 
 
 def spans(findings: Findings, table: str) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, STATUSES
 from kcor_engine.views import headline
 from kcor_engine.views.explorer import SIDES
-from kcor_engine.views.run.reading import Reading, age_remark, anchor_weeks, diagnostics
+from kcor_engine.views.run.reading import LATER_PAPER, Reading, anchor_weeks, chosen_by_the_method, diagnostics
 from kcor_engine.views.run.stored import full_summary
 from kcor_engine.views.text import NOTHING, Block, Heading, TextTable, number, whole, with_interval
 from kcor_engine.views.wording import (
@@ -18,7 +18,7 @@ from kcor_engine.views.wording import (
     shown_estimate,
     week_of,
 )
-from kcor_engine.views.words import Row, Words, joined, label, spoken
+from kcor_engine.views.words import Row, Words, joined, label
 
 _MOST_IN_FULL = 20  # with more headlines than this, only the legend lists the flags behind a caution
 _SHORT_KEY = 7  # a contrast such as 2:0 stands beside its words, as options name it so
@@ -45,8 +45,10 @@ def _key_to_the_table(findings: Findings, words: Words) -> str:
     if "alternatives" in findings.tables:
         sentences.append(
             "“Other settings” is the range of KCOR under a few other ways to work it out; “2 of 3” says how many of "
-            "them pass the diagnostics."
+            "them pass the diagnostics. It is no bound on bias."
         )
+    if findings.study.preset == "v6-2026" and findings.study.anchor is not None:
+        sentences.append(LATER_PAPER)
     return " ".join(sentences)
 
 
@@ -70,7 +72,7 @@ def _cells(reading: Reading, row: Row) -> dict[str, object]:
         cells[estimate] = (shown_estimate(row), f"unadjusted {number(row['kcor_unadjusted'])}")
     if "alternatives" in findings.tables:
         cells["other settings"] = reading.alternative_range(row)
-    return cells | {"status": spoken(row["status"])}
+    return cells | {"status": words.status_name(row["status"])}
 
 
 def _headline_table(reading: Reading, rows: Sequence[Row], in_full: bool) -> list[Block]:
@@ -78,9 +80,9 @@ def _headline_table(reading: Reading, rows: Sequence[Row], in_full: bool) -> lis
     first = rows[0]
     grid = TextTable(list(_cells(reading, first)))
     for row in rows:
-        note = f"{headline.sentence(reading.words, row)} {age_remark(row)}".strip()
+        note = f"{reading.sentence(row)} {reading.totals_remark(row)}".strip()
         if row["status"] == NOT_IDENTIFIED:
-            note = f"No figure, as the diagnostics fail: {reading.words.flag_labels(row['flags'])}."
+            note = f"No figure, as the diagnostics fail: {reading.words.failures(row)}."
         elif in_full and row["status"] == CAUTION:
             note += f"\n{diagnostics(reading.words, row)}"
         grid.add(_cells(reading, row).values(), row["status"], note)
@@ -99,7 +101,7 @@ def _against_the_truth(reading: Reading, row: Row, truth: float) -> list[Block]:
     for result in (row, *reading.alternatives(row)):
         name = result.get("alternative", f"this run, preset {reading.findings.study.preset}")
         estimate = with_interval(result["kcor"], result["lower"], result["upper"])
-        grid.add([name, estimate, spoken(result["status"])], result["status"])
+        grid.add([name, estimate, reading.words.status_name(result["status"])], result["status"])
     grid.add(["no adjustment", number(row["kcor_unadjusted"]), ""])
     story = (
         "In this simulated registry people age, winters and two waves raise everyone's risk, the frail take fewer "
@@ -115,19 +117,22 @@ def _unused_names(findings: Findings) -> list[Block]:
 
 
 def run_summary(findings: Findings) -> list[Block]:
-    reading = Reading(findings)
     fits = findings.tables["fits"]
     rows = headline_rows(findings, full_summary(findings))
+    reading = Reading(findings, rows.head(MOST_ROWS))
     blocks: list[Block] = [f"KCOR from {setting_in_words(findings)}"]
     blocks.append(_key_to_the_table(findings, reading.words) if len(rows) else "There is no contrast to show.")
     for group in rows.head(MOST_ROWS).partition_by("enrollment", "birth_band", *findings.strata):
         blocks += _headline_table(reading, group.rows(named=True), len(rows) <= _MOST_IN_FULL)
     blocks += more_rows(len(rows), MOST_ROWS, "summary.csv")
+    blocks += chosen_by_the_method(findings)
     if findings.facts.truth is not None and len(rows):
         blocks += _against_the_truth(reading, rows.row(0, named=True), findings.facts.truth)
-    tally = ", ".join(f"{(fits['status'] == status).sum():,} {spoken(status)}" for status in STATUSES)
+    tally = "; ".join(
+        f"{reading.words.status_name(status)}: {(fits['status'] == status).sum():,}" for status in STATUSES
+    )
     return [
         *blocks,
-        f"Of {len(fits):,} series (a series is one cohort in one band): {tally}.",
+        f"Of {len(fits):,} series (a series is one cohort in one band), {tally}.",
         *_unused_names(findings),
     ]

@@ -17,7 +17,7 @@ from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import family_keys
 from kcor_engine.views.run.stored import full_summary
 from kcor_engine.views.wording import week_of
-from kcor_engine.views.words import Row, spoken
+from kcor_engine.views.words import Row
 
 _YEAR_OF_BIRTH = pl.col("birth_band").replace({POOLED: "0", ALL: str(ALL_BIRTHS)}).cast(pl.Int32)
 ENROLLMENT = pl.col("enrollment").str.replace("-W", "_")
@@ -139,7 +139,7 @@ def _readable(reading: Reading, row: Row) -> dict[str, object]:
         "group": words.group(row),
         "report week": week_of(row),
         **(dict.fromkeys(figures) if row["status"] == NOT_IDENTIFIED else figures),
-        "status": spoken(row["status"]),
+        "status": words.status_name(row["status"]),
     }
     for side, which in zip(SIDES, ("first", "second"), strict=True):
         cells[f"people, {which} cohort"] = row[f"{side}_people"]
@@ -173,10 +173,10 @@ def _about(findings: Findings) -> pl.DataFrame:
 
 
 def sheets(findings: Findings) -> Iterator[tuple[str, pl.DataFrame]]:
-    reading = Reading(findings)
     summary = full_summary(findings)
+    reading = Reading(findings, summary)
     weeks = series_weeks(findings)
-    sentences = [headline.sentence(reading.words, row) for row in summary.iter_rows(named=True)]
+    sentences = [reading.sentence(row) for row in summary.iter_rows(named=True)]
     summary = summary.with_columns(kcor_in_words=pl.Series(sentences, dtype=pl.String))
     yield "summary", summary
     yield "dose_pairs", dose_pairs(findings, weeks)
@@ -185,6 +185,7 @@ def sheets(findings: Findings) -> Iterator[tuple[str, pl.DataFrame]]:
     yield "about", _about(findings)
     if findings.facts.has_counts:
         yield "dose_pair_deaths", dose_pair_deaths(findings, weeks)
-    if "alternatives" in findings.tables:
-        yield "alternatives", findings.tables["alternatives"]
+    yield from (
+        (name, findings.tables[name]) for name in ("alternatives", "periods", "anchors") if name in findings.tables
+    )
     yield from _enrollment_sheets(reading, summary)

@@ -9,7 +9,7 @@ from kcor_engine.views.explorer import Key, contrast_keys, key_of
 from kcor_engine.views.headline import ratio_cells, sentence
 from kcor_engine.views.text import NOTHING, Block, TextTable, number
 from kcor_engine.views.wording import MOST_ROWS, more_rows, setting_in_words, shown_estimate
-from kcor_engine.views.words import Row, Words, capitalized, joined, spoken
+from kcor_engine.views.words import Row, Words, capitalized, joined, spoken, status_name
 
 MAIN = "main analysis"
 IN_GRID = "grid"
@@ -77,7 +77,7 @@ def _what_varies(findings: Findings) -> str:
 
 
 def _with_status(main: Row) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([shown_estimate(main), spoken(main["status"])]))
+    return tuple(dict.fromkeys([shown_estimate(main), status_name(main["status"])]))
 
 
 def sensitivity_summary(findings: Findings) -> list[Block]:
