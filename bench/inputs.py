@@ -69,8 +69,8 @@ class Inputs:
     def series(self, count: int) -> Path:
         return self._made(f"series-{count}.parquet", "bench.tables", "series", count)
 
-    def table(self, shape: str, people: int) -> Path:
-        return self._made(f"{shape}-{people}.csv", "bench.tables", shape, people)
+    def table(self, shape: str, people: int, suffix: str = "csv") -> Path:
+        return self._made(f"{shape}-{people}.{suffix}", "bench.tables", shape, people)
 
     def _described(self, name: str, source: Path, others: tuple[Path, ...], **keys: object) -> Tables:
         layout = self.folder / f"{name}.yaml"
@@ -95,8 +95,8 @@ class Inputs:
             death="deaths.death_date",
         )
 
-    def with_a_row_a_dose(self, people: int) -> Tables:
-        return self._described(f"row-a-dose-{people}", self.table("row-a-dose", people), (), dose_table=_dose_table())
+    def with_a_row_a_dose(self, people: int, shape: str = "row-a-dose") -> Tables:
+        return self._described(f"{shape}-{people}", self.table(shape, people), (), dose_table=_dose_table())
 
     def release(self) -> Path:
         """A checkout of the earlier release, taken from this repository's history."""

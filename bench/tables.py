@@ -8,11 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
+import duckdb
 import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 
 WEEKS, SERIES_A_BLOCK = 174, 10_000
+_BYSTANDERS = 100_000
 FIRST_DAY, DAYS = date(2021, 1, 4), 1370
 # The share of people who take each dose, 1.46 doses a person in all, and its usual day after the first.
 DOSES = ((0.625, 0), (0.565, 21), (0.28, 220))
@@ -73,12 +75,24 @@ def _with_times(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _one_person(registry: Registry) -> pl.DataFrame:
+    """One row a dose, where a slip has written one dose of one person as often as there are people."""
+    rows = _row_a_dose(_registry(_BYSTANDERS))
+    return pl.concat([rows, rows.drop_nulls("dose_date")[np.zeros(len(registry.people), np.int8)]])
+
+
+def _short_rows(registry: Registry) -> pl.DataFrame:
+    return registry.people.select(YearOfBirth="birth_year", DeathDate="death_date", V1Date=registry.doses[0])
+
+
 SHAPES: dict[str, Callable[[Registry], pl.DataFrame]] = {
     "people": lambda registry: registry.people,
     "people-without-deaths": lambda registry: registry.people.drop("death_date"),
     "deaths": lambda registry: _shuffled(registry.people.select("person_id", "death_date").drop_nulls()),
     "doses": lambda registry: _shuffled(_dose_rows(registry.people.select("person_id"), registry.doses)),
     "row-a-dose": _row_a_dose,
+    "one-person": _one_person,
+    "short-rows": _short_rows,
     "dates": _flat,
     "times": lambda registry: _with_times(_flat(registry)),
 }
@@ -88,7 +102,11 @@ def write_registry(shape: str, count: int, path: str) -> None:
     rows = SHAPES[shape](_registry(count)).lazy()
     if "person_id" in rows.collect_schema():  # IDs are text, which is harder to join than numbers
         rows = rows.with_columns(person_id="P" + pl.col("person_id").cast(pl.String))
-    rows.sink_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
+    if path.endswith(".duckdb"):
+        with duckdb.connect(path) as database:
+            database.from_arrow(rows.collect().to_arrow()).create("records")
+    else:
+        rows.sink_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
 
 
 def _events(first: int, count: int) -> pl.DataFrame:

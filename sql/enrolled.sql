@@ -24,3 +24,6 @@ CROSS JOIN (
 {% endfor %}
 ) AS weeks (enrollment_week, enrollment_year, end_week)
 WHERE fate IN ({{ fate.kept }}, {{ fate.kept_short_row }})
+{% if has_periods %}
+    AND (is_first_period OR period_start_week <= enrollment_week) AND enrollment_week < next_period_week
+{% endif %}

@@ -1,8 +1,22 @@
 -- People whom no later step tells apart become one row.
 SELECT
-    fate, fault, fault_day, doubts, doses_had, has_event,
-{% if not only_ledger %}
-    birth_year, birth_week, entry_week, exit_week, exit_kind,
+    fate, fault, fault_day, doubts, doses_had, has_event, event_is_unobserved,
+{% if has_periods %}
+    is_first_period,
+{% endif %}
+{% if only_ledger %}
+    min(nullif(birth_year, -1)) AS first_birth,
+    max(nullif(birth_year, -1)) AS last_birth,
+{% else %}
+    birth_year, birth_week, exit_week, exit_kind,
+{% for name in ["entry_week"] + (["period_start_week", "next_period_week"] if has_periods else []) %}
+{% if enrollments and (has_periods or "entry_day" in columns) %}
+    -- This is only ever compared with enrollments, so it is moved on to the next one.
+    CASE{% for week in enrollments %} WHEN {{ name }} <= {{ week }} THEN {{ week }}{% endfor %} ELSE {{ never_week }} END AS {{ name }},
+{% else %}
+    {{ name }},
+{% endif %}
+{% endfor %}
 {% for name in carried %}
     {{ name }},
 {% endfor %}

@@ -69,3 +69,10 @@ def write(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def small(tmp_path):
+    from support.records import Registry
+
+    return Registry(tmp_path).save

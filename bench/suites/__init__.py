@@ -14,6 +14,7 @@ SUITES = {
     "fits": kernels.fits,
     "checks": analysis.checks,
     "tenfold": shapes.tenfold,
+    "memory": shapes.within_memory,
     "spark": spark.in_a_session,
     "billion": czech.billion,
     "variants": czech.variants,

@@ -1,4 +1,4 @@
-"""Registries in several tables, with one row a dose, or with times of day."""
+"""Registries in several tables, with one row a dose, or with times of day, and shapes that strain memory."""
 
 from dataclasses import replace
 
@@ -51,3 +51,19 @@ def times_of_day(rig: Rig) -> Lines:
     yield READY
     took = race({shape: rig.run(shape, source, *ENROLL) for shape, source in sources.items()}, rig.repeats)
     yield beside(f"{people:,} rows with times of day", took["times"], took["dates"], "the same without", 2)
+
+
+def within_memory(rig: Rig) -> Lines:
+    short, stored, repeated = map(rig.inputs.scaled, (50_000_000, 20_000_000, 6_000_000))
+    limit = ("--memory-limit", "500MB")
+    one_person = rig.inputs.with_a_row_a_dose(repeated, "one-person")
+    works = {
+        f"{short:,} short rows": rig.run("short", rig.inputs.table("short-rows", short), *ENROLL, *limit),
+        f"{stored:,} rows in a DuckDB file": rig.run(
+            "db", rig.inputs.table("dates", stored, "duckdb"), *ENROLL, *limit
+        ),
+        f"One person with {repeated:,} rows": run_of_tables(rig, one_person, *limit),
+    }
+    yield READY
+    for name, took in race(works, 1).items():
+        yield Line(f"{name}, `--memory-limit 500MB`", "", "≤ 0.5 GB", took.gigabytes <= 0.5, took)

@@ -5,10 +5,11 @@ sex: gender_concept_id
 sex_codes: {8507: M, 8532: F, other: O}
 linked:
   deaths: {table: death}
-  periods: {table: observation_period, pick: last}
 death: deaths.death_date
-entry: periods.observation_period_start_date
-censor: periods.observation_period_end_date
+periods:
+  table: observation_period
+  start: observation_period_start_date
+  end: observation_period_end_date
 dose_table:
   table: drug_exposure
   date: drug_exposure_start_date

@@ -37,7 +37,8 @@ class _Reading(TypedDict, total=False):
     on_bad_rows: Literal["error", "drop"] | None
     """Stop at a bad record, or drop and count it. Default: error"""
     date_format: str | None
-    """dmy, mdy, a pattern such as %d/%m/%y, weeks, months, excel or 'days since 1970-01-01'."""
+    """dmy, mdy, a pattern such as %d/%m/%y, weeks, months, excel, julian or 'days since 1970-01-01' (or
+    seconds)."""
     time_zone: str | None
     """The zone whose dates timestamps fall on, as Europe/Prague."""
     decimal: Literal["point", "comma"] | None

@@ -37,3 +37,13 @@ def listed(values: Iterable[object], most: int = 12) -> str:
     texts = [quoted(value)[1:-1] for value in values]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return (", ".join(texts[:most]) + more) or "none"
+
+
+def counted(count: int, one: str, several: str = "") -> str:
+    """As in "1 row" and "2,000 rows"."""
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def recipe(heading: str) -> str:
+    """Points to a section of the manual, whose example the tests run."""
+    return f"The manual has a recipe: docs/reshaping.md, under “{heading}”."

@@ -9,11 +9,12 @@ import polars as pl
 from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError
 from kcor_engine.base.weeks import parse_week, week_name
-from kcor_engine.cohorts.engine import Engine, Standing
+from kcor_engine.cohorts.engine import Engine, Exit, Standing
 from kcor_engine.cohorts.later_doses import later_doses_of_run, watched_weeks
 from kcor_engine.cohorts.people import ONLY_THE_LEDGER, Grouping, People, enrollments_of, read_people
 from kcor_engine.cohorts.spells import counts_from_flows
 from kcor_engine.model.counts import Counts
+from kcor_engine.model.losses import warn_if_large
 from kcor_engine.model.origin import LedgerEntry
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.source import Source
@@ -22,6 +23,13 @@ from kcor_engine.study.context import Job
 # The records may start this long after an enrollment: some weeks, or a few of the usual gaps between dates.
 _SILENT_WEEKS = 8
 _SILENT_GAPS = 5
+_UNENROLLED = {
+    Standing.not_observed: (
+        "they are not under observation at enrollment",
+        "Check --enroll, and the layout's `entry`, `censor` and `periods`.",
+    ),
+    Standing.not_yet_born: ("they are not yet born at enrollment", "Check --enroll, and the layout's births."),
+}
 _IS_ENROLLED = pl.col("standing") == int(Standing.enrolled)
 
 
@@ -41,10 +49,12 @@ def follow_up_ends(people: People, enrollments: list[int]) -> dict[int, int]:
         earliest = first - max(_SILENT_WEEKS, _SILENT_GAPS * span // people.dated)
     for week in enrollments:
         if not earliest <= week <= end:
+            last = end if first <= end else max(first, people.last_week or first)
+            cut = f", and follow-up ends in {week_name(end)}" if last != end else ""
             raise OptionError(
                 f"The enrollment {week_name(week)} is outside the data: {source.name} covers "
-                f"{week_name(min(first, end))} to {week_name(end)}.",
-                "Choose weeks in that span with --enroll.",
+                f"{week_name(first)} to {week_name(last)}{cut}.",
+                "Choose weeks in that span with --enroll" + (" and --end." if cut else "."),
             )
     ends = dict.fromkeys(enrollments, end)
     asked = next(iter(source.stated_ends(job.study)), "")
@@ -86,12 +96,28 @@ def _ledger_of_people(flows: pl.DataFrame) -> list[LedgerEntry]:
     return [(week_name(week), Standing(standing).name, count) for week, standing, count in sorted(left_out.rows())]
 
 
+def _warn_of_the_unenrolled(flows: pl.DataFrame, job: Job) -> None:
+    """Shares are of the people who had no event before enrollment, at the enrollment that loses most."""
+    living = flows.filter(~pl.col("standing").is_in([int(Standing.died_before), int(Standing.outcome_before)]))
+    events = pl.col("people") * pl.col("how").is_in([int(Exit.death), int(Exit.outcome)])
+    for standing, (why, remedy) in _UNENROLLED.items():
+        is_lost = pl.col("standing") == int(standing)
+        shares = living.group_by("enrollment").agg(
+            people=pl.col("people").filter(is_lost).sum() / pl.sum("people"),
+            events=events.filter(is_lost).sum() / events.sum(),
+        )
+        warn_if_large(
+            why, remedy, job, *shares.select(pl.col("people", "events").fill_nan(0).max().fill_null(0)).row(0)
+        )
+
+
 def aggregate_records(source: Source, engine: Engine, job: Job, with_later_doses: bool = False) -> Counts:
     """Records as weekly counts. `with_later_doses` also counts, for the summary of a run, who had a later dose."""
     watched = watched_weeks(source, job.study, enrollments_of(source, job)) if with_later_doses else []
     with closing(engine):
         people, flows = _run_steps(source, engine, job, watched)
         later_doses = _count_later_doses(people, flows, watched) if with_later_doses else None
+    _warn_of_the_unenrolled(flows, job)
     origin = replace(
         source.origin(),
         outcome=people.reader.outcome,
@@ -117,7 +143,7 @@ def record_steps(source: Source, engine: Engine, job: Job) -> list[str]:
         return _run_steps(source, engine, job)[0].steps.script
 
 
-def row_ledger(source: Source, engine: Engine, job: Job, log: FaultLog) -> list[LedgerEntry]:
+def survey_people(source: Source, engine: Engine, job: Job, log: FaultLog) -> People:
     """The fate of every row, which needs no enrollment."""
     with closing(engine), job.stage("read records"):
-        return read_people(source, engine, job, log, ONLY_THE_LEDGER).ledger
+        return read_people(source, engine, job, log, ONLY_THE_LEDGER)

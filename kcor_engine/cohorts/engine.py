@@ -1,6 +1,8 @@
 """The named SQL steps, and what they need of an engine. Only integers and fixed names go into the steps."""
 
 import re
+import string
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,7 +29,11 @@ from kcor_engine.study.context import Job
 Fate = IntEnum("Fate", "kept kept_short_row repeat_row first_dose_after_death other_brand bad_row")
 Standing = IntEnum("Standing", "enrolled died_before outcome_before not_observed not_yet_born")
 Exit = IntEnum("Exit", "none outcome death censored")
-Doubt = IntFlag("Doubt", "dose_after_death doses_out_of_order doses_too_close dose_number_repeated")
+Doubt = IntFlag(
+    "Doubt",
+    "dose_after_death doses_out_of_order doses_too_close dose_number_repeated no_period exit_before_entry "
+    "cause_without_death",
+)
 BLANK = -2  # a blank, where it must be told from every value
 KEPT = (Fate.kept, Fate.kept_short_row)
 
@@ -85,6 +91,10 @@ class Engine(ABC):
         """A number of rows that no ID of a loaded table exceeds, if the engine can tell without a query."""
         return None
 
+    def may_have_alike_ids(self, name: str, different: int) -> bool:
+        """False if the engine can tell without a query that no two of a table's `different` IDs are nearly alike."""
+        return True
+
     @abstractmethod
     def view(self, name: str, sql: str) -> None: ...
 
@@ -108,6 +118,25 @@ def _earliest(values: Iterable[str], otherwise: int = NEVER) -> str:
     return f"least({', '.join([first, *others])})" if others else first
 
 
+def _latest(values: Iterable[object]) -> str:
+    first, *others = [str(value) for value in values] or ["NULL"]
+    return f"greatest({', '.join([first, *others])})" if others else first
+
+
+def _letters() -> dict[str, str]:
+    """Full-width and accented letters, beside their plain forms. Neither engine can normalise text."""
+    narrow = string.digits + string.ascii_letters
+    plain = {letter: unicodedata.normalize("NFD", letter)[0] for letter in map(chr, range(0xC0, 0x180))}
+    accented = "".join(letter for letter, base in plain.items() if base != letter)
+    wide = "".join(chr(ord(letter) + 0xFEE0) for letter in narrow)
+    return {
+        "wide": wide,
+        "narrow": narrow,
+        "accented": accented,
+        "unaccented": "".join(map(plain.__getitem__, accented)),
+    }
+
+
 @cache
 def _templates(dialect: str) -> jinja2.Environment:
     templates = jinja2.Environment(
@@ -122,6 +151,7 @@ def _templates(dialect: str) -> jinja2.Environment:
     templates.filters["each"] = lambda values, pattern: [pattern % value for value in values]
     templates.globals |= {"never_day": NEVER, "never_week": NEVER // 7, "fate": Fate, "standing": Standing}
     templates.globals |= {"exit": Exit, "doubt": Doubt, "blank": BLANK, "earliest": _earliest, "week_name": week_name}
+    templates.globals |= {"latest": _latest, **_letters()}
     templates.globals["year_of_week"] = lambda week: monday(week).year
     macros = vars(templates.get_template(f"dialects/{dialect}.sql").module)
     templates.globals |= {name: macro for name, macro in macros.items() if not name.startswith("_")}

@@ -5,21 +5,22 @@ from dataclasses import replace
 from functools import partial
 
 from kcor_engine.base import limits
-from kcor_engine.base.errors import InputError, quoted
+from kcor_engine.base.errors import InputError, counted, quoted
 from kcor_engine.cohorts.engine import BLANK, Steps
 from kcor_engine.cohorts.repeats import find_repeats, remedy_for_people
 from kcor_engine.cohorts.self_checks import impossible_checks
-from kcor_engine.cohorts.side_rows import SideRows, account_for, load_side
+from kcor_engine.cohorts.side_rows import USE_PERIODS, SideRows, account_for, load_side
 from kcor_engine.model.origin import LedgerEntry
 from kcor_engine.read.cells import parsers
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.fields import Field
-from kcor_engine.read.layouts.layout import DOSES
+from kcor_engine.read.layouts.layout import DOSES, PERIODS
 from kcor_engine.read.records.reader import NEVER, RecordReader
 
+_OBSERVATION = frozenset({"entry_day", "censor_1_day"})
 LONGEST_LIST = 12  # rows of one person up to which a list of their days is quicker than ranking them
-_OPEN_ENDED = ("entry_day", "censor_1_day", "exit_day")  # a blank in these is the earliest or the latest date
+_OPEN_ENDED = ("entry_day", "censor_1_day", "exit_1_day")  # a blank in these is the earliest or the latest date
 
 
 class Join:
@@ -37,6 +38,8 @@ class Join:
         self._sides: dict[str, SideRows] = {}
         if layout.dose_table and not self._doses_come_along:
             self._sides[DOSES] = load_side(DOSES, "dose_table", self._dose_fields, reader, steps, log)
+        if layout.periods:
+            self._sides[PERIODS] = load_side(PERIODS, "periods", reader.period_fields(), reader, steps, log)
         for number, name in enumerate(layout.linked, start=1):
             self._sides[name] = load_side(name, f"linked_{number}", self._linked_fields(name), reader, steps, log)
         self._join()
@@ -69,23 +72,39 @@ class Join:
         described = self.reader.layout.linked[side.name]
         dates = ["picked_day"] if described.date else [name for name in fields if name.endswith("_day")]
         pick = described.pick
-        if pick and fields and not dates:
+        only_causes = bool(fields) and all(name.startswith(("cause_", "also_")) for name in fields)
+        if pick and fields and not dates and not only_causes:
             raise InputError(
                 f"The linked table {quoted(side.name)} has `pick`, but the layout takes no date from it.",
                 "Name the column to pick by, as date: COLUMN beside it.",
             )
-        repeats = None if pick else find_repeats(self.steps, side.rows, self.reader.side_tables[side.name]).within_files
+        repeats = (
+            None
+            if pick or only_causes
+            else find_repeats(self.steps, side.rows, self.reader.side_tables[side.name]).within_files
+        )
         if repeats and repeats.rows:
             remedy = (
                 f"A linked table has one row a person. Give {quoted(side.name)} a `where`, or pick: first or pick: last"
             )
+            if not _OBSERVATION.isdisjoint(fields):
+                remedy = f"If its rows are periods of observation, {USE_PERIODS}. {remedy}"
             repeats.refuse(f"{side.name}.{described.id or self.reader.layout.id}", remedy, self.log)
             pick = "first"  # so that validate can go on
         order = {name: None if name in _OPEN_ENDED else fields[name].blank for name in dates}
         taken = list(self.reader.fields_in(side.name))
-        self.steps.given(name=side.step, rows=side.rows, fields=taken, pick=pick, order=order).view(
-            side.step, "tables/linked"
-        )
+        steps = self.steps.given(name=side.step, rows=side.rows, fields=taken, pick=pick, order=order)
+        steps.view(side.step, "tables/linked")
+        if described.pick and not _OBSERVATION.isdisjoint(fields):
+            self._warn_of_lost_periods(side, steps)
+
+    def _warn_of_lost_periods(self, side: SideRows, steps: Steps) -> None:
+        if people := steps.fetch("tables/lost_by_pick")["people"].sum():
+            when = " at enrollment" if steps.values["enrollments"] else ""
+            self.reader.job.warn(
+                f"{side.file}: `pick` keeps one row a person, and so loses follow-up of "
+                f"{counted(int(people), 'person', 'people')} observed{when} in another row. To use every row, {USE_PERIODS}."
+            )
 
     def _number_doses(self, rows: str) -> tuple[str, int, bool]:
         """The step that has the dose rows, a number that no dose exceeds, and whether lists will number them."""
@@ -122,8 +141,17 @@ class Join:
             doses = list(range(1, most + 1))
             kinds = ("day", "brand") if "brand" in self._dose_fields else ("day",)
             columns = columns + [f"dose_{number}_{kind}" for kind in kinds for number in doses]
-        tallied = [side.step for side in linked] + (["dose_table"] if layout.dose_table else [])
+        tallied = (
+            [side.step for side in linked]
+            + ["dose_table"] * bool(layout.dose_table)
+            + ["periods"] * bool(layout.periods)
+        )
         tallies = [f"{step}_{what}" for step in tallied for what in ("matched", "used")]
+        of_deaths = {
+            side.step: [name for name in reader.fields_in(side.name) if name.startswith("death_")] for side in linked
+        }
+        death_fields = {step: fields for step, fields in of_deaths.items() if fields}
+        tallies += [f"{step}_undated" for step in death_fields]
         self.steps = self.steps.given(
             records="joined",
             columns=columns,
@@ -140,7 +168,16 @@ class Join:
             persons = gather("persons", rows, has_people=True, has_doses=self._doses_come_along)
         if DOSES in self._sides and layout.dose_table:
             beside.append(gather("dose_table", dose_rows, has_people=False, has_doses=True))
-        steps = self.steps.given(persons=persons, beside=beside, linked=[side.step for side in linked], blanks=blanks)
+        if layout.periods:
+            self.steps.given(gap_days=layout.periods.gap_days).view("periods", "tables/periods")
+            beside.append("periods")
+        steps = self.steps.given(
+            persons=persons,
+            beside=beside,
+            linked=[side.step for side in linked],
+            blanks=blanks,
+            death_fields=death_fields,
+        )
         steps.view("joined", "tables/joined")
 
     def _gather(self, name: str, rows: str, has_people: bool, has_doses: bool, is_listed: bool) -> str:
@@ -150,6 +187,7 @@ class Join:
             person_fields=list(self.reader.fields_in(None)) if has_people else None,
             dose_fields=list(self._dose_fields) if has_doses else [],
             is_listed=is_listed,
+            band_years=self.reader.band_years or 1,
         ).view(name, "tables/gathered")
         if not (has_doses and is_listed):
             return name
@@ -166,5 +204,5 @@ class Join:
         if (further := tallies.get("input_rows", people) - people) > 0:
             entries.append((None, "further_row", further))
         for side in self._sides.values() if people else ():
-            entries += account_for(side, tallies, reader, self.steps)
+            entries += account_for(side, tallies, reader, self.steps, self.log)
         return entries

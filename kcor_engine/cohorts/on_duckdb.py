@@ -147,6 +147,10 @@ class DuckDB(Engine):
         buckets = self._buckets[name]
         return max(self._on_threads(buckets.most_rows_of_a_key, shares_of(buckets.rows)))
 
+    def may_have_alike_ids(self, name: str, different: int) -> bool:
+        buckets = self._buckets[name]
+        return buckets.has_text_ids and sum(self._on_threads(buckets.count_keys, shares_of(buckets.rows))) < different
+
     def view(self, name: str, sql: str) -> None:
         self._rests_on[name] = self._tables_under(sql)
         self._run(set(), lambda connection: connection.sql(f"CREATE VIEW {name} WITH (defer_binding) AS {sql}"))

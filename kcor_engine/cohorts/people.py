@@ -7,10 +7,10 @@ import polars as pl
 
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.base.weeks import parse_week
-from kcor_engine.cohorts import self_checks
-from kcor_engine.cohorts.engine import KEPT, Engine, Fate, Steps
+from kcor_engine.cohorts import population, self_checks
+from kcor_engine.cohorts.engine import Engine, Fate, Steps
 from kcor_engine.cohorts.joins import Join
-from kcor_engine.cohorts.repeats import check_flat_ids
+from kcor_engine.cohorts.repeats import check_alike_ids, check_flat_ids, check_unread_columns
 from kcor_engine.model.counts import NO_DOSE
 from kcor_engine.model.origin import LedgerEntry
 from kcor_engine.read.cells.faults import FaultLog
@@ -64,6 +64,8 @@ class People:
     first_week: int | None  # the span of their dates
     last_week: int | None
     are_all_dosed: bool  # as in a register of vaccinations, which lacks whoever died without one
+    findings: pl.DataFrame  # as sql/ledger.sql gives them
+    columns_read: set[str]  # of the input
 
     @property
     def stated_end(self) -> int | None:
@@ -114,6 +116,8 @@ def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog) -> Steps:
         dose_fields=[],
         tallies=[],
         impossible=self_checks.impossible_checks(reader, columns),
+        has_periods=reader.layout.periods is not None,
+        has_deaths=reader.layout.has_deaths,
         has_weeks=reader.layout.has_weeks,
         age_taken_year=reader.age_year,
         origin_day=_origin_day(reader, log),
@@ -174,9 +178,24 @@ def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, groupin
     if log.mode == "drop":
         log.warn_of_dropped(job)
 
-    kept = findings.filter(pl.col("fate").is_in(list(map(int, KEPT))))
+    kept = population.kept_of(findings)
+    check_alike_ids(reader, steps, int(findings["people"].sum()), log)
+    read = {
+        decoder.table.header[column]
+        for decoder in decoders
+        if decoder.table is source.tables[0]
+        for column in decoder.columns
+    }
+    check_unread_columns(reader, read, log)
+    population.check_survivors(kept, reader, log)
+    population.warn_of_rules(findings, reader)
     totals = kept.select(pl.min("first_week"), pl.max("last_week"), kept=pl.sum("people"), dated=pl.sum("dated_people"))
-    ledger = _ledger_of_rows(findings, log) + of_side_tables
     return People(
-        steps, reader, ledger, **totals.row(0, named=True), are_all_dosed=self_checks.all_dosed(kept, reader, log)
+        steps,
+        reader,
+        _ledger_of_rows(findings, log) + of_side_tables,
+        **totals.row(0, named=True),
+        are_all_dosed=population.all_dosed(kept, reader, log),
+        findings=findings,
+        columns_read=read,
     )

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from kcor_engine.base.errors import quoted
+from kcor_engine.base.errors import listed, quoted
 from kcor_engine.cohorts.engine import Steps
 from kcor_engine.read.cells.faults import EXAMPLES, Fault, FaultLog
+from kcor_engine.read.cells.spelling import RemoteTable
 from kcor_engine.read.containers.table import Table, name_of_all
 from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.read.records.tables import decoder_of, id_field
@@ -48,7 +49,11 @@ def find_repeats(steps: Steps, rows: str, tables: list[Table], by_file: bool = F
 
 
 def remedy_for_people(reader: RecordReader) -> str:
+    from kcor_engine.read.layouts.shapes import START_STOP, has_start_and_stop
+
     layout = reader.layout
+    if has_start_and_stop(reader.source.tables[0].header):
+        return START_STOP.removesuffix(".")
     if layout.dose_table:
         return "Keep one row a person. If the input itself has one row a dose, give the dose_table no file or table"
     if layout.cohort or not reader.source.has_given_layout:
@@ -88,3 +93,43 @@ def check_flat_ids(reader: RecordReader, steps: Steps, log: FaultLog) -> None:
             job.warn("The inputs are taken to hold different people. kcor validate finds repeated IDs.")
         if not reader.layout.repeat and job.study.engine != "spark":
             _warn_of_early_repeats(reader)
+
+
+def check_alike_ids(reader: RecordReader, steps: Steps, people: int, log: FaultLog) -> None:
+    """IDs of the input that are spelt nearly alike count as different people."""
+    if not reader.reads_ids or not steps.engine.may_have_alike_ids("person_rows", people):
+        return
+    found = steps.given(rows="person_rows").fetch("tables/alike_ids").filter(pl.col("sets") > 0).sort("one")
+    if sets := int(found["sets"].sum()):
+        pair = f"{quoted(found[0, 'one'])} and {quoted(found[0, 'other'])}"
+        consequence = "Each counts as a person. If they are one, spell them alike"
+        what = f"{reader.source.name} has IDs that differ only in case, accents, width, punctuation or leading zeros"
+        fault = Fault("ids_nearly_alike", str(reader.layout.id), sets, [f"{what}, such as {pair}"], consequence)
+        log.doubt(fault, f"{what}. {consequence}.", reader.job, cells=f"Such are {pair}.")
+
+
+def check_unread_columns(reader: RecordReader, read: set[str], log: FaultLog) -> None:
+    """A column that the layout passes over may show that a person has several rows. Its first values are looked at."""
+    table = reader.source.tables[0]
+    layout = reader.layout
+    if not reader.source.has_given_layout or layout.repeat or layout.has_row_a_dose or isinstance(table, RemoteTable):
+        return
+    from kcor_engine.read.layouts import guesses, samples
+
+    named = [
+        name
+        for name in table.header
+        if name not in read and samples.Sample(name).is_named(f"{guesses.ID}|{guesses.REPEAT}")
+    ]
+    guesser = guesses.Guesser(samples.samples_of(table, named) if named else [])
+    if not layout.id and (person := guesser.id()) and person.repeats:
+        column = person.name
+        found = f"{table.name}: the column {listed([column])} looks like an ID, and its values repeat"
+        remedy = "Each row counts as a person. Name it under `id`, with a dose_table if the file has one row a dose"
+    elif lines := guesser.repeat():
+        column = lines[0].value
+        found = f"{table.name}: the column {listed([column])} seems to number a person's rows"
+        remedy = "Each row counts as a person. If a number above 1 marks a repeat, name it under `repeat`"
+    else:
+        return
+    log.doubt(Fault("rows_may_repeat", column, 1, [found], remedy), f"{found}. {remedy}.", reader.job)

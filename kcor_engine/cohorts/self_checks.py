@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import date
-from math import sqrt
 
 import polars as pl
 
-from kcor_engine.base.errors import listed
+from kcor_engine.base.errors import counted, listed
 from kcor_engine.cohorts.engine import Doubt, Fate
-from kcor_engine.model.flags import SHARED_FLAGS
 from kcor_engine.read.cells.faults import EXAMPLES, OR_MISSING, Fault, FaultLog, are_few
+from kcor_engine.read.layouts.layout import columns_in
 from kcor_engine.read.records.reader import RecordReader
 from kcor_engine.read.records.tables import named_places
 
-_FEWEST_TO_JUDGE = 100  # people, before the lack of anyone without a dose means something
 _DATED = ("entry_", "death_", "outcome_", "censor_", "exit_", "dose_")
 # For each kind of impossible record: what is wrong with its column, and the remedy.
 _IMPOSSIBLE = {
@@ -44,6 +42,12 @@ _DOUBTS = {
         "Each counts as a dose, though it may be one dose recorded twice",
     ),
     Doubt.dose_number_repeated: ("one dose number on several rows", "Its earliest date counts"),
+    Doubt.no_period: ("no period of observation", "They are never enrolled"),
+    Doubt.exit_before_entry: (
+        "a death or an end of observation before their entry",
+        "They are never enrolled. Check those columns, and the order of day and month",
+    ),
+    Doubt.cause_without_death: ("a cause of death but no date of death", "They count as alive"),
 }
 
 
@@ -54,6 +58,17 @@ class Check:
     column: str  # as the layout names it
 
 
+def _one_a_person(reader: RecordReader) -> list[str]:
+    """The fields that may not differ between a person's rows. Each row may have its own cause, and its own age."""
+    fields = reader.fields_in(None)
+    are_dated = {"age_years", "age_taken_year"} <= set(fields)
+    return [
+        name
+        for name, field in fields.items()
+        if not (field.codes and name.startswith(("cause_", "also_"))) and not (are_dated and name == "age_taken_year")
+    ]
+
+
 def impossible_checks(reader: RecordReader, columns: list[str]) -> list[Check]:
     """In the order in which they are made."""
     layout = reader.layout
@@ -61,14 +76,16 @@ def impossible_checks(reader: RecordReader, columns: list[str]) -> list[Check]:
     named = {name: want.name_in_layout for name, want in reader.fields.items()}
     checks = []
     if layout.has_row_a_dose:
-        checks += [Check("conflicting_rows", name, named[name]) for name in reader.fields_in(None)]
+        checks += [Check("conflicting_rows", name, named[name]) for name in _one_a_person(reader)]
     for name, want in reader.fields.items():
         if want.blank is None and (want.linked or layout.has_row_a_dose):
             checks.append(Check("missing_value", name, named[name]))
     if doses and doses.number and doses.is_input:
         checks.append(Check("unnumbered_dose", "dose_number", doses.number))
-    if "exit_day" in named:
-        checks.append(Check("undated_death", "exit_day", named["exit_day"]))
+    if "duration_2_days" in named:
+        checks.append(Check("missing_value", "longest_duration", listed(columns_in(layout.duration))))
+    if layout.exit:
+        checks.append(Check("undated_death", "exit_day", listed(columns_in(layout.exit))))
     # People who were made from counts have invented doses, which may well precede an infant's birth.
     are_from_counts = all(sidecar.synthetic and not sidecar.truth for sidecar in reader.source.sidecars)
     if named.keys() & {"birth_year", "birth_day", "age_years"} and not are_from_counts:
@@ -84,7 +101,7 @@ def _dose_column(reader: RecordReader) -> str:
 
 
 def _people(count: int) -> str:
-    return "1 person has" if count == 1 else f"{count:,} people have"
+    return counted(count, "person has", "people have")
 
 
 def _example(where: str, check: Check, day: int | None) -> str:
@@ -149,27 +166,3 @@ def report(findings: pl.DataFrame, checks: list[Check], reader: RecordReader, lo
     """Stop at the impossible records or count them, as the log says, and report the doubtful ones."""
     _report_impossible(findings, checks, reader, log)
     _report_doubts(findings, reader, log)
-
-
-def all_dosed(kept: pl.DataFrame, reader: RecordReader, log: FaultLog) -> bool:
-    """Whether the people are those of a register of vaccinations, apart from a few rows that lack their date.
-
-    In a whole population, however high its uptake, those without a dose include all who died before their turn.
-    """
-    everyone = int(kept["people"].sum())
-    undosed = kept.filter(doses_had=0)
-    without = int(undosed["people"].sum())
-    if reader.layout.cohort or everyone < _FEWEST_TO_JUDGE or not are_few(without, everyone):
-        return False
-    expected = without * int(kept.filter("has_event")["people"].sum()) / everyone
-    if undosed.filter("has_event")["people"].sum() > 2 * expected + 3 * sqrt(expected) + 3:
-        return False
-    flag = SHARED_FLAGS["only_later_dosed"]
-    found = f"{everyone - without:,} of {everyone:,} people have a dose, so {flag.label}"
-    remedy = f"Contrasts with it are not identified. {flag.next_step.removesuffix('.')}"
-    log.doubt(
-        Fault("everyone_dosed", "", everyone - without, [found], remedy),
-        f"{reader.source.name}: {found}. {remedy}.",
-        reader.job,
-    )
-    return True

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from kcor_engine.base.arrays import Array
 from kcor_engine.read.cells.ids import as_text, keys_of
+from kcor_engine.read.containers.streams import native_file
 from kcor_engine.read.containers.table import as_arrow
 
 BUCKETS = 256
@@ -75,16 +76,22 @@ class Buckets:
         yield self._empty
         yield from self._in_memory(share)
         for path in self._files:
-            with pa.OSFile(str(path)) as file:
+            with native_file(path) as file:
                 yield from map(pa.ipc.open_file(file).get_batch, share)
 
     def share(self, buckets: range, text_ids: bool) -> pa.RecordBatch:
         return _joined(list(self._pieces(buckets)), text_ids)
 
+    def _rows_of_each_key(self, buckets: range) -> Array:
+        keys = np.concatenate(
+            [np.empty(0, np.int64), *(keys_of(piece.column(0)) for piece in self._pieces(buckets) if len(piece))]
+        )
+        keys.sort()
+        last_of_key = np.flatnonzero(keys[1:] != keys[:-1])
+        return np.diff(last_of_key, prepend=-1, append=len(keys) - 1)
+
     def most_rows_of_a_key(self, buckets: range) -> int:
-        keys = [keys_of(piece.column(0)) for piece in self._pieces(buckets) if len(piece)]
-        if not keys:
-            return 0
-        ordered = np.sort(np.concatenate(keys))
-        last_of_key = np.flatnonzero(ordered[1:] != ordered[:-1])
-        return int(np.diff(last_of_key, prepend=-1, append=len(ordered) - 1).max())
+        return int(self._rows_of_each_key(buckets).max())
+
+    def count_keys(self, buckets: range) -> int:
+        return int(np.count_nonzero(self._rows_of_each_key(buckets)))

@@ -114,9 +114,9 @@ def start_engine(job: Job) -> Engine:
 
 def check_records(source: Source, job: Job) -> None:
     """Refuse what an aggregation would refuse, for a command that only copies records."""
-    from kcor_engine.cohorts.aggregation import row_ledger
+    from kcor_engine.cohorts.aggregation import survey_people
 
-    row_ledger(source, start_engine(job), job.unheard(), FaultLog(job.study.on_bad_rows, can_drop=True))
+    survey_people(source, start_engine(job), job.unheard(), FaultLog(job.study.on_bad_rows, can_drop=True))
 
 
 def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:

@@ -8,7 +8,7 @@ from kcor_engine.kernels.jit import kernel, step
 TEXT = -1
 ODD = -2
 MOST_DIGITS = 18  # that always fit in 64 bits
-_QUOTE, _HASH, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _E = b"\"#'+,-.09e"
+_QUOTE, _HASH, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _A, _E, _Z = b"\"#'+,-.09aez"
 _SPACE = 0x20
 _TILDE = 0x7E
 _LOWER_CASE = 0x20
@@ -81,14 +81,18 @@ def sort_out(text: Array, offsets: Array, may_be_quoted: bool, numbers: Array, t
 
 @kernel
 def loose_keys(text: Array, offsets: Array, keys: Array) -> None:
-    """Equal keys for IDs that differ only in case or leading zeros. That of a whole number is its value."""
+    """Equal keys for IDs that differ only in case, punctuation or leading zeros. A whole number's is its value."""
     for row in range(len(keys)):
-        start = offsets[row]
-        stop = offsets[row + 1]
-        while start < stop - 1 and text[start] == _ZERO:
-            start += 1
-        key = _number(text, start, stop)
-        if key < 0:
-            for place in range(start, stop):
-                key = (key ^ (text[np.uint64(place)] | _LOWER_CASE)) * _FNV_PRIME
-        keys[row] = key
+        value = 0  # of the digits, modulo 2 ** 64
+        mixed = TEXT
+        has_letters = False
+        for place in range(offsets[row], offsets[row + 1]):
+            byte = text[np.uint64(place)]
+            is_digit = _ZERO <= byte <= _NINE
+            is_letter = byte > _TILDE or _A <= byte | _LOWER_CASE <= _Z
+            is_leading_zero = byte == _ZERO and mixed == TEXT
+            if (is_digit or is_letter) and not is_leading_zero:
+                value = 10 * value + byte - _ZERO
+                mixed = (mixed ^ (byte | _LOWER_CASE)) * _FNV_PRIME
+                has_letters |= is_letter
+        keys[row] = mixed if has_letters else value

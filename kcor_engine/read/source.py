@@ -116,14 +116,13 @@ class Formats:
 
 
 def _way_to_read(table: Table) -> str:
-    from kcor_engine.read.layouts import guesses, proposal
-    from kcor_engine.read.layouts.guesses import samples_of
+    from kcor_engine.read.layouts import proposal, samples, shapes
 
-    columns = samples_of(table)
-    if not guesses.looks_like_counts(columns):
-        return proposal.for_table(columns).remedy
+    columns = samples.samples_of(table)
     needs = "".join(f"\n    {name}: {', '.join(required_columns(name))}" for name in SUMMARIES)
-    return f"It looks like a table of counts. Rename its columns to those that one of these formats needs:{needs}"
+    if shapes.looks_like_counts(columns) and not shapes.unreadable_shape(columns):
+        return f"It looks like a table of counts. Rename its columns to those that one of these formats needs:{needs}"
+    return shapes.unreadable_shape(columns) or proposal.for_table(columns).remedy
 
 
 def identify(given: object, tables: list[Table], formats: Formats, job: Job) -> Source:

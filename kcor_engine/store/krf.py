@@ -182,7 +182,10 @@ class _Copy:
             strata={name: labels(coder, f"stratum_{n}") for n, (name, coder) in enumerate(reader.strata.items())},
             events=earliest(self._events),
             observation=earliest(self._observation),
-            causes={name: values[f"cause_{n}"] for n, name in enumerate(reader.causes)},
+            causes={
+                name: np.max([values[field] for field in reader.cause_fields(n)], axis=0)
+                for n, name in enumerate(reader.causes)
+            },
             doses=[values.get(f"dose_{n}_day", never) for n in range(1, self.columns.doses + 1)],
             brands=self._brands(values, count),
             cohort=labels(reader.cohorts, "cohort") if "cohort" in values else None,

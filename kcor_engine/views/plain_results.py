@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from kcor_engine.base.errors import counted
 from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, Flag
 from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.views.text import NOTHING, Block, TextTable, number, printable
@@ -24,24 +25,24 @@ def _lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def _verdict(faults: pl.DataFrame) -> str:
     if stopping := faults.filter("stops_a_run")["rows"].sum():
-        return f"Not valid: {_counted(int(stopping), 'fault')}."
+        return f"Not valid: {counted(int(stopping), 'fault')}."
     if doubts := faults["rows"].sum():
-        return f"Valid, with {_counted(int(doubts), 'doubt')}. A run warns of them and goes on."
+        return f"Valid, with {counted(int(doubts), 'doubt')}. A run warns of them and goes on."
     return "Valid: no faults found."
 
 
-def validation_summary(description: str, faults: pl.DataFrame, ledger: pl.DataFrame) -> list[Block]:
+def validation_summary(
+    description: str, portrait: Mapping[str, str], faults: pl.DataFrame, ledger: pl.DataFrame
+) -> list[Block]:
     blocks: list[Block] = [_lines(description)]
+    if portrait:
+        blocks.append("\n".join(["What was read", *(f"  {term}: {text}" for term, text in portrait.items())]))
     for kind, column, rows, examples, remedy, _ in faults.iter_rows():
         # What follows a remedy's first line is a layout to copy, which comes after the examples.
         advice, _, layout = remedy.partition("\n")
-        title = f"{kind}{f' in {printable(column)}' if column else ''}: {_counted(rows, 'row')}."
+        title = f"{kind}{f' in {printable(column)}' if column else ''}: {counted(rows, 'row')}."
         if layout:
             blocks.append(_lines("\n".join([title, *(f"  {example}" for example in examples), advice, layout])))
         else:

@@ -1,9 +1,21 @@
--- What is odd about a person's doses. `doubts` is the sum of the findings. Such people still count.
+-- What is odd about a person. `doubts` is the sum of the findings. Such people still count.
 SELECT
     *,
     CASE WHEN has_dose_after_death THEN {{ doubt.dose_after_death }} ELSE 0 END
 {% if "dose_number" in dose_fields %}
     + CASE WHEN dose_table_matched > dose_table_used THEN {{ doubt.dose_number_repeated }} ELSE 0 END
+{% endif %}
+{% if has_periods %}
+    + CASE WHEN period_start_day = {{ never_day }} THEN {{ doubt.no_period }} ELSE 0 END
+{% endif %}
+{% if "entry_day" in columns %}
+    + CASE WHEN least(death_day, last_observed_day) < entry_day THEN {{ doubt.exit_before_entry }} ELSE 0 END
+{% endif %}
+{% if has_deaths and carried | starting("cause_") %}
+    + CASE
+        WHEN {{ latest(columns | starting("cause_") + columns | starting("also_")) }} = 1 AND death_day = {{ never_day }}
+        THEN {{ doubt.cause_without_death }} ELSE 0
+    END
 {% endif %}
     + CASE
         WHEN shortest_gap_days < 0 THEN {{ doubt.doses_out_of_order }}

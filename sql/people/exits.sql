@@ -2,7 +2,7 @@
 SELECT
     *,
     -- The first week at whose start the person is observed.
-    {{ week_of("(entry_day + 6)") }} AS entry_week,
+    {{ week_of("(observed_from_day + 6)") }} AS entry_week,
     {{ week_of("death_day") }} AS death_week,
     {{ week_of("least(death_day, outcome_day, censor_day)") }} AS exit_week,
     CASE least(death_day, outcome_day, censor_day)

@@ -7,7 +7,7 @@ SELECT
 {% if check.kind == "conflicting_rows" %}
         WHEN {{ check.field }}_differs
 {% elif check.kind == "missing_value" %}
-        WHEN {{ check.field }} = {{ blank }}
+        WHEN {{ check.field }} < 0
 {% elif check.kind == "unnumbered_dose" %}
         WHEN has_unnumbered_dose
 {% elif check.kind == "undated_death" %}

@@ -8,10 +8,18 @@ SELECT
     , max(is_short) AS is_short
 {% endif %}
     -- A column may be blank ({{ blank }}) on some rows, but may not have two values.
-{% for name in person_fields %}
+{% set has_dated_ages = "age_years" in person_fields and "age_taken_year" in person_fields %}
+{% for name in person_fields if not (has_dated_ages and name.startswith("age_")) %}
     , nullif(max({{ name }}), {{ blank }}) AS {{ name }}
     , min(nullif({{ name }}, {{ blank }})) < max({{ name }}) AS {{ name }}_differs
 {% endfor %}
+{% if has_dated_ages %}
+    -- An age goes with the year in which it was taken, and the earliest pair counts. All must give nearly one birth.
+{% set known = "CASE WHEN least(age_years, age_taken_year) >= 0 THEN %s END" %}
+    , CAST(floor(min({{ known % "1000 * age_taken_year + age_years" }}) / 1000) AS INT) AS age_taken_year
+    , min({{ known % "1000 * age_taken_year + age_years" }}) % 1000 AS age_years
+    , max({{ known % "age_taken_year - age_years" }}) - min({{ known % "age_taken_year - age_years" }}) > {{ band_years }} AS age_years_differs
+{% endif %}
 {% endif %}
 {% if dose_fields %}
     , count(nullif(dose_day, {{ never_day }})) AS dated_rows

@@ -12,6 +12,15 @@ SELECT
 {% if "unnumbered_dose" in impossible | map(attribute="kind") %}
     , has_unnumbered_dose
 {% endif %}
+{% if has_periods %}
+    -- Here a person has a row for each period. Whoever has none is never observed.
+{% for name in ["period_start_day", "period_end_day", "next_period_start_day", "last_period_end_day"] %}
+    , coalesce({{ name }}, {{ never_day }}) AS {{ name }}
+{% endfor %}
+    , coalesce(is_first_period, true) AS is_first_period
+    , {{ tally("coalesce(periods_count, 0)") }} AS periods_matched
+    , {{ tally("coalesce(periods_count, 0)") }} AS periods_used
+{% endif %}
 {% if "input_rows" in tallies %}
     , input_rows
 {% endif %}
@@ -28,6 +37,9 @@ SELECT
 {% for name in linked %}
     , {{ tally("coalesce(%s_count, 0)" % name) }} AS {{ name }}_matched
     , {{ tally("least(coalesce(%s_count, 0), 1)" % name) }} AS {{ name }}_used
+{% endfor %}
+{% for name, fields in death_fields.items() %}
+    , {{ tally("CASE WHEN %s = %d THEN 1 ELSE 0 END" % (earliest(fields), never_day)) }} AS {{ name }}_undated
 {% endfor %}
 FROM {{ persons }}
 {% for name in beside %}

@@ -1,5 +1,5 @@
--- The IDs of a table that match nobody, and of those the ones that would but for case or leading zeros.
-{% macro loosely(id) %}lower(trim(LEADING '0' FROM CAST({{ id }} AS STRING))){% endmacro %}
+-- The IDs of a table that match nobody, and of those the ones that are nearly a person's.
+{% from "tables/likeness.sql" import loosely %}
 SELECT
     count(*) AS ids,
     count(alike) AS misspelt_ids,

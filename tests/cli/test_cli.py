@@ -54,7 +54,7 @@ def test_results_go_to_standard_output_and_warnings_to_standard_error(cli, regis
         "--no-report",
     )
     assert done.status == 0 and "2022-W47" in done.out and "descriptive, not causal" in done.out
-    assert [line.split()[0] for line in done.err.splitlines()] == ["warning:"]
+    assert {line.split()[0] for line in done.err.splitlines()} == {"warning:"} and "warning:" not in done.out
 
 
 def test_options_override_the_file_and_the_file_the_preset(write):

@@ -49,7 +49,7 @@ def test_text(tmp_path, quoting):
         pl.Series([0, 7, 10**17]),
         pl.Series([7, -3, None, 2 * 10**18]),
         pl.Series([7, 2**64 - 1], dtype=pl.UInt64),
-        pl.Series([1e5, 1e7, 2.5, 1e17, float("nan"), None]),
+        pl.Series([1e5, 1e7, 2.5, 1e15, float("nan"), None]),
         pl.Series([Decimal(7), Decimal(10**20)]),
         pl.Series([b"7", b"\xff\0"]),
     ],

@@ -38,7 +38,7 @@ def proposed(source):
         ),
         (
             "futime,status,trt\n400,2,a\n59,1,b\n",
-            {"duration": "futime", "status_codes": {"death": [2], "censored": [1]}, "cohort": "trt"},
+            {"duration": "futime", "status_codes": {"death": ["CHOOSE"], "censored": ["CHOOSE"]}, "cohort": "trt"},
         ),
     ],
 )

@@ -94,8 +94,11 @@ def test_odd_doses_are_counted_by_kind_and_change_nothing(aggregate, tmp_path):
     assert "line 4: doses whose dates are out of" in report.faults.filter(kind="doses_out_of_order")[0, "examples"][0]
 
 
-def test_real_records_raise_no_doubt(data, pytestconfig):
-    assert kcor.validate(data / "czech/records_10k.csv").faults.is_empty()
+def test_real_records_raise_only_true_doubts(data, pytestconfig):
+    records = pl.read_csv(data / "czech/records_10k.csv", infer_schema=False)
+    undated = records.filter(pl.col("Umrti").is_not_null(), pl.col("DatumUmrtiLPZ").is_null())
+    faults = kcor.validate(data / "czech/records_10k.csv").faults
+    assert faults.select("kind", "rows").rows() == [("cause_without_death", len(undated))]
     layout = pytestconfig.rootpath / "docs/examples/makinohara.yaml"
     assert kcor.validate(data / "japan/makinohara.csv.xz", layout=layout).faults.is_empty()
 

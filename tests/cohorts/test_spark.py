@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
-from support import shapes, slow_engine
+from support import shapes, slow_engine, slow_periods
 
 import kcor_engine as kcor
 from kcor_engine.base import limits
@@ -265,3 +265,36 @@ def test_rollout_and_later_doses_are_those_of_duckdb(spark, tmp_path):
         assert_frame_equal(getattr(theirs, name), getattr(ours, name), check_exact=True)
     run = kcor.run(path, engine="spark", normalize="none", report_week="t10", no_alternatives=True, **options)
     assert_frame_equal(run.later_doses.filter(t=10), ours.crossover.filter(t=10))
+
+
+def test_periods_of_observation(spark, tmp_path):
+    people, periods = slow_periods.random_registry(5)
+    source, layout = slow_periods.write(people, periods, tmp_path, gap=1)
+    written = assert_engines_agree(tmp_path, source, layout=layout, **slow_engine.OPTIONS)
+    assert slow_engine.cells_of(pl.read_parquet(written.path)) == slow_periods.aggregate(people, periods, 1, "fixed")[0]
+
+
+def test_prefixes_causes_ages_and_ids_that_are_nearly_alike(spark, write, tmp_path):
+    rows = "id,age,given,died\nÁ-1,70,2021-03-01,\nA1,80,2021-03-02,2021-09-20\nA1,81,2022-01-03,\nb2,60,2021-04-05,\n"
+    write("causes.csv", "id,code\nPatient/A1,J18\nPatient/A1,I10; U07.1\n")
+    layout = (
+        "{id: id, age: age, age_date: given, death: died, dose_table: {date: given}, causes: {Dead_COVID: c.code},"
+        " cause_codes: {Dead_COVID: [U07]}, linked: {c: {file: causes.csv, id_prefix: Patient/}}}"
+    )
+    written = assert_engines_agree(tmp_path, write("r.csv", rows), layout=write("l.yaml", layout), enroll="2021-W24")
+    assert pl.read_parquet(written.path).filter(Dead_COVID=1)["YearOfBirth"].to_list() == [1941]
+    assert any("'A1' and 'Á-1'" in warning for warning in written.warnings)
+
+
+def test_ids_in_floats_that_are_too_large(spark, write, tmp_path):
+    pl.DataFrame({"id": pl.Series([2e7, 3], dtype=pl.Float32), "died": "2021-09-20", "arm": 1}).write_parquet(
+        tmp_path / "r.parquet"
+    )
+    with pytest.raises(kcor.InputError, match="32-bit floats"):
+        kcor.aggregate(
+            tmp_path / "r.parquet",
+            tmp_path / "o.csv",
+            layout=write("l.yaml", "{id: id, death: died, cohort: arm}"),
+            enroll="2021-W24",
+            engine="spark",
+        )

@@ -236,4 +236,4 @@ def test_windows_and_weeks_outside_the_data():
 
 def test_a_presets_window_is_questioned_unless_the_data_is_czech(registry):
     assert any("not known to be Czech" in text for text in kcor.run(events_table(enrollment="2021-W24")).warnings)
-    assert kcor.run(registry, enroll="2021-W24").warnings == []
+    assert not any("Czech" in text for text in kcor.run(registry, enroll="2021-W24").warnings)

@@ -72,10 +72,13 @@ def test_the_worked_example_has_the_national_figures(national):
 def test_the_worked_example_has_the_likelihood_figures(data):
     result = kcor.run(data / "czech/national.cmr.csv.gz", preset="likelihood", enroll="2022-W06")
     keys = {"birth_band": "pooled", "numerator": "3", "denominator": "0"}
-    main, skipping = one(result.summary, **keys), one(result.alternatives, alternative_options="--skip-weeks 8", **keys)
+    main, skipping = (
+        one(result.summary, **keys),
+        one(result.alternatives, alternative_options="--skip-weeks 14", **keys),
+    )
     text = (ROOT / "docs/reading-a-result.md").read_text(encoding="utf-8")
     assert f"KCOR is {main['kcor']:.3f}" in text
-    assert f"down to {skipping['kcor']:.3f}" in text
+    assert f"12 weeks later it is {skipping['kcor']:.3f}" in text
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "performance"], ids=lambda page: page.name)

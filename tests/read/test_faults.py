@@ -87,7 +87,7 @@ def test_an_unknown_header_gets_a_layout_to_start_from(write):
     [
         ("2021-25,0,90,-1", "negative count"),
         ("2021-25,0,90,91", "91 leave, but Alive is only 90"),
-        ("2021-25,0,101,0", "risk set grows"),
+        ("2021-25,0,101,0", "the risk set is 101, though 10 of the 100"),
         ("2021-26,0,90,0", "nobody at risk in 2021-W25"),
         ("2021-25,0,90,", "is no value"),
         ("2201-25,0,90,0", "past the limit"),

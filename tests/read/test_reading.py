@@ -202,7 +202,7 @@ def test_doubtful_inputs_are_warned_of(clean, write, tmp_path):
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
         for name in ("2021_24", "2021_30 new", "_summary"):
             pl.read_csv(table).drop("Enrollment").write_excel(book, name)
-    assert warned(tmp_path / "book.xlsx").endswith("not read: 2021_30 new.")
+    assert "not read: 2021_30 new." in warned(tmp_path / "book.xlsx")
     assert "look like" not in warned(clean)
 
 

@@ -13,8 +13,9 @@ from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
 from kcor_engine.kernels.clock import LOCAL_ZONE, NO_ZONE
 from kcor_engine.read.cells.spelling import Tally
-from kcor_engine.read.cells.times import DAY_SECONDS, SERIAL_WITH_TIME, TIMESTAMP
+from kcor_engine.read.cells.times import SERIAL_WITH_TIME, TIMESTAMP
 from kcor_engine.read.cells.zones import ANY_OTHER_TIME, QUARTER_HOUR
+from kcor_engine.read.containers.arrow_table import DAY_SECONDS
 from kcor_engine.read.containers.table import Cell, Table
 
 _PADDING = r'[ \t"\xc2\xa0]*'  # text is held as Latin-1, in which UTF-8's no-break space is two letters

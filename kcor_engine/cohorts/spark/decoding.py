@@ -15,11 +15,12 @@ from kcor_engine.cohorts.spark.text import IRREGULAR, NOTE, DelimitedOnSpark
 from kcor_engine.kernels.clock import NO_ZONE
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import BadValue, FaultLog
-from kcor_engine.read.cells.fields import BAD, MISSING, TIMELESS, Field, Vocabulary
+from kcor_engine.read.cells.fields import BAD, TIMELESS, Field, Vocabulary
+from kcor_engine.read.cells.likeness import MISSING
 from kcor_engine.read.cells.text import PlainText
-from kcor_engine.read.cells.times import DAY_SECONDS
 from kcor_engine.read.cells.zones import EPOCH, Clock
-from kcor_engine.read.containers.table import Cell
+from kcor_engine.read.containers.arrow_table import DAY_SECONDS
+from kcor_engine.read.containers.table import Cell, refuse_inexact
 
 _PLAIN = r"\A[\w-]*\d\z"
 _WITH_EXPONENT = r"\A\d+(\.\d+[eE]\+?|[eE]\+)\d\d?\z"
@@ -55,6 +56,9 @@ def identifier(read: Read, field: Field, is_raw: bool) -> Column:
         spelled = f.when(cell.rlike(_PLAIN), cell).otherwise(careful)
     else:
         spelled = cell
+    if field.prefix:
+        rest = f.substring(spelled, len(field.prefix) + 1, f.length(spelled))
+        spelled = f.when(spelled.startswith(field.prefix), rest).otherwise(spelled)
     if field.missing:
         spelled = f.when(~f.lower(spelled).isin(*(text.lower() for text in field.missing)), spelled)
     return spelled if field.blank is None else f.coalesce(spelled, f.lit(field.blank))
@@ -177,6 +181,14 @@ class Decoding:
             check.value = f"if({name} IS NULL, {check.code(None)}, 0)"
         self.add(vocabulary, name, check)
 
+    def check_floats(self) -> None:
+        for column, kind in self.table.exact.items():
+            if column in self.decoder.columns and self.table.kinds[column] == "real":
+                is_single = column in self.table.singles
+                if is_single or kind == "id":
+                    largest = self.rows.selectExpr(f"max(abs(nanvl(c{column}, 0)))").first()
+                    refuse_inexact(self.table, column, (largest and largest[0]) or 0, 32 if is_single else 64)
+
     def select(self, selectors: list[Vocabulary]) -> None:
         """Keep the rows that every selecting field passes, and those of the wrong shape, which stay faults."""
         census = self.census(selectors)
@@ -190,6 +202,7 @@ class Decoding:
 def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[DataFrame], DataFrame]) -> DataFrame:
     """The table's fields as integers, less its bad rows. `hold` keeps a frame in Spark's cache."""
     work = Decoding(decoder, table, hold)
+    work.check_floats()
     present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.is_present]
     if selectors := [vocabulary for vocabulary in present if vocabulary.field.selects]:
         work.select(selectors)

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -13,13 +13,13 @@ from pyspark.sql import DataFrame, SparkSession, types
 from kcor_engine.base import limits
 from kcor_engine.cohorts.spark.table import SparkTable, Stamp, typed_table
 from kcor_engine.cohorts.spark.text import DelimitedOnSpark, raw_lines
-from kcor_engine.read.cells.times import TICKS
-from kcor_engine.read.containers.arrow_table import unreadable
+from kcor_engine.read.cells.times import check_zone
+from kcor_engine.read.containers.arrow_table import TICKS, unreadable
 from kcor_engine.read.containers.delimited import DelimitedTable
 from kcor_engine.read.containers.dialect import Dialect, find_dialect
 from kcor_engine.read.containers.opening import PartitionTable
 from kcor_engine.read.containers.paths import partition_of
-from kcor_engine.read.containers.streams import GZIP
+from kcor_engine.read.containers.streams import GZIP, native_file
 from kcor_engine.read.containers.table import Recogniser, Table, column_key
 from kcor_engine.study.context import Job
 
@@ -64,6 +64,7 @@ def parquet_table(
         elif kind := _spark_type(field.type):
             schema.add(field.name, kind)
             if pa.types.is_timestamp(field.type):
+                check_zone(field.type.tz, name, field.name)
                 stamps[field.name] = Stamp(field.type.tz, TICKS[field.type.unit])
     reader = spark.read.schema(schema).option("ignoreCorruptFiles", "false")
     frame = (reader.option("basePath", base) if base else reader).parquet(*paths)
@@ -144,6 +145,13 @@ def remote_tables(spark: SparkSession, url: str, recognise: Recogniser, job: Job
     return tables
 
 
+def _footer_for_spark(path: Path) -> pq.FileMetaData | None:
+    """None for a file with lengths of time, which Spark would not read."""
+    with native_file(path) as file:
+        footer = pq.read_metadata(file)
+    return None if any(map(pa.types.is_duration, footer.schema.to_arrow_schema().types)) else footer
+
+
 def on_cluster(spark: SparkSession, table: Table, job: Job) -> Table:
     """The same file as Spark reads it. What Spark cannot read stays as it is, and is decoded on the driver."""
     if table.path is None or table.sheet is not None:
@@ -155,8 +163,8 @@ def on_cluster(spark: SparkSession, table: Table, job: Job) -> Table:
     # Spark tells compression by the extension alone, and passes over files whose names start with _ or a dot.
     is_gzip = magic.startswith(GZIP)
     is_named_right = is_gzip == (table.path.suffix == ".gz") and table.path.name[0] not in "_."
-    if is_named_right and magic == b"PAR1":
-        moved = parquet_table(spark, [path], pq.read_metadata(table.path), table.name)
+    if is_named_right and magic == b"PAR1" and (footer := _footer_for_spark(table.path)):
+        moved = parquet_table(spark, [path], footer, table.name)
     elif (
         is_named_right
         and isinstance(stored, DelimitedTable)

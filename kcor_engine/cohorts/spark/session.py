@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from kcor_engine.base.calls import is_spark_frame
 from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
@@ -29,6 +30,7 @@ class _Started:
     """The session that was started here, if any, and the number of engines that are using one."""
 
     session: "SparkSession | None" = None
+    scratch: SpillFolder | None = None  # for its shuffle files, which hold IDs
     users: int = 0
     lock: AbstractContextManager[bool] = field(default_factory=threading.RLock)
 
@@ -71,6 +73,13 @@ def give_back() -> None:
         if not _started.users and _started.session is not None:
             _started.session.stop()
             _started.session = None
+            _clear_scratch()
+
+
+def _clear_scratch() -> None:
+    if _started.scratch is not None:
+        _started.scratch.remove()
+        _started.scratch = None
 
 
 def _start(job: Job) -> "SparkSession":
@@ -96,6 +105,8 @@ def _start(job: Job) -> "SparkSession":
             "driver.bindAddress": "127.0.0.1",
             "sql.shuffle.partitions": 2 * job.threads,
         }
+        _started.scratch = _started.scratch or SpillFolder()
+        local["local.dir"] = str(_started.scratch.path)
         local["driver.memory"] = f"{max(512, (job.memory or 4 << 30) >> 21)}m"
         builder = builder.config(map={f"spark.{name}": value for name, value in local.items()})
     try:

@@ -12,7 +12,8 @@ from kcor_engine.base.errors import InputError
 from kcor_engine.cohorts.spark.counting import Read, count_values
 from kcor_engine.kernels.clock import NO_ZONE
 from kcor_engine.read.cells.spelling import RemoteTable, Tally
-from kcor_engine.read.cells.times import DAY_SECONDS, FARTHEST_DAYS
+from kcor_engine.read.cells.times import FARTHEST_DAYS
+from kcor_engine.read.containers.arrow_table import DAY_SECONDS
 from kcor_engine.read.containers.table import Batch
 
 _SAMPLE_ROWS = 100_000
@@ -24,6 +25,7 @@ _MICROSECONDS = 10**6
 class SparkTable(RemoteTable):
     kinds: dict[int, str]  # of the columns that can be read: text, whole, real, day or stamp
     constants: dict[int, str] = field(default_factory=dict)  # the columns that folders such as Sex=F stand for
+    singles: Collection[int] = ()  # the real columns that are stored in 32 bits
     tallied: dict[Read, Tally] = field(default_factory=dict)
 
     @abstractmethod
@@ -154,6 +156,12 @@ def typed_table(
         elif plain := _plain(f"c{place}", kind):
             kinds[place], columns[place] = plain
 
+    singles = [place for place, (_, kind) in zip(places, stored, strict=True) if kind == "float"]
     return FrameTable(
-        name, list(header), kinds=kinds, frame=frame.toDF(*(f"c{place}" for place in places)), cells=columns
+        name,
+        list(header),
+        kinds=kinds,
+        singles=singles,
+        frame=frame.toDF(*(f"c{place}" for place in places)),
+        cells=columns,
     )

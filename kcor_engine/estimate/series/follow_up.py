@@ -12,6 +12,7 @@ from kcor_engine.model.counts import Counts, enrollment_places
 from kcor_engine.study.context import Context
 
 _THIN = 0.5
+_LARGEST_TAIL = 0.25  # of all events
 _SHORTEST_FOLLOW_UP = 12
 _PIECE = 1 << 20
 
@@ -86,7 +87,8 @@ def warn_of_thin_tail(counts: Counts, context: Context) -> None:
     seen = np.cumsum(events[::-1])
     due = np.cumsum(expected[::-1])
     tail = int(np.argmax(_THIN * due - seen))
-    if seen[tail] < _THIN * due[tail] and due[tail] - seen[tail] > 4 * np.sqrt(due[tail]):
+    is_a_tail = seen[tail] < _LARGEST_TAIL * events.sum()  # else the risk has risen, as it does when all die
+    if is_a_tail and seen[tail] < _THIN * due[tail] and due[tail] - seen[tail] > 4 * np.sqrt(due[tail]):
         context.warn(
             f"Events after {week_or_interval(week, len(events) - tail - 2)} number {seen[tail]:,.0f} where about "
             f"{due[tail]:,.0f} are usual, as with late reporting or a mistyped year. Consider that week, or an "

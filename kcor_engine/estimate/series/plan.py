@@ -9,7 +9,8 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array, Bools, Ints, places_in
 from kcor_engine.base.errors import OptionError
 from kcor_engine.estimate.series.bands import birth_ranges
-from kcor_engine.estimate.series.selection import Selection, choose_cohorts, people_ledger, select
+from kcor_engine.estimate.series.fates import fates_of, people_ledger, warn_of_those_left_out
+from kcor_engine.estimate.series.selection import Selection, choose_cohorts, select
 from kcor_engine.model.counts import ALL, NO_DOSE, OF_THE_DOSE, POOLED, Counts, in_natural_order, is_age_band
 from kcor_engine.model.findings import is_headline
 from kcor_engine.model.origin import LedgerEntry, Origin
@@ -239,7 +240,10 @@ def make_plan(counts: Counts, context: Context, compare: bool = True, every_coho
     selection = select(counts, context)
     keys = selection.keys
     cohorts, pairs = choose_cohorts(selection, counts, context, compare)
-    ledger = people_ledger(selection, cohorts, context) if origin.has_sizes else []
+    fates = fates_of(selection, cohorts, context)
+    ledger = people_ledger(fates) if origin.has_sizes else []
+    if compare and origin.has_sizes:
+        warn_of_those_left_out(fates, counts, context)
     if every_cohort:
         cohorts = selection.sources.select("enrollment", "cohort").unique()
 

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from kcor_engine.base.errors import OptionError, listed, quoted
-from kcor_engine.base.weeks import week_name
 from kcor_engine.estimate.series.bands import earliest_birth
 from kcor_engine.model.counts import (
     ALL,
@@ -20,7 +19,7 @@ from kcor_engine.model.counts import (
     is_replicate,
     subgroup_of,
 )
-from kcor_engine.model.origin import LedgerEntry, Origin
+from kcor_engine.model.origin import Origin
 from kcor_engine.study.context import Context
 from kcor_engine.study.values import bounds
 
@@ -34,7 +33,7 @@ class Selection:
     sources: pl.DataFrame
     by: list[str]
     pool_over: list[str]
-    left_out: pl.DataFrame  # enrollment, _reason, _people
+    left_out: pl.DataFrame  # enrollment, _reason, _people, _source
 
     @property
     def keys(self) -> list[str]:
@@ -163,7 +162,7 @@ def select(counts: Counts, context: Context) -> Selection:
             + (" and in the subgroup." if study.where else "."),
             "Widen --birth-years" + (" or --where." if study.where else "."),
         )
-    left_out = sources.filter(pl.col("_reason").is_not_null()).select("enrollment", "_reason", "_people")
+    left_out = sources.filter(pl.col("_reason").is_not_null()).select("enrollment", "_reason", "_people", "_source")
     by, pool_over = _strata(counts, context)
     _refuse_joined_replicates(kept, by, counts)
     filtered = [counts.stratum(name, "--where") for name in study.where]
@@ -190,6 +189,11 @@ def choose_cohorts(
         labels = list(dict.fromkeys(label for pair in study.pairs for label in pair))
         for label in labels:
             _check_label(label, present, "--pairs", context)
+        if compare and not any(set(pair) <= set(present) for pair in study.pairs):
+            raise OptionError(
+                "--pairs: nobody is in one cohort of each pair, so there is nothing to compare.",
+                f"Choose among the cohorts: {listed(present)}.",
+            )
         pairs = pl.DataFrame(study.pairs, pair_columns, orient="row")
         return enrollments.join(pl.DataFrame({"cohort": labels}), how="cross"), enrollments.join(pairs, how="cross")
 
@@ -217,16 +221,3 @@ def choose_cohorts(
     ranked = kept.with_columns(_rank=pl.col("cohort").replace_strict(order, return_dtype=pl.Float64))
     pairs = ranked.join(ranked, on="enrollment", nulls_equal=True).filter(pl.col("_rank") > pl.col("_rank_right"))
     return kept, pairs.select("enrollment", numerator="cohort", denominator="cohort_right")
-
-
-def people_ledger(selection: Selection, kept: pl.DataFrame, context: Context) -> list[LedgerEntry]:
-    """What became of each enrollment's people."""
-    dropped = "not_in_pairs" if context.study.pairs else "cohort_too_small"
-    marked = kept.with_columns(_kept=pl.lit("analysed"))
-    rest = selection.sources.join(marked, on=["enrollment", "cohort"], how="left", nulls_equal=True)
-    rest = rest.select("enrollment", _reason=pl.col("_kept").fill_null(dropped), _people="_people")
-    totals = pl.concat([selection.left_out, rest]).group_by("enrollment", "_reason").agg(pl.sum("_people"))
-    return [
-        ("t0" if week is None else week_name(week), reason, round(people))
-        for week, reason, people in totals.iter_rows()
-    ]

@@ -48,6 +48,8 @@ def birth_year_or_total(text: str, column: Column) -> int:
 def _earliest_date(text: str, column: Column) -> date:
     """The first day that a date can mean, where it may lack its day or month, or leave their order open."""
     form = column.form
+    if counted := form.counted_date(text):
+        return counted
     if re.fullmatch(r"(1[89]|20)\d\d([.,]0*)?", text) and not form.day_zero:
         return date(_year(text), 1, 1)
     parts = dates.year_last(text)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from kcor_engine.base.arrays import Array, Ints
 from kcor_engine.base.errors import quoted
 from kcor_engine.base.parallel import in_order
 from kcor_engine.kernels.clock import NO_TIME
+from kcor_engine.read.cells.endings import check_excel_cut, check_footer
 from kcor_engine.read.cells.faults import EXAMPLES, BadValue, Fault, FaultLog, are_few
 from kcor_engine.read.cells.fields import BAD, TIMELESS, Field, Vocabulary
 from kcor_engine.read.cells.spelling import Spelling
@@ -89,23 +91,33 @@ class Decoder:
         self.columns = sorted({index for _, index in present})
         spelling.date_columns = [index for field, index in present if field.kind == "date"]
         spelling.number_columns = [index for field, index in present if field.kind == "number"]
+        table.exact |= {index: field.kind for field, index in present if field.kind in ("id", "date")}
         table.uncoded.update(index for field, index in present if field.at_once or field.plain)
         # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
         self.notes_pass_for_rows = all(_takes_any_text(field) for field, index in present if index == 0)
 
     def read(self, job: Job, log: FaultLog) -> Iterator[Decoded]:
         """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones."""
-        parts = self.table.parts(self.columns)
         self.filtered_out = 0
-        for decoded in in_order(lambda part: self._decode(part()), parts, job.reading_threads):
-            job.progress(self.table.share_read)
-            self.filtered_out += len(decoded.passed_over)
-            log.add(decoded.faults, len(decoded.bad_rows))
-            left_out = np.concatenate([decoded.bad_rows, decoded.passed_over])
-            if len(left_out):
-                kept = np.delete(decoded.values["row"], left_out)
-                decoded.values = {name: _without(values, kept) for name, values in decoded.values.items()}
-            yield decoded
+        rows = 0
+        last = None
+        # Closed here, as a generator that is left to the end of the process finds its module gone.
+        with closing(self.table.parts(self.columns)) as parts:  # type: ignore[type-var]
+            for decoded in in_order(lambda part: self._decode(part()), parts, job.reading_threads):
+                job.progress(self.table.share_read)
+                self.filtered_out += len(decoded.passed_over)
+                rows += decoded.batch.size
+                last = decoded if decoded.batch.size else last
+                log.add(decoded.faults, len(decoded.bad_rows))
+                left_out = np.concatenate([decoded.bad_rows, decoded.passed_over])
+                if len(left_out):
+                    kept = np.delete(decoded.values["row"], left_out)
+                    decoded.values = {name: _without(values, kept) for name, values in decoded.values.items()}
+                yield decoded
+        if last:
+            check_excel_cut(self.table, last.batch, rows, job)
+            if self.notes_pass_for_rows:
+                check_footer(self.table, last.batch, np.concatenate([last.bad_rows, last.passed_over]), job, log)
 
     def _decode(self, batch: Batch) -> Decoded:
         columns = dict(zip(self.columns, batch.columns, strict=True))

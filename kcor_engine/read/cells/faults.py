@@ -92,12 +92,12 @@ class FaultLog:
             self._count(fault)
         self.bad_rows += bad_rows
 
-    def doubt(self, fault: Fault, warning: str, context: Context) -> None:
+    def doubt(self, fault: Fault, warning: str, context: Context, cells: str = "") -> None:
         """What does not stop a run: `validate` lists it, and the other commands warn of it."""
         if self.mode == "report":
             self._count(replace(fault, stops_a_run=False))
         else:
-            context.warn(warning)
+            context.warn(warning, cells)
 
     def _stops_at(self, fault: Fault) -> bool:
         return self.mode == "error" or (self.mode == "drop" and not fault.can_be_dropped)

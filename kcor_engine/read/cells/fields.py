@@ -13,7 +13,8 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
 from kcor_engine.base.weeks import WEEK_PATTERN
 from kcor_engine.read.cells.faults import OR_MISSING, BadValue, are_few
-from kcor_engine.read.cells.parsers import Parser
+from kcor_engine.read.cells.likeness import is_blank
+from kcor_engine.read.cells.parsers import Parser, is_among
 from kcor_engine.read.cells.spelling import Column, Spelling, survey
 from kcor_engine.read.cells.text import text_of, tidy
 from kcor_engine.read.cells.times import without_time
@@ -21,9 +22,7 @@ from kcor_engine.read.cells.zones import Clock
 from kcor_engine.read.containers.table import Cell
 
 BAD = -(2**15)  # stands for a value that could not be read; no real value is this low
-MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "nan", "nat", "<na>", "\\n"})
 _MISSING_UNLESS_LABEL = frozenset({"-", ".", "none"})
-_NOUGHTS = re.compile(r"[.,]0+$")  # what a data frame adds to a whole number
 # A word, a bare digit, or a run of noughts or nines, where a date or a number should stand.
 _CODE = re.compile(r"\D*|-?\d|-?[09][-/.09]*|-?8+")
 _REMEMBERED = 200_000
@@ -48,6 +47,10 @@ class Field:
     linked: str | None = None  # the linked table that has the column
     selects: bool = False  # a row whose value is 0 is passed over, and is not checked
     missing: Collection[str] | None = None  # further texts that stand for a blank; None where no layout can list any
+    codes: Collection[str] = ()  # those that the layout lists. A value that is nearly one of them is warned of
+    unit: str = ""  # of a duration
+    takes_value_labels: bool = False
+    prefix: str = ""  # that an ID may start with, and which is no part of it
     # Reads a batch's cells together, for a column in which nearly every cell is new. A null is a fault.
     at_once: Callable[[pa.Array, "Vocabulary"], pa.Array] | None = None
     # A batch's values if every cell is plain, for a column of many distinct numbers; None sends it the careful way.
@@ -80,18 +83,24 @@ class Vocabulary(dict[Any, Any]):
         return self._text(text_of(cell, self.table))
 
     def _is_blank(self, text: str) -> bool:
-        word = text.lower()
         kind = self.field.kind
         if not text or kind == "name":
             return not text
-        if word in MISSING or (kind not in VERBATIM and word in _MISSING_UNLESS_LABEL):
-            return True
-        return bool(self._missing) and (word in self._missing or _NOUGHTS.sub("", word) in self._missing)
+        return is_blank(text, self._missing) or (kind not in VERBATIM and text.lower() in _MISSING_UNLESS_LABEL)
+
+    def _as_meant(self, text: str) -> str:
+        """A code that the layout does not list goes by its value label, if the file has one."""
+        if not self.field.takes_value_labels or is_among(text, self.field.codes):
+            return text
+        return self.value_label(text) or text
+
+    def value_label(self, text: str) -> str | None:
+        return self.table.value_labels.get(self.column.name, {}).get(text.removesuffix(".0"))
 
     def read(self, cell: Cell) -> Any:
         text = self.text(cell)
         if not self._is_blank(text):
-            return self.field.parse(text, self.column)
+            return self.field.parse(self._as_meant(text), self.column)
         if self.field.blank is None:
             raise _REQUIRED
         return self.field.blank

@@ -11,6 +11,7 @@ from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
 from kcor_engine.kernels import identifiers
 from kcor_engine.read.cells import parsers
+from kcor_engine.read.cells.faults import BadValue
 from kcor_engine.read.cells.fields import BAD, Vocabulary
 from kcor_engine.read.cells.spelling import Column
 from kcor_engine.read.containers.table import as_arrow
@@ -18,11 +19,16 @@ from kcor_engine.read.containers.table import as_arrow
 # R writes 100000 as 1e+05. Without a point or a sign, as in 12e3, it is more likely a code.
 _WITH_EXPONENT = re.compile(r"\d+(\.\d+[eE]\+?|[eE]\+)\d\d?", re.ASCII)
 _EXACT_FLOATS = 2**53
+_LAST_ASCII = 0x7F
 
 
 def identifier(text: str, _: Column) -> str:
     """An ID as it is compared: a whole number is its digits, however it was written. Leading zeros and case count."""
     if _WITH_EXPONENT.fullmatch(text) and (number := Decimal(text)) == number.to_integral_value():
+        if number >= _EXACT_FLOATS:
+            raise BadValue(
+                "inexact_id", "is an ID that has lost its last digits", "Export the IDs as text", is_slip=False
+            )
         return str(int(number))
     return parsers.label(text)
 
@@ -60,6 +66,13 @@ def _written_numbers(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Ar
 
 def read_ids(cells: pa.Array, vocabulary: Vocabulary) -> pa.Array:
     """Integers if all are whole numbers, else text. An ID that cannot be read is null."""
+    ids = _read_whole_ids(cells, vocabulary)
+    if not vocabulary.field.prefix or ids.type == pa.int64():
+        return ids
+    return pl.Series(ids).str.strip_prefix(vocabulary.field.prefix).to_arrow()
+
+
+def _read_whole_ids(cells: pa.Array, vocabulary: Vocabulary) -> pa.Array:
     tidied = None
     stored = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
     if pa.types.is_nested(stored):
@@ -92,6 +105,10 @@ def keys_of(ids: pa.Array) -> Array:
     """A number for each ID, the same in either of its types. IDs that are spelt nearly alike share theirs."""
     if ids.type == pa.int64():
         return np.frombuffer(ids.buffers()[1], np.int64, len(ids), 8 * ids.offset)
+    text, offsets = _buffers(ids)
+    if text[offsets[0] : offsets[-1]].max(initial=0) > _LAST_ASCII:
+        plain = pl.Series(ids).str.normalize("NFKD").str.to_lowercase().str.replace_all(r"[^\pL\pN]", "")
+        text, offsets = _buffers(plain.to_arrow(compat_level=pl.CompatLevel.oldest()))
     keys = np.empty(len(ids), np.int64)
-    identifiers.loose_keys(*_buffers(ids), keys)
+    identifiers.loose_keys(text, offsets, keys)
     return keys

@@ -13,16 +13,27 @@ from kcor_engine.base.weeks import UNIX_EPOCH_DAY, day_of
 from kcor_engine.model.counts import UNKNOWN
 from kcor_engine.read.cells import dates
 from kcor_engine.read.cells.faults import BadValue
+from kcor_engine.read.cells.likeness import likeness
 from kcor_engine.read.cells.spelling import Column
 from kcor_engine.read.cells.text import number, tidy, whole
 
 UNKNOWN_LABEL = "unknown"
+KNOWN_SEXES = {"m": "M", "male": "M", "f": "F", "female": "F", "o": "O", "other": "O", "u": "O", "unknown": "O"}
 _HIGHEST_HAZARD = 40  # it would leave no survivor among all people on earth
 _FIRST_EVENT_DAY = day_of(date(1900, 1, 8))
 _DAY_ZEROS = (UNIX_EPOCH_DAY, day_of(date(1960, 1, 1)))  # the second is that of SAS and Stata
 _SPREADSHEET_ERRORS = ("#ERROR!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 # The apostrophe that keeps a spreadsheet from taking a label for a formula.
 _GUARDED = re.compile(r"'+[-=+@]")
+
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+_DOSE = r"(?:dos[ei]?s?|davka|dawka|impfung|shot|回目?|剂|次|第|[dv]|n[or]?)*"
+# A booster's or a series' own number is not the dose's, so no other word may stand in the label.
+_DOSE_LABEL = re.compile(
+    rf"{_DOSE}(\d+|{'|'.join(_ORDINALS)})(?:st|nd|rd|th|[ao]|[ei]?[er]e?|eme|[rdt][ao]|te)?{_DOSE}"
+)
+# As pandas, R and PostgreSQL print a length of time, and as ISO 8601 has it.
+_DAYS_AS_TEXT = re.compile(r"P(-?\d+)D(?:T.*)?|(-?\d+(?:\.\d+)?) days?(?:,? \+?\d\d?:\d\d.*)?", re.ASCII)
 
 Parser = Callable[[str, Column], float | str]
 
@@ -42,6 +53,11 @@ def _real_days(text: str, column: Column) -> tuple[int, int]:
         raise BadValue("impossible_date", cause, "Correct the year", is_code=_is_placeholder(first))
     if first == last and (first in _DAY_ZEROS or first + 1 in _DAY_ZEROS):  # west of UTC it is a day earlier
         raise BadValue("impossible_date", "is how many programs write a blank date", is_code=True)
+    if column.form.is_in_too_fine_a_unit(text):
+        cause = "is too small a number for its date_format, as it would lie just after the day counted from"
+        raise BadValue(
+            "impossible_date", cause, "Give a larger unit, such as 'seconds since 1970-01-01'", is_slip=False
+        )
     return first, last
 
 
@@ -53,9 +69,14 @@ def event_day(text: str, column: Column, latest: int) -> int:
     return day
 
 
+def first_day(text: str, column: Column, latest: int) -> int:
+    """The start of observation."""
+    return 0 if dates.infinity(text) < 0 else event_day(text, column, latest)
+
+
 def last_day(text: str, column: Column) -> int:
     """The end of observation. Far-off dates such as 9999-12-31 commonly stand for no end."""
-    return _real_days(text, column)[1]
+    return day_of(date.max) if dates.infinity(text) > 0 else _real_days(text, column)[1]
 
 
 def any_week(text: str, column: Column) -> int:
@@ -66,8 +87,20 @@ def interval(text: str, _: Column) -> int:
     return whole(text, 0, limits.FOLLOW_UP_WEEKS, "an interval number")
 
 
-def dose_number(text: str, _: Column) -> int:
-    return whole(text, 1, limits.DOSES, "a dose number")
+def dose_number(text: str, _: Column, codes: Mapping[str, int], lowest: int = 1) -> int:
+    """A number, a label that says no more than "dose 2", or one of the layout's `codes`, by their likeness."""
+    if (listed_number := codes.get(likeness(text))) is not None:
+        return listed_number
+    if not any(map(str.isalpha, text)):
+        return whole(text, lowest, limits.DOSES, "a dose number")
+    if len(re.findall(r"\d+", text)) <= 1 and (named := _DOSE_LABEL.fullmatch(likeness(text))):
+        digits = str(_ORDINALS.index(named[1]) + 1) if named[1] in _ORDINALS else named[1]
+        return whole(digits, lowest, limits.DOSES, "a dose number")
+    remedy = (
+        "List it under the dose_table's number_codes, as in {3: [Booster]}. Or leave out `number`, so that doses are "
+        "numbered by their dates"
+    )
+    raise BadValue("unknown_code", "is not a dose number", remedy, is_slip=False)
 
 
 def is_repeat(text: str, _: Column) -> int:
@@ -82,10 +115,32 @@ def _falls_under(word: str, code: str) -> bool:
     return label(word) == label(code) or word.startswith(f"{code}." if code.isdecimal() else code)
 
 
-def is_marked(text: str, _: Column, codes: Collection[str] = ()) -> int:
-    """With `codes`, whether the cell falls under one of them. Without, it must plainly say yes or no."""
+def _causes_in(text: str, commas_are_decimal: bool) -> list[str]:
+    """The cell as a whole, and each code that it lists. Words with spaces between them stay together."""
+    comma = r"(?<!\d),|,(?!\d)" if commas_are_decimal else ","
+    parts = [part.strip(" '\"") for part in re.split(rf"[;|/+*&\n\[\]{{}}()]|{comma}", text)]
+    codes = [word for part in parts for word in part.split() if any(map(str.isdigit, word))]
+    return [text, *parts, *codes]
+
+
+def _has_cause(text: str, column: Column, codes: Collection[str]) -> bool:
+    as_decimal, as_list = (
+        any(_falls_under(cause, code) for cause in _causes_in(tidy(text).casefold(), is_decimal) for code in codes)
+        for is_decimal in (True, False)
+    )
+    decimal = column.spelling.study.decimal
+    if as_decimal == as_list or decimal == "comma":
+        return as_decimal
+    if decimal or len(re.findall(r"\d,\d", text)) > 1:
+        return as_list
+    remedy = "Say which with --decimal comma for one code, or --decimal point for two"
+    raise BadValue("unknown_code", "may be one code with a decimal comma, or two codes", remedy, is_slip=False)
+
+
+def is_marked(text: str, column: Column, codes: Collection[str] = ()) -> int:
+    """With `codes`, whether the cell lists one that falls under them. Without, it must plainly say yes or no."""
     if codes:
-        return any(_falls_under(text.casefold(), code) for code in codes)
+        return _has_cause(text, column, codes)
     word = re.sub(r"[.,]0*$", "", text.casefold())
     if word in ("0", "false", "no", "n"):
         return False
@@ -126,12 +181,21 @@ def comorbidity(text: str) -> str:
     return str(whole(text, UNKNOWN, 999_999, "a comorbidity index"))
 
 
+def as_code(text: str) -> str:
+    """A code as it is compared: case does not count, nor how a number is written."""
+    code = tidy(label(text)).casefold()
+    if re.fullmatch(r"\d+([.,]\d*)?(e[-+]?\d\d?)?", code, re.ASCII):
+        return f"{float(code.replace(',', '.')):g}"
+    return code
+
+
+def is_among(text: str, codes: Collection[str]) -> bool:
+    return not {tidy(text).casefold(), as_code(text)}.isdisjoint(code.casefold() for code in codes)
+
+
 def named(text: str, names: dict[str, str], otherwise: str | None, what: str = "") -> str:
     """The name that a layout gives a code. With no `otherwise`, other codes are faults if `what` is set."""
-    code = tidy(label(text)).casefold()
-    if re.fullmatch(r"\d+([.,]\d*)?(e[-+]?\d\d?)?", code, re.ASCII) and code not in names:
-        code = f"{float(code.replace(',', '.')):g}"
-    if found := names.get(code, otherwise):
+    if found := names.get(tidy(label(text)).casefold()) or names.get(as_code(text), otherwise):
         return found
     if what:
         cause = f"is not {what} ({', '.join(names)})"
@@ -166,7 +230,9 @@ class Labels:
 
 
 def duration_days(text: str, column: Column, unit: str) -> int:
-    days = column.number(text) * _DAYS[unit]
+    if stated := _DAYS_AS_TEXT.fullmatch(text):
+        unit = "days"
+    days = float(stated[1] or stated[2]) if stated else column.number(text) * _DAYS[unit]
     if days < 0:
         raise BadValue("impossible_number", "is a negative duration")
     if days > 7 * limits.FOLLOW_UP_WEEKS:

@@ -135,7 +135,7 @@ class Column:
             form for name, form in stated.items() if key in map(column_key, (name, name.partition(".")[2] or name))
         ]
         formats = [stated.get(EVERY_COLUMN), self.spelling.study.date_format, *named]
-        return dates.Form.stated(formats, self.spelling.excel_day_zero)
+        return dates.Form.stated(formats, self.spelling.excel_day_zero, self.spelling.study.time_zone)
 
     def days(self, text: str) -> tuple[int, int]:
         return dates.days_covered(text, self.form, self.calendar_date)

@@ -8,7 +8,8 @@ from typing import Literal
 from kcor_engine.read.cells.faults import BadValue
 from kcor_engine.read.containers.table import Cell, Exact, Table
 
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u200b": None, "\ufeff": None})
+_INVISIBLE = "\u00ad\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-"} | dict.fromkeys(_INVISIBLE))
 
 Mark = Literal[".", ","]
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)

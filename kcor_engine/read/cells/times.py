@@ -9,12 +9,12 @@ import polars as pl
 import pyarrow as pa
 
 from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError, quoted
 from kcor_engine.kernels.clock import LOCAL_ZONE, NO_TIME, NO_ZONE, cut_times
 from kcor_engine.read.cells.text import PlainText, text_of, tidy
-from kcor_engine.read.containers.arrow_table import arrow_cells
+from kcor_engine.read.containers.arrow_table import DAY_SECONDS, TICKS, arrow_cells
 from kcor_engine.read.containers.table import Cell, Cells, Table, as_arrow
 
-DAY_SECONDS = 86_400
 # Spark runs this pattern too, so it keeps to what Python and Java share.
 TIMESTAMP = (
     r"(?i)([^:]*?\d)(?:T|,? +|(?<=[a-z]{3}\d\d):|(?<=[a-z]{3}\d{4}):)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?"
@@ -25,7 +25,6 @@ SERIAL_WITH_TIME = r"(\d{5})[.,]\d+"
 _SERIAL_WITH_TIME = re.compile(SERIAL_WITH_TIME, re.ASCII)
 FEW_VALUES = 200  # a batch with no more distinct cells than this is not worth the kernel
 _MANY_VALUES = 5_000  # and one with more is not worth a dictionary
-TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 FARTHEST_DAYS = (-719_162, 2_932_896)  # the years 1 and 9999, from 1970
 
 
@@ -152,11 +151,23 @@ def _split_typed(stamps: pa.Array) -> Timed:
     return Timed(dates, np.where(ticks.is_null().to_numpy(), NO_TIME, seconds), offsets, dates)
 
 
+def check_zone(zone: str | None, name: str, column: str) -> None:
+    if zone and split_time(f"0 0:00{zone}")[2] == NO_ZONE:
+        try:
+            _each_second_east(np.zeros(1, np.int64), zone)
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"{name}, column {column}: its time zone {quoted(zone)} is not known.",
+                "Save it with a zone such as Europe/Prague or UTC, or as plain dates.",
+            ) from None
+
+
 def split_times(cells: Cells, table: Table, column: int) -> Timed | None:
     """One column of a batch, taken apart; None if it has no times."""
     if not cells.is_coded:
         array = cells.array()
         if pa.types.is_timestamp(array.type):
+            check_zone(array.type.tz, table.name, table.header[column])
             return _split_typed(array)
         stored = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
         if str(stored).endswith(("string", "binary", "_view", "double")):

@@ -1,7 +1,6 @@
 """What only the whole of a column shows, once each of its cells has been read."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from itertools import pairwise
 from kcor_engine.base.errors import InputError, listed, quoted
 from kcor_engine.base.weeks import WEEK_PATTERN, day_of
 from kcor_engine.read.cells import births, dates, parsers
+from kcor_engine.read.cells.codes import check_codes
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import OR_MISSING, BadValue
 from kcor_engine.read.cells.fields import Vocabulary
@@ -21,6 +21,9 @@ from kcor_engine.study.context import Job
 
 _PROOF = 3  # different values; fewer may be chance
 _YEAR = 365
+_FAR_AHEAD = 100 * _YEAR
+_BUDDHIST_YEARS = range(2443, 2643)  # our 1900 to 2099
+_SPIKES = "Weekly hazards are then spikes, not real weeks. Smooth them with --bin-weeks 13."
 _LAST_PLACEHOLDER = day_of(date(2001, 1, 1))  # as 01/01/01 is read
 _BLANK_BIRTHS = {day_of(day) for day in (date(1800, 1, 1), date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1))}
 
@@ -50,7 +53,9 @@ class _Dates:
 
     @cached_property
     def clock(self) -> Clock:
-        return sum(self.vocabulary.clocks, Clock())
+        form = self.column.form
+        moments = [] if form.zone or not form.ticks else map(form.seconds, self.days)
+        return sum(self.vocabulary.clocks, Clock.of_moments(second for second in moments if second is not None))
 
 
 def _changed_by_a_spreadsheet(read: _Dates) -> tuple[list[str], str]:
@@ -103,7 +108,7 @@ def _check_periods(parts: list[_Dates], job: Job) -> None:
     column = parts[0].column
     texts = {text for part in parts for text in part.days}
     if column.form.periods == "months" and any(map(dates.year_and_month, texts)):
-        job.warn(f"{column.place} has months, each taken as its 15th. Weekly hazards are then spikes, not real weeks.")
+        job.warn(f"{column.place} has months, each taken as its 15th. {_SPIKES}")
     doubtful = sorted(text for text in texts if 0 < (dates.week_or_month(text) or 0) <= 12)
     sure = [text for text in texts - set(doubtful) if dates.week_or_month(text) or WEEK_PATTERN.fullmatch(text)]
     spans_years = len(doubtful) > 12
@@ -153,7 +158,9 @@ def _stranded(days: list[int], years: int) -> set[int]:
 
 def _check_stranded(events: list[_Dates], job: Job) -> None:
     """A placeholder can be a legal date. It gives itself away by standing far from the table's real dates."""
-    events = [read for read in events if read.vocabulary.field.blank != 0]  # an early entry does no harm
+    events = [
+        read for read in events if read.vocabulary.field.name not in ("entry_day", "start_day")
+    ]  # an early entry does no harm
     days = sorted({day for read in events for day in read.days.values()})
     apart = _stranded(days, 5)
     far_apart = _stranded(days, 20)
@@ -171,6 +178,20 @@ def _check_stranded(events: list[_Dates], job: Job) -> None:
                 job.warn(message, cells=f"It is {quoted(text)}.")
 
 
+def _check_far_ends(read: _Dates) -> None:
+    """One far-off date stands for no end. Several different ones are real dates, of another era or mistyped."""
+    horizon = day_of(date.today()) + _FAR_AHEAD
+    far = {text: date.fromordinal(day + 1) for text, day in read.days.items() if day > horizon}
+    odd = sorted(text for text, day in far.items() if not dates.is_placeholder(day))
+    if len({far[text] for text in odd}) > 1 or any(
+        day.year in _BUDDHIST_YEARS for text, day in far.items() if text in odd
+    ):
+        raise InputError(
+            f"{read.column.place}: dates such as {quoted(odd[0])} lie centuries ahead, so nobody would leave.",
+            f"If they are of another era, as 2564 is 2021 in the Buddhist one, convert them. {OR_MISSING}.",
+        )
+
+
 def _check_births(read: _Dates) -> None:
     """Someone may be born on such a day, but hardly years before everyone else."""
     blanks = _BLANK_BIRTHS & _stranded(sorted(set(read.days.values())), 5)
@@ -181,28 +202,16 @@ def _check_births(read: _Dates) -> None:
         )
 
 
-def _check_labels(vocabularies: list[Vocabulary], job: Job) -> None:
-    labels = vocabularies[0].field.parse
-    if not isinstance(labels, parsers.Labels):
-        return
-    names = labels.names
-    alike = defaultdict[str, list[str]](list)
-    for code in sorted({code for vocabulary in vocabularies for code in vocabulary.readings().values()}):
-        alike[re.sub(r"[\s\u200b\ufeff]+", "", unicodedata.normalize("NFKC", names[code])).casefold()].append(
-            names[code]
-        )
-    if groups := sorted(sorted(group) for group in alike.values() if len(group) > 1):
-        job.warn(
-            f"{vocabularies[0].column.place} has labels that differ only in case, width or spaces, and each is a group "
-            "of its own. If they mean the same, spell them alike.",
-            cells=f"Such are {', '.join(map(quoted, groups[0][:_PROOF]))}.",
-        )
+def _check_whole_months(vocabulary: Vocabulary, job: Job) -> None:
+    unit = vocabulary.field.unit
+    texts = vocabulary.readings() if unit in ("months", "years") and job.study.bin_weeks == 1 else {}
+    if texts and all(re.fullmatch(r"\d+([.,](0*|50*))?", text) for text in texts):
+        job.warn(f"{vocabulary.column.place} has whole {unit}. {_SPIKES}")
 
 
 def check_columns(decoders: list[Decoder], job: Job) -> None:
     """Call it once the tables have been read."""
     periods: dict[tuple[str, str], list[_Dates]] = defaultdict(list)
-    labels: dict[int, list[Vocabulary]] = defaultdict(list)
     for decoder in decoders:
         present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.is_present]
         columns = [_Dates(vocabulary) for vocabulary in present if vocabulary.field.kind == "date"]
@@ -215,12 +224,11 @@ def check_columns(decoders: list[Decoder], job: Job) -> None:
         for read in events:
             _check_conversion(read, job)
             _check_order(read)
+            _check_far_ends(read)
             periods[read.vocabulary.field.name, read.column.name.casefold()].append(read)
         _check_stranded(events, job)
         for vocabulary in present:
-            if vocabulary.field.kind in ("label", "name") and not vocabulary.field.selects:
-                labels[id(vocabulary.field.parse)].append(vocabulary)
+            _check_whole_months(vocabulary, job)
     for parts in periods.values():
         _check_periods(parts, job)
-    for vocabularies in labels.values():
-        _check_labels(vocabularies, job)
+    check_codes([vocabulary for decoder in decoders for vocabulary in decoder.vocabularies], job)

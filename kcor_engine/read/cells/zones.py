@@ -1,7 +1,7 @@
 """Which day a timestamp falls on. A date that was saved as its local midnight in UTC reads as the day before."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 from kcor_engine.base.arrays import Array
 from kcor_engine.kernels.clock import LOCAL_ZONE, NO_TIME, NO_ZONE
 from kcor_engine.read.cells.text import PlainText
-from kcor_engine.read.cells.times import DAY_SECONDS, Timed, seconds_east
+from kcor_engine.read.cells.times import Timed, seconds_east
+from kcor_engine.read.containers.arrow_table import DAY_SECONDS
 from kcor_engine.read.containers.table import Cells
 
 QUARTER_HOUR = 900
@@ -19,7 +20,9 @@ ANY_OTHER_TIME = DAY_SECONDS  # every time that is not on a quarter hour counts 
 NOON = DAY_SECONDS // 2
 EPOCH = date(1970, 1, 1)
 # Midnight in the zones east of UTC, on UTC's clock. To the west, midnight keeps its date.
-_MIDNIGHTS = {int(3600 * (24 - hours)) for hours in (*range(1, 14), 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)}
+_MIDNIGHTS = {
+    int(3600 * (24 - hours)) for hours in (*range(1, 15), 3.5, 4.5, 5.5, 5.75, 6.5, 8.75, 9.5, 10.5, 12.75, 13.75)
+}
 _ENOUGH_CELLS = 10  # among fewer, a majority may be chance
 
 
@@ -45,6 +48,13 @@ class Clock:
         seconds = timed.seconds[has_time]
         offsets = timed.offsets[has_time]
         return cls(counted(seconds[offsets < NO_ZONE]), counted(seconds[offsets == NO_ZONE]))
+
+    @classmethod
+    def of_moments(cls, seconds: Iterable[int]) -> "Clock":
+        """From seconds since some midnight in UTC."""
+        return cls(
+            zoned=Counter(ANY_OTHER_TIME if second % QUARTER_HOUR else second % DAY_SECONDS for second in seconds)
+        )
 
     @property
     def holds_plain_dates(self) -> bool:

@@ -15,10 +15,13 @@ from kcor_engine.base.errors import InputError
 from kcor_engine.base.package import PRODUCER
 from kcor_engine.kernels.lookups import gather_present
 from kcor_engine.read.containers.streams import damage_reported, damaged
-from kcor_engine.read.containers.table import Batch, Cell, Cells, Table, UncodedCells, as_arrow
+from kcor_engine.read.containers.table import Batch, Cell, Cells, Table, UncodedCells, as_arrow, refuse_inexact
 
 _DENSE_RANGE = 4096
+_INFINITE_DAYS = {2**31 - 1: "infinity", 1 - 2**31: "-infinity", -(2**31): "-infinity"}  # as databases store them
 
+DAY_SECONDS = 86_400
+TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 BATCH_ROWS = 125_000
 # A batch's number of rows, and the call that reads its columns.
 Piece = tuple[int, Callable[[], list[pa.Array | Cells]]]
@@ -93,9 +96,25 @@ def arrow_cells(column: pa.Array) -> Cells:
     )
 
 
+def _lengths_in_days(values: pa.Array) -> list[float | None]:
+    if pa.types.is_duration(values.type):
+        ticks = DAY_SECONDS * TICKS[values.type.unit]
+        return [None if length is None else length / ticks for length in values.view(pa.int64()).to_pylist()]
+    return [
+        None if length is None else length.months * 365.25 / 12 + length.days + length.nanoseconds / 1e9 / DAY_SECONDS
+        for length in values.to_pylist()
+    ]
+
+
 def dictionary_values(values: pa.Array) -> list[Any]:
     if pa.types.is_nested(values.type):
         raise pa.ArrowTypeError
+    if pa.types.is_duration(values.type) or pa.types.is_interval(values.type):
+        return ["" if days is None else f"{days:.6f} days" for days in _lengths_in_days(values)]
+    if values.type == pa.date32():
+        days = values.view(pa.int32()).to_pylist()
+        texts = values.cast(pa.string()).to_pylist()
+        return [_INFINITE_DAYS.get(day, text or "") for day, text in zip(days, texts, strict=True)]
     if pa.types.is_temporal(values.type) or values.type in (pa.binary(), pa.large_binary(), pa.binary_view()):
         values = values.cast(pa.string())
     return ["" if item is None else item for item in values.to_pylist()]
@@ -132,6 +151,9 @@ class ArrowTable(Table):
             raise damaged(self.name, "a column has another number of rows than the file states")
         is_coded = pa.types.is_dictionary(array.type)
         kind = array.type.value_type if is_coded else array.type
+        if pa.types.is_floating(kind) and column in self.exact:
+            values = np.abs((array.dictionary if is_coded else array).to_numpy(zero_copy_only=False))
+            refuse_inexact(self, column, values.max(initial=0, where=np.isfinite(values)), kind.bit_width)
         if pa.types.is_timestamp(kind) or (column in self.uncoded and not pa.types.is_nested(kind)):
             return UncodedCells(array.dictionary_decode() if is_coded else array, partial(self._coded, column))
         return self._coded(column, array)

@@ -135,8 +135,9 @@ class ChunkReader:
         finished = False
         unterminated = False
         after_return = False
+        cut = 0
         while not finished or len(rest):
-            room = max(CHUNK_BYTES, 2 * len(rest))
+            room = max(CHUNK_BYTES, len(rest) + 1 if cut else 2 * len(rest))  # it grows only for a row that is too long
             text = np.empty(room + _SPARE, np.uint8)
             size = len(rest)
             text[:size] = rest

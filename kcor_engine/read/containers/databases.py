@@ -36,10 +36,12 @@ _SQLITE_CATALOG = (
 
 
 @contextmanager
-def _duckdb_connection(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+def _duckdb_connection(path: Path, memory: int | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
     try:
         with closing(duckdb.connect(str(path.resolve()), read_only=True, config=_DUCKDB_SETTINGS)) as connection:
             connection.execute("SET enable_progress_bar = false")
+            if memory:  # it would keep every block that it has read
+                connection.execute(f"SET memory_limit = '{memory}B'")
             yield connection
     except (duckdb.Error, OSError, UnicodeError) as error:  # its words may quote a row, so they are not repeated
         if isinstance(error, duckdb.ConnectionException) or "lock" in str(error).split():
@@ -64,6 +66,11 @@ def _catalog(connection: duckdb.DuckDBPyConnection) -> tuple[dict[str, str], dic
     return tables, views
 
 
+def _scan_bytes(columns: Sequence[int]) -> int:
+    """Room for a few blocks of each column."""
+    return (32 + 2 * len(columns)) << 20
+
+
 def duckdb_names(path: Path) -> list[str]:
     with _duckdb_connection(path) as connection:
         tables, views = _catalog(connection)
@@ -79,7 +86,8 @@ def open_duckdb(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
 
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:
         selected = ", ".join(identifier(header[column]) for column in columns)
-        with _duckdb_connection(path) as connection:
+        # A view may need its memory for a join.
+        with _duckdb_connection(path, _scan_bytes(columns) if name in tables else job.memory) as connection:
             connection.execute("SET TimeZone = 'UTC'")  # a moment's date must not depend on the machine
             for batch in connection.sql(f"SELECT {selected} FROM {source}").to_arrow_reader(BATCH_ROWS):
                 yield from in_batches(batch)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kcor_engine.base import limits
-from kcor_engine.base.errors import InputError
+from kcor_engine.base.errors import InputError, recipe
 from kcor_engine.base.textfiles import wide_encoding
 from kcor_engine.read.containers.chunks import Chunk, ChunkReader, fill
 from kcor_engine.read.containers.dialect import Dialect, Transcoded, cut_off, find_dialect
@@ -34,6 +34,13 @@ def refuse_foreign(start: bytes, name: str) -> None:
         raise InputError(
             f"{name} is an RDS file, which only R reads.", f"Export it in R: write.csv(readRDS({name!r}), {_TO_CSV}"
         )
+    text = start.decode(wide_encoding(start) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+    if re.match(r"""\{\s*["}]|\[\s*[{\["]""", text):
+        raise InputError(
+            f"{name} is JSON, and not a table.", f"Write its fields as columns of a CSV file. {recipe('JSON')}"
+        )
+    if re.match(r"<(\?xml|!doctype|html)", text, re.IGNORECASE):
+        raise InputError(f"{name} is XML or a web page, and not a table.", "Export the data as CSV or Parquet.")
     if start[257:262] == b"ustar" and b"\0" in start[:257]:
         raise InputError(f"{name} is a tar archive.", f"Unpack it, and name the table: tar -xf {shlex.quote(name)}")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from kcor_engine.read.containers.arrow_table import ArrowTable, Piece, gathered, in_batches, stored_metadata, unreadable
-from kcor_engine.read.containers.streams import refuse_joined
+from kcor_engine.read.containers.streams import native_file, refuse_joined
 from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
 
@@ -46,7 +46,7 @@ def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def open_ipc(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
-    with unreadable(str(path)), pa.OSFile(str(path)) as file:
+    with unreadable(str(path)), native_file(path) as file:
         schema = _opened(file, [])[0]
         names = schema.names
         metadata = stored_metadata(schema)
@@ -54,7 +54,7 @@ def open_ipc(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
 
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:
         stored = sorted(set(columns))
-        with pa.OSFile(str(path)) as file:
+        with native_file(path) as file:
             for table in gathered(map(_checked, _opened(file, stored)[1])):
                 yield from in_batches(table.select([stored.index(column) for column in columns]))
 

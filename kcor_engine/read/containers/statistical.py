@@ -2,7 +2,7 @@
 
 import mmap
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from kcor_engine.base.errors import InputError
 from kcor_engine.read.containers.arrow_table import BATCH_ROWS, ArrowTable, Piece
-from kcor_engine.read.containers.streams import damaged
+from kcor_engine.read.containers.streams import damage_reported, damaged, refuse_joined
 from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
 
@@ -43,6 +43,26 @@ def _transport_rows(path: Path, row_bytes: int) -> int | None:
         return int(stated[1]) if stated else None
 
 
+def _refuse_several(path: Path) -> None:
+    """The reader stops at the end of the first of several files, so the start of another is looked for."""
+    with damage_reported(str(path)), path.open("rb") as file:
+        start = file.read(32)
+    if start.startswith(b"$FL"):
+        seams = [b"$FL2@(#) SPSS", b"$FL3@(#) SPSS", start]
+    elif start.startswith(b"<stata_dta>"):
+        seams = [b"<stata_dta><header>"]
+    else:  # an old Stata file starts with its version and its number of variables, and a SAS file with 32 fixed bytes
+        seams = {".dta": [start[:6]], ".sas7bdat": [start]}.get(path.suffix.lower(), [])
+    for seam in filter(None, dict.fromkeys(seams)):
+        refuse_joined(path, seam, start=1)
+
+
+def _column(values: Iterable[object], stored: str) -> pa.Array:
+    """The reader widens Stata's `float`, which would hide that it cannot hold a large ID."""
+    column = pa.array(values, from_pandas=True)
+    return column.cast(pa.float32()) if stored == "float" and column.type == pa.float64() else column
+
+
 def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     try:
         import pyreadstat
@@ -57,6 +77,7 @@ def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError, LookupError) as error:
             raise damaged(path, error) from None
 
+    _refuse_several(path)
     about = read(metadataonly=True)[1]
     names = list(about.column_names)
     rows = about.number_rows
@@ -67,6 +88,12 @@ def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]
     formats = set(filter(None, about.original_variable_types.values()))
     known = {f"extra_{kind}_formats": sorted(filter(pattern.match, formats)) for kind, pattern in _FORMATS.items()}
 
+    stored = about.readstat_variable_types
+    labels = {
+        name: {str(code).removesuffix(".0"): str(label) for code, label in by_code.items()}
+        for name, by_code in about.variable_value_labels.items()
+    }
+
     def pieces(columns: Sequence[int]) -> Iterator[Piece]:
         wanted = [names[column] for column in columns]
         done = 0
@@ -74,7 +101,7 @@ def open_statistical(path: Path, recognise: Recogniser, job: Job) -> list[Table]
             data = read(usecols=wanted, row_offset=done, row_limit=8 * BATCH_ROWS, **known)[0]
             if not set(wanted) <= set(data) or not (size := len(data[wanted[0]])):
                 return
-            yield size, partial(list, [pa.array(data[name], from_pandas=True) for name in wanted])
+            yield size, partial(list, [_column(data[name], stored[name]) for name in wanted])
             done += size
 
-    return [ArrowTable(str(path), names, path, pieces=pieces, rows=rows, has_serials=False)]
+    return [ArrowTable(str(path), names, path, pieces=pieces, rows=rows, has_serials=False, value_labels=labels)]

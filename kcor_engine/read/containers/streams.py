@@ -3,6 +3,7 @@
 import bz2
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+import pyarrow as pa
 from isal import igzip, isal_zlib
 
 from kcor_engine.base.errors import InputError
@@ -148,3 +150,8 @@ def damaged(name: object, cause: object) -> InputError:
     """A decoder's words may go on to quote the bytes that it met, which are part of a record."""
     said = re.split(r"""\Wb?['"]|[^ -~]""", str(cause), maxsplit=1)[0][:120].rstrip(" (:.")
     return InputError(f"{name} is cut off or damaged{': ' if said else ''}{said}.", "Copy, download or write it again.")
+
+
+def native_file(path: Path, mode: str = "r") -> pa.OSFile:
+    """Given a path as text, Arrow takes one with a colon for a URI, and refuses one that is not UTF-8."""
+    return pa.OSFile(os.fsencode(path) if os.name == "posix" else str(path), mode)

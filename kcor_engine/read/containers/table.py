@@ -1,5 +1,6 @@
 """What every container looks like to the readers: a header, and batches of coded cells."""
 
+import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
@@ -116,7 +117,7 @@ class Batch:
     columns: list[Cells]
     line_of: Callable[[int], int]
     widths: Array | None = None  # fields in each row, for delimited text
-    text_of: Callable[[int], bytes] | None = None  # and the start of a row's line
+    text_of: Callable[[int], bytes] | None = None  # the start of a row's line, or of its cells joined by commas
 
 
 @dataclass
@@ -131,6 +132,9 @@ class Table(ABC):
     has_serials: bool = True  # whether a number in a column of dates may be Excel's count of days
     serial_shift: int = 0  # days to add to such a count, in a workbook that counts from 1904
     uncoded: set[int] = field(default_factory=set)  # columns that a reader wants as `UncodedCells`; it may add to them
+    exact: dict[int, str] = field(default_factory=dict)  # the columns of IDs and dates, with their kinds
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and code
+    goes_on: bool = False  # whether a further worksheet continues it
 
     @abstractmethod
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
@@ -219,3 +223,14 @@ class Container(Generic[Item]):
 
     open: Callable[[Item, Recogniser, Job], list[Table]]
     names: Callable[[Item], list[str]] | None = None  # those that --table may give, if it can hold several
+
+
+def refuse_inexact(table: Table, column: int, largest: float, bits: int) -> None:
+    """Past its exact range, a float of so many `bits` has turned an ID or a date into a neighbour's."""
+    limit = 2 ** {16: 11, 32: 24, 64: 53}[bits]
+    if limit <= largest < math.inf and (table.exact[column] == "id" or bits < 64):
+        raise InputError(
+            f"{table.name}, column {table.header[column]}: it has numbers of {limit:,} or more as {bits}-bit floats, "
+            "which cannot hold them exactly.",
+            "Export it again from its source, as text or as integers. Changing its type now cannot restore the digits.",
+        )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,10 @@ class SheetTable(Table):
             if (row, column) == NOWHERE or row == self.header_row or (row > self.header_row and column in read):
                 raise _no_stored_value(self.name, (row, column))
         cells = [arrow_cells(self.body.to_series(column).rechunk().to_arrow()) for column in columns]
-        yield partial(Batch, len(self.rows), cells, lambda row: int(self.rows[row]))
+        yield partial(Batch, len(self.rows), cells, lambda row: int(self.rows[row]), text_of=self._line)
+
+    def _line(self, row: int) -> bytes:
+        return ",".join(f'"{cell}"' if cell else "" for cell in self.body.row(row)).encode()
 
     def text(self, value: str) -> str:
         return Exact(value[1:]) if value.startswith(_NUMBER_MARK) else value
@@ -167,5 +171,7 @@ def open_workbook(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
             f"{path} has several sheets with data: {listed(read)}.",
             "Pick one with --sheet, or with table: in a layout.",
         )
+    for earlier, following in pairwise(known):
+        earlier.goes_on = str(following.sheet).endswith(")")
     warn_of_unread(path, "sheets", shown if wanted is None else [], read, job)
     return known

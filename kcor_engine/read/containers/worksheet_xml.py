@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
+from kcor_engine.read.containers.sheet_extents import extents
 from kcor_engine.read.containers.streams import damage_reported, damaged, open_zip
 
 _TAG = rb"<(?:\w+:)?"
@@ -81,7 +82,7 @@ class _Formulas:
 
 
 class WorkbookXml:
-    """For the other kinds of workbook, this knows nothing but the unpacked size."""
+    """For the other kinds of workbook, this knows nothing but their size."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -93,6 +94,8 @@ class WorkbookXml:
                     raise _too_large(path)
                 if "xl/workbook.xml" in archive.namelist():
                     self._read_index(archive)
+                elif any(rows * columns > limits.WORKBOOK_CELLS for rows, columns in extents(archive, path)):
+                    raise _too_large(path)
 
     def _open(self, archive: zipfile.ZipFile, name: str) -> IO[bytes]:
         spelled = {member.casefold().replace("\\", "/"): member for member in archive.namelist()}

@@ -2,89 +2,30 @@
 
 import re
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+from kcor_engine.base.errors import listed
+from kcor_engine.read.cells.codes import says_dead
+from kcor_engine.read.cells.likeness import likeness
+from kcor_engine.read.cells.parsers import KNOWN_SEXES
+from kcor_engine.read.layouts.layout import NUMBER, OPEN
+from kcor_engine.read.layouts.samples import Sample
 
-from kcor_engine.base.errors import InputError, listed
-from kcor_engine.base.weeks import WEEK_PATTERN
-from kcor_engine.read.cells.fields import MISSING
-from kcor_engine.read.containers.table import Cells, Table
-from kcor_engine.read.layouts.layout import NUMBER
-
-_VALUES_SEEN = 200
-_DATE = re.compile(r"\d{1,4}[-/.年] ?\d{1,2}[-/.月]|\d\d?[- .]*[a-z]{3,9}[- .]*\d\d|[a-z]{3,9}\.? \d\d?,? \d{4}", re.I)
-_DAY_NUMBER = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|[1-4]\d{4}")
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
-
-OPEN = "CHOOSE"
 BIRTH = r"birth|born|\b(yob|dob|byear)\b|naroz|nasc|geb"
 AGE = r"^age|\bage\b"
 DEATH = r"death|died|dead|\bdod\b|deceas|umrt|obito|morte"
 DOSE = r"dose|vacc|vax|shot|davk|immuni|^v( date)?$"
-_PERSON = r"person|patient|subject|\b(pid|mrn|nhs|nhi|pnr|patid|eid)\b"
-_ID = r"\bid\b|id$|\b(pid|mrn|nhs|nhi|pnr)\b|^(person|patient|subject)$"
-_BRAND = r"brand|pharma|product|manufact|\bmake\b|(vaccine|vax) (name|type)|^vaccine$"
-
-
-@dataclass(frozen=True)
-class Sample:
-    name: str
-    values: frozenset[str]
-    repeats: bool  # whether some value stands on several rows
-
-    @property
-    def words(self) -> list[str]:
-        """`DateOfDeath` and `date_of_death` are three words."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", self.name)
-        return re.findall(r"[^\W\d_]+", spaced.casefold())
-
-    def is_named(self, hint: str) -> bool:
-        """Whether a pattern is found in the words of its name."""
-        return bool(re.search(hint, " ".join(self.words)))
-
-    def _mostly(self, *patterns: re.Pattern[str]) -> bool:
-        return 2 * sum(any(pattern.match(text) for pattern in patterns) for text in self.values) > len(self.values)
-
-    @property
-    def has_weeks(self) -> bool:
-        return bool(self.values) and all(map(WEEK_PATTERN.fullmatch, self.values))
-
-    @property
-    def shows_dates(self) -> bool:
-        return self._mostly(_DATE, WEEK_PATTERN)
-
-    @property
-    def may_have_dates(self) -> bool:
-        """An empty column may, and so may numbers such as 20210614 or a spreadsheet's 44361."""
-        return self.shows_dates or all(map(_DAY_NUMBER.fullmatch, self.values))
-
-    @property
-    def largest(self) -> float | None:
-        """Its highest value, if it holds only numbers."""
-        are_numbers = self.values and all(map(_NUMBER.fullmatch, self.values))
-        return max(map(float, self.values)) if are_numbers else None
-
-
-def _sample(name: str, cells: Cells, table: Table) -> Sample:
-    rows = np.bincount(cells.codes, minlength=len(cells.values) + 1)[1:]
-    commonest = [code for code in np.argsort(-rows, kind="stable")[:_VALUES_SEEN] if rows[code]]
-    counts = {table.text(cells.values[code]).strip().removesuffix(".0"): rows[code] for code in commonest}
-    counts = {text: count for text, count in counts.items() if text.lower() not in (*MISSING, "-", ".")}
-    return Sample(name, frozenset(counts), any(count > 1 for count in counts.values()))
-
-
-def samples_of(table: Table) -> list[Sample]:
-    """Of each named column, from the first batch of rows. Where none can be read, the names must do."""
-    columns = [place for place, name in enumerate(table.header) if name]
-    try:
-        with closing(table.parts(columns)) as parts:  # type: ignore[type-var]
-            batch = next(parts)()
-        return [_sample(table.header[place], cells, table) for place, cells in zip(columns, batch.columns, strict=True)]
-    except (InputError, StopIteration):
-        return [Sample(table.header[place], frozenset(), False) for place in columns]
+REPEAT = r"^(infection|infekce|episode)( (n|no|nr|num|number|order|count))?$"
+_PERSON = r"person|patient|subject|participant|record|individual|member|\b(pid|mrn|nhs|nhi|pnr|patid|eid)\b"
+_MEANS_MORE = rf"{BIRTH}|{AGE}|{DEATH}|{DOSE}|time|dat|day|week|month|year|dur|stop|start|status|sex|gender|arm|group"
+_MOST_ROWS_OF_A_PERSON = 10  # on average
+_FEWEST_IDS = 100  # fewer values under such a name may be those of sites or of products
+_STATUS_OF_A_DOSE = r"status|state|etat|estado|cancel|error|void|delet|not (done|given)|refus|valid"
+_YES_OR_NO = dict.fromkeys(("1", "yes", "y", "true"), True) | dict.fromkeys(("0", "no", "n", "false"), False)
+_SEXES = {"M": ("m", "male", "man", "men"), "F": ("f", "female", "woman", "women"), "O": ("o", "u", "other", "unknown")}
+ID = r"\bid\b|id$|\b(pid|mrn|nhs|nhi|pnr)\b|^(person|patient|subject)$"
+_BRAND = r"brand|pharma|product|manufact|\bmake\b|(vaccine|vax) (name|type|code)|^vaccine$"
 
 
 @dataclass(frozen=True)
@@ -114,6 +55,35 @@ def _as_pattern(columns: list[Sample]) -> list[str] | str:
     return pattern if len(names) > 1 and set(names) == numbered else names
 
 
+def _source_of_codes(column: Sample) -> str:
+    return "from the file's value labels" if column.labels else "from the words"
+
+
+def _status_codes(found: list[Sample]) -> Line:
+    """Registries number a status in both directions, so only labels, words or a name such as `died` can tell."""
+    column = found[0]
+    meanings = {value: says_dead(column.labels.get(value, value)) for value in sorted({*column.values, *column.labels})}
+    note = _source_of_codes(column)
+    if (
+        None in meanings.values()
+        and not column.labels
+        and column.is_named(r"^(is |has )?(dead|died|death|deceased|event)$")
+    ):
+        meanings = {value: _YES_OR_NO.get(value.casefold()) for value in meanings}
+        note = "guess: its name says that yes is the event"
+    if None in meanings.values() or len(found) > 1 or not any(meanings.values()):
+        return Line("status_codes", {"death": [OPEN], "censored": [OPEN]}, f"each of {listed(meanings)} goes under one")
+    codes = {
+        name: [_as_written(value) for value in meanings if meanings[value] is is_dead]
+        for name, is_dead in (("death", True), ("censored", False))
+    }
+    return Line("status_codes", codes, note)
+
+
+def _as_written(code: str) -> int | str:
+    return int(code) if re.fullmatch(r"0|[1-9]\d*", code, re.ASCII) else code
+
+
 class Guesser:
     """Each method claims its columns, so that no column gets two meanings. `prefix` names a linked table."""
 
@@ -136,13 +106,38 @@ class Guesser:
     def _optional(self, key: str, found: list[Sample]) -> list[Line]:
         return [choice(key, found, key, self._prefix)] if found else []
 
+    def named_id(self) -> Sample | None:
+        found = [column for column in self._free if column.is_named(ID) and not column.shows_dates]
+        return next(
+            iter(
+                [column for column in found if column.is_named(_PERSON)]
+                or [column for column in found if column.words == ["id"]]
+            ),
+            None,
+        )
+
+    def _id_by_values(self) -> Sample | None:
+        """A column that is always filled, and has about as many values as there may be people.
+
+        It must also be named like an ID, stand first, or hold long codes.
+        """
+        for place, column in enumerate(self._free):
+            is_varied = not column.blank and column.distinct > max(1, column.filled / _MOST_ROWS_OF_A_PERSON)
+            if not is_varied or column.shows_dates or column.is_named(_MEANS_MORE):
+                continue
+            are_tokens = all(re.fullmatch(r"[\w/-]*\d[\w/-]*", value) for value in column.values)
+            are_long = all(len(value) >= 6 and not value.isdigit() for value in column.values)
+            if are_tokens and (place == 0 or are_long or (column.is_named(ID) and column.distinct > _FEWEST_IDS)):
+                return column
+        return None
+
     def id(self) -> Sample | None:
-        found = [column for column in self._free if column.is_named(_ID) and not column.shows_dates]
-        found = [column for column in found if column.is_named(_PERSON)] or [
-            column for column in found if column.words == ["id"]
-        ]
-        self._free = [column for column in self._free if column not in found[:1]]
-        return found[0] if found else None
+        found = self.named_id() or self._id_by_values()
+        self._free = [column for column in self._free if column != found]
+        return found
+
+    def repeat(self) -> list[Line]:
+        return self._optional("repeat", self._claim(REPEAT, lambda column: 1 < (column.largest or 0) < 20))
 
     def birth(self) -> list[Line]:
         if found := _rather(self._claim(BIRTH), lambda column: not column.is_named("month|place|country|^day")):
@@ -156,12 +151,19 @@ class Guesser:
         return [*self._optional("age", ages), when]
 
     def sex(self) -> list[Line]:
-        found = self._claim("sex|gender|pohlav")[:1]
+        if not (found := self._claim("sex|gender|pohlav")[:1]):
+            return []
+        column = found[0]
+        words = {word: sex for sex, spellings in _SEXES.items() for word in spellings}
+        meanings = {value: words.get(likeness(column.labels.get(value, value))) for value in sorted(column.values)}
         lines = self._optional("sex", found)
-        if found and found[0].values and found[0].values <= {"1", "2", "9"}:
-            lines.append(Line("sex_codes", {1: "M", 2: "F", "other": "O"}))
-        elif found and any(value.isdigit() for value in found[0].values):
-            lines.append(Line("sex_codes", {OPEN: "M", "other": "F"}, "the code of men"))
+        if None in meanings.values():
+            note = f"the codes of men and of women, among {listed(meanings)}"
+            lines.append(Line("sex_codes", {f"{OPEN}_MEN": "M", f"{OPEN}_WOMEN": "F", "other": "O"}, note))
+        elif not {value.casefold() for value in meanings} <= set(KNOWN_SEXES):
+            lines.append(
+                Line("sex_codes", {_as_written(code): sex for code, sex in meanings.items()}, _source_of_codes(column))
+            )
         return lines
 
     def death(self) -> list[Line]:
@@ -191,12 +193,7 @@ class Guesser:
             )
         else:
             ends = [choice("exit", self._dates(r"exit|last|\bend|stop"), "the last date")]
-        codes = {frozenset("01"): (1, 0), frozenset("12"): (2, 1)}.get(status[0].values)
-        if codes is None or len(status) > 1:
-            stated = Line("status_codes", {"death": [OPEN]}, "the codes of death, and as censored: [...] the others")
-        else:
-            stated = Line("status_codes", {"death": [codes[0]], "censored": [codes[1]]})
-        return [*ends, *self._optional("status", status), stated]
+        return [*ends, *self._optional("status", status), _status_codes(status)]
 
     def observation(self) -> list[Line]:
         entry = self._claim(
@@ -223,18 +220,17 @@ class Guesser:
         numbers = self._claim(
             r"^(n|no|nr|num|number|seq|dose( (n|no|nr|num|number|seq\w*))?)$", lambda column: column.largest
         )
-        return [*lines, *self._optional("number", numbers), *self._optional("brand", self._claim(_BRAND)[:1])]
-
-
-def looks_like_counts(columns: list[Sample]) -> bool:
-    """Whether one column seems to count events, among the people that another counts."""
-
-    def largest(hint: str) -> list[float]:
-        return [column.largest for column in columns if column.is_named(hint) and column.largest is not None]
-
-    events = largest(rf"{DEATH}|event|cases")
-    sizes = largest(
-        r"alive|risk|\bpop|persons|people|surviv|exposed|person (years|weeks|days|time)|^(n|py|total|count|size)$"
-    )
-    has_ids = Guesser(columns).id() is not None
-    return bool(events and sizes) and not has_ids and max(sizes) > max(min(events), 9)
+        lines += [*self._optional("number", numbers), *self._optional("brand", self._claim(_BRAND)[:1])]
+        statuses = self._claim(
+            _STATUS_OF_A_DOSE, lambda column: column.values and not column.shows_dates and column.distinct <= 12
+        )
+        if statuses:
+            values = "; ".join(f"{listed([column.name])} has {listed(sorted(column.values))}" for column in statuses)
+            lines.append(
+                Line(
+                    "where",
+                    {column.name: [OPEN] for column in statuses},
+                    f"the values of doses that were given: {values}",
+                )
+            )
+        return lines

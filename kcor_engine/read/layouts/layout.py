@@ -21,7 +21,10 @@ from kcor_engine.study.values import Moment, Names, Weeks
 
 BUILT_IN = ("czech", "czech-daily", "krf")
 NUMBER = "{n}"
-DOSES = "doses"  # the dose table's name in the ledger
+OPEN = "CHOOSE"  # stands in a proposed layout for what only the user can say
+# The names of the dose table and of the table of periods in the ledger.
+DOSES = "doses"
+PERIODS = "periods"
 # The keys whose columns a file must have, unless `optional` lists them.
 _COLUMN_KEYS = (
     "birth_year", "birth_date", "age", "sex", "dcci", "death", "entry", "censor", "exit", "duration", "status",
@@ -47,6 +50,7 @@ class SideTable(BaseModel):
     table: str | None = key("Its name in a database, workbook, zip or folder.")
     columns: list[str] = key("The names of its columns, if it has no header.", [])
     id: str | None = key("Its column that holds the person's ID, if that differs from the layout's `id`.")
+    id_prefix: str = key("Text before its IDs that the people's IDs lack, such as Patient/.", "")
     where: dict[str, Codes] = key("The values that a row must have to be used, by column.", {})
 
     @property
@@ -67,7 +71,18 @@ class DoseTable(SideTable):
 
     date: str = Field(description="Its column that holds the date of the dose.")
     number: str | None = key("Its column of dose numbers. Without one, doses are numbered by date.")
+    number_codes: dict[Annotated[int, Field(ge=1, le=limits.DOSES)], Codes] = key(
+        "The labels that stand for a number there, as {3: [Booster]}.", {}
+    )
     brand: str | None = key("Its column of brands.")
+
+
+class PeriodTable(SideTable):
+    """A table with any number of rows a person, each a period in which they are observed."""
+
+    start: str = Field(description="Its column that holds the first day of a period.")
+    end: str = Field(description="Its column that holds the last day. A blank is an open end.")
+    gap_days: int = key("Periods with at most so many unobserved days between them are joined.", 0, ge=0, le=100_000)
 
 
 def _by_name(value: object) -> Any:
@@ -112,15 +127,22 @@ class Layout(BaseModel):
     strata: Named = key("Columns: further stratifiers.", {})
     after_enrollment: Names = key("Stratifiers that may have been measured after enrollment. Using one warns.", ())
     death: list[str] | str | None = key("Column: the date or week of death. Of several, the earliest counts.")
-    causes: Named = key(
-        "Columns that mark an event as of one kind (by 1, yes or a date), under its outcome's name.", {}
+    causes: NamedDates = key(
+        "Columns that mark an event as of one kind (by 1, yes, a date or a code), under its outcome's name. Each may "
+        "be a list, of which any one counts.",
+        {},
     )
     cause_codes: dict[str, Codes] = key("The codes that mark each cause, such as [1] or [U07].", {})
     outcomes: NamedDates = key("Columns: dates of other irreversible events. The first is the default outcome.", {})
     entry: str | None = key("Column: the date on which observation starts.")
     censor: str | None = key("Column: the date on which observation ends.")
-    exit: str | None = key("Column: the date on which follow-up ends, in the way that `status` says.")
-    duration: str | None = key("Column: in place of `exit`, the time to it from `entry` or from the only enrollment.")
+    periods: PeriodTable | None = key("A table with any number of periods of observation a person.")
+    exit: list[str] | str | None = key(
+        "Column: the date on which follow-up ends, in the way that `status` says. Of several, the latest counts."
+    )
+    duration: list[str] | str | None = key(
+        "Column: in place of `exit`, the time to it from `entry` or from the only enrollment. Of several, the longest."
+    )
     duration_unit: Literal["days", "weeks", "months", "years"] | None = key("Days, weeks, months or years.")
     status: str | None = key("Column: how follow-up ended.")
     status_codes: dict[Literal["death", "censored"], Codes] = key("Its codes, as {death: [1], censored: [0]}.", {})
@@ -149,6 +171,8 @@ class Layout(BaseModel):
         return self
 
     def _problems_of_columns(self) -> Iterator[str]:
+        if open_keys := [key for key, value in self if re.search(rf"'{OPEN}(_\w+)?'", repr(value))]:
+            yield f"still has {OPEN} under {listed(open_keys)}, in place of a column or a code"
         if sum(map(bool, (self.doses, self.dose_table, self.cohort))) != 1:
             yield "needs exactly one of doses, dose_table and cohort"
         if isinstance(self.doses, list) and len(self.doses) > limits.DOSES:
@@ -184,9 +208,11 @@ class Layout(BaseModel):
 
     def _problems_of_tables(self) -> Iterator[str]:
         if self.side_tables and not self.id:
-            yield f"needs id, to join the {'dose table' if self.dose_table else 'linked tables'}"
+            yield f"needs id, to join the {'dose table' if self.dose_table else 'other tables'}"
+        if self.periods and self.periods.is_input:
+            yield "needs a file or a table for its periods"
         for name, table in self.linked.items():
-            if "." in name or (name == DOSES and self.dose_table):
+            if "." in name or (name == DOSES and self.dose_table) or (name == PERIODS and self.periods):
                 yield f"needs another name for the linked table {quoted(name)}"
             if table.is_input:
                 yield f"needs a file or a table for the linked table {quoted(name)}"
@@ -211,7 +237,8 @@ class Layout(BaseModel):
 
     @property
     def side_tables(self) -> dict[str, SideTable]:
-        return {**({DOSES: self.dose_table} if self.dose_table else {}), **self.linked}
+        special = {DOSES: self.dose_table, PERIODS: self.periods}
+        return {**{name: table for name, table in special.items() if table}, **self.linked}
 
     @property
     def has_row_a_dose(self) -> bool:
@@ -244,6 +271,13 @@ class Layout(BaseModel):
                 "Remove the columns of later doses.",
             )
         return {1: given.replace(NUMBER, "1")} | found
+
+    def columns_needed_in(self, name: str) -> list[str]:
+        """Those of one table beside the input, without its ID."""
+        table = self.side_tables[name]
+        if isinstance(table, PeriodTable):
+            return [table.start, table.end]
+        return [table.date] if isinstance(table, DoseTable) else self.required(name)
 
     def required(self, linked: str | None = None) -> list[str]:
         """The columns that every input in this layout has, or that one of its linked tables has."""

@@ -1,16 +1,19 @@
 """A layout to start from, for a file or for a set of tables that no known format fits."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import yaml
 
 from kcor_engine.read.containers.opening import Entry
+from kcor_engine.read.containers.paths import TEXT_SUFFIXES, uncompressed_name
 from kcor_engine.read.layouts import guesses
-from kcor_engine.read.layouts.guesses import OPEN, Guesser, Line, Sample
-from kcor_engine.read.layouts.layout import NUMBER, Layout, columns_in
+from kcor_engine.read.layouts.guesses import Guesser, Line
+from kcor_engine.read.layouts.layout import NUMBER, OPEN, Layout, columns_in
+from kcor_engine.read.layouts.samples import Sample
 
 _INDENT = "    "
 _NO_DEATH = Line("death", OPEN, "the column of dates of death")
@@ -68,8 +71,9 @@ def for_table(columns: list[Sample]) -> Proposal:
     person = guesser.id()
     lines = [Line("id", person.name)] if person else []
     lines += [*guesser.birth(), *guesser.sex(), *(guesser.death() or guesser.exit() or [_NO_DEATH])]
-    lines += guesser.observation()
-    if person and person.repeats:
+    repeat = guesser.repeat()
+    lines += guesser.observation() + repeat
+    if person and person.repeats and not repeat:
         lines.append(Line("dose_table", guesser.dose_rows(), "guess: IDs repeat, so each row is taken for a dose"))
     else:
         lines += guesser.dose_columns()
@@ -86,6 +90,12 @@ def _where_it_is(entry: Entry, folder: Path) -> Line:
         return Line("file", str(entry.file.resolve()), "")
 
 
+def _bare_name(entry: Entry) -> str:
+    """`person`, from `cdm.PERSON` in a database or `omop/PERSON.csv.gz` in an archive."""
+    path = uncompressed_name(PurePosixPath(entry.name.casefold()))
+    return (path.stem if path.suffix in (*TEXT_SUFFIXES, ".txt") else path.name).rpartition(".")[2]
+
+
 def _for_omop(named: Mapping[str, Entry], folder: Path) -> Proposal:
     lines = [
         Line("table", named["person"].name, "these are the tables of the OMOP Common Data Model"),
@@ -95,12 +105,10 @@ def _for_omop(named: Mapping[str, Entry], folder: Path) -> Proposal:
         Line("sex_codes", {8507: "M", 8532: "F", "other": "O"}, ""),
         Line("death", "deaths.death_date", ""),
     ]
-    linked = [Line("deaths", [_where_it_is(named["death"], folder)], "")]
+    linked = [Line("deaths", [_where_it_is(named["death"], folder), Line("pick", "first", "")], "")]
     if periods := named.get("observation_period"):
-        pick = Line("pick", "last", "guess: of several periods of observation, the last")
-        linked.append(Line("periods", [_where_it_is(periods, folder), pick], ""))
-        lines.append(Line("entry", "periods.observation_period_start_date"))
-        lines.append(Line("censor", "periods.observation_period_end_date", "guess: a later death does not count"))
+        ends = [Line(end, f"observation_period_{end}_date", "") for end in ("start", "end")]
+        lines.append(Line("periods", [_where_it_is(periods, folder), *ends], "a death outside them does not count"))
     doses = [
         _where_it_is(named["drug_exposure"], folder),
         Line("date", "drug_exposure_start_date", ""),
@@ -110,11 +118,13 @@ def _for_omop(named: Mapping[str, Entry], folder: Path) -> Proposal:
 
 
 def _is_about(hint: str, entry: Entry, columns: list[Sample]) -> bool:
-    return any(sample.is_named(hint) for sample in (Sample(entry.name, frozenset(), False), *columns))
+    return any(sample.is_named(hint) for sample in (Sample(entry.name), *columns))
 
 
 def _keys_of(entry: Entry, person: Sample, folder: Path) -> list[Line]:
-    return [_where_it_is(entry, folder), Line("id", person.name)]
+    prefixes = {match[0] if (match := re.match(r"\w+/|urn:uuid:", value)) else "" for value in person.values}
+    prefix = [Line("id_prefix", *prefixes)] if len(prefixes) == 1 and "" not in prefixes else []
+    return [_where_it_is(entry, folder), Line("id", person.name), *prefix]
 
 
 def _deaths_among(tables: Mapping[Entry, list[Sample]], folder: Path) -> tuple[list[Line], list[Line]]:
@@ -147,7 +157,7 @@ def _one_death(lines: list[Line]) -> list[Line]:
 
 def for_tables(tables: Mapping[Entry, list[Sample]], folder: Path) -> Proposal | None:
     """None unless one of the tables is plainly that of the people, and the others are not more of the same."""
-    named = {entry.name.casefold().rpartition(".")[2]: entry for entry in tables}
+    named = {_bare_name(entry): entry for entry in tables}
     if {"person", "death", "drug_exposure"} <= set(named):
         return _for_omop(named, folder)
     ids = {entry: found for entry, columns in tables.items() if (found := Guesser(columns).id())}

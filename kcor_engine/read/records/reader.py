@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from datetime import date
 from functools import partial
+from typing import Any
 
-from kcor_engine.base import limits
 from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import day_of
 from kcor_engine.model.counts import BRAND, NO_DOSE, RECENCY, UNKNOWN
@@ -14,9 +15,8 @@ from kcor_engine.model.origin import DEATH
 from kcor_engine.read.cells import births, parsers
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.fields import Field, Kind
+from kcor_engine.read.cells.likeness import likeness
 from kcor_engine.read.cells.parsers import UNKNOWN_LABEL, Labels, Parser, duration_days, is_death
-from kcor_engine.read.cells.spelling import Column
-from kcor_engine.read.cells.text import whole
 from kcor_engine.read.cells.whole_columns import check_columns
 from kcor_engine.read.containers.table import Table, column_key
 from kcor_engine.read.layouts.layout import BUILT_IN, Layout, columns_in
@@ -25,13 +25,9 @@ from kcor_engine.read.source import Source
 from kcor_engine.study.context import Job
 
 NEVER = 99_999_999  # the day of something that did not happen
+NO_DURATION = -1
 MRNA = ("Pfizer", "Moderna")
-_SEXES = {"m": "M", "male": "M", "f": "F", "female": "F", "o": "O", "other": "O", "u": "O", "unknown": "O"}
 _GRACE_DAYS = 31
-
-
-def _dose_number_or_none(text: str, _: Column) -> int:
-    return whole(text, 0, limits.DOSES, "a dose number")
 
 
 class RecordReader:
@@ -54,6 +50,7 @@ class RecordReader:
         stated = [7 * week + 6 for week in source.stated_last_weeks(study)]
         self.latest_day = max([day_of(date.today()) + _GRACE_DAYS, *stated])
         self._event_day = partial(parsers.event_day, latest=self.latest_day)
+        self._first_day = partial(parsers.first_day, latest=self.latest_day)
         self.outcome = self._outcome()
         names = {name.casefold() for name in (*study.by, *study.pool_over, *study.where)}
         derived = names - set(map(str.casefold, layout.strata))
@@ -62,6 +59,7 @@ class RecordReader:
         self.needs_brands = self.by_brand or study.brands == "mrna"
         brands = {name.casefold(): name for name in (*MRNA, *layout.brand_codes)}
         brands |= {code.casefold(): name for name, codes in layout.brand_codes.items() for code in codes}
+        self._brand_codes = list(brands)
         self.brands = Labels("The brand column", partial(parsers.named, names=brands, otherwise=None))
         self.brands.code(UNKNOWN_LABEL)  # code 0, which blank cells get
         self.cohorts = Labels("The cohort column")
@@ -82,7 +80,7 @@ class RecordReader:
 
     @property
     def censors(self) -> bool:
-        return "censor_1_day" in self.fields or "ends_in_death" in self.fields
+        return "censor_1_day" in self.fields or "ends_in_death" in self.fields or self.layout.periods is not None
 
     def has(self, column: str | None) -> bool:
         return column is not None and column_key(column) in map(column_key, self._header)
@@ -112,6 +110,11 @@ class RecordReader:
         linked, column = self.layout.home_of(column)
         self.fields[name] = Field(name, column, parse, kind, blank, optional, linked)
 
+    def _note(self, name: str, **more: Any) -> None:
+        """Say more of a field, if it is wanted."""
+        if name in self.fields:
+            self.fields[name] = replace(self.fields[name], **more)
+
     def _want(self, name: str, key: str, column: str | None, parse: Parser, kind: Kind, blank: int | None) -> bool:
         """Want a column, unless the layout names none or lets the file lack it."""
         optional = key in self.layout.optional and blank is not None
@@ -135,8 +138,11 @@ class RecordReader:
             else:
                 self._add("age_taken_year", layout.age_date, births.year_of_date, "date", UNKNOWN, optional=False)
         codes = {code.casefold(): sex for code, sex in layout.sex_codes.items()}
-        sex = partial(parsers.named, names=_SEXES | codes, otherwise=codes.get("other"), what="a known sex")
+        sex = partial(
+            parsers.named, names=parsers.KNOWN_SEXES | codes, otherwise=codes.get("other"), what="a known sex"
+        )
         self._want_stratum("sex", "sex", layout.sex, Labels("Sex", sex), "O")
+        self._note("stratum_0", codes=[*parsers.KNOWN_SEXES, *codes], takes_value_labels=not codes)
         self._want_stratum("dcci", "dcci", layout.dcci, Labels("DCCI", parsers.comorbidity), str(UNKNOWN))
         for name, column in layout.strata.items():
             self._want_stratum(name, "strata", column, Labels(f"The column {column}"), UNKNOWN_LABEL)
@@ -145,7 +151,7 @@ class RecordReader:
     def _want_events(self) -> None:
         layout = self.layout
         day = self._event_day
-        self._want("entry_day", "entry", layout.entry, day, "date", None if layout.duration else 0)
+        self._want("entry_day", "entry", layout.entry, self._first_day, "date", None if layout.duration else 0)
         for number, column in enumerate(columns_in(layout.death), start=1):
             if not self._want(f"death_{number}_day", "death", column, day, "date", NEVER) and self.outcome == DEATH:
                 self.job.warn(f"{self.source.name} has no column {column}, so nobody dies.")
@@ -156,11 +162,19 @@ class RecordReader:
             self._want_causes()
 
     def _want_causes(self) -> None:
-        for name, column in self.layout.causes.items():
+        """A cause's first column is `cause_N`, and any others are `also_N_1` and so on."""
+        for name, columns in self.layout.causes.items():
             codes = [code.casefold() for code in self.layout.cause_codes.get(name, ())]
             marked = partial(parsers.is_marked, codes=codes)
-            if self._want(f"cause_{len(self.causes)}", "causes", column, marked, "whole", 0):
-                self.causes.append(name)
+            place = len(self.causes)
+            for number, column in enumerate(columns_in(columns)):
+                field = f"also_{place}_{number}" if len(self.causes) > place else f"cause_{place}"
+                if self._want(field, "causes", column, marked, "whole", 0) and name not in self.causes:
+                    self.causes.append(name)
+                self._note(field, codes=codes)
+
+    def cause_fields(self, place: int) -> list[str]:
+        return [f"cause_{place}", *self.fields_starting(f"also_{place}_")]
 
     def want_every_outcome(self) -> dict[str, list[str]]:
         """For a copy of the records, also read the outcomes and causes that do not end this study's follow-up.
@@ -183,11 +197,18 @@ class RecordReader:
 
     def _want_exit(self) -> None:
         layout = self.layout
-        self._want("exit_day", "exit", layout.exit, parsers.last_day, "date", NEVER)
-        duration = partial(duration_days, unit=str(layout.duration_unit))
-        self._want("duration_days", "duration", layout.duration, duration, "number", None)
+        for number, column in enumerate(columns_in(layout.exit), start=1):
+            self._want(f"exit_{number}_day", "exit", column, parsers.last_day, "date", NEVER)
+        durations = columns_in(layout.duration)
+        parse = partial(duration_days, unit=str(layout.duration_unit))
+        for number, column in enumerate(durations, start=1):
+            self._want(
+                f"duration_{number}_days", "duration", column, parse, "number", NO_DURATION if durations[1:] else None
+            )
+            self._note(f"duration_{number}_days", unit=layout.duration_unit)
         meanings = {code.casefold(): meaning for meaning, codes in layout.status_codes.items() for code in codes}
         self._want("ends_in_death", "status", layout.status, partial(is_death, codes=meanings), "label", None)
+        self._note("ends_in_death", codes=list(meanings), takes_value_labels=True)
 
     def _want_cohort(self, everything: bool) -> list[int]:
         """Returns the numbers of the doses that have a column."""
@@ -211,6 +232,7 @@ class RecordReader:
             is_needed = self.needs_brands and number in brands and (is_there or "brands" not in layout.optional)
             if is_needed or (everything and is_there):
                 self._add(f"dose_{number}_brand", brands[number], self.brands, "label", 0, optional=is_there)
+                self._note(f"dose_{number}_brand", codes=self._brand_codes)
         has_brands = "dose_1_brand" in self.fields or bool(layout.dose_table and layout.dose_table.brand)
         if self.needs_brands and not has_brands:
             raise OptionError(
@@ -227,13 +249,21 @@ class RecordReader:
         table = self.layout.dose_table
         assert table is not None
         fields = [Field("dose_day", table.date, self._event_day, "date", blank=NEVER if table.is_input else None)]
-        if table.number and table.is_input:
-            fields.append(Field("dose_number", table.number, _dose_number_or_none, "whole", blank=0))
-        elif table.number:
-            fields.append(Field("dose_number", table.number, parsers.dose_number, "whole"))
+        if table.number:
+            codes = {likeness(code): number for number, labels in table.number_codes.items() for code in labels}
+            parse = partial(parsers.dose_number, codes=codes, lowest=0 if table.is_input else 1)
+            fields.append(Field("dose_number", table.number, parse, "whole", blank=0 if table.is_input else None))
         if table.brand and self.needs_brands:
-            fields.append(Field("brand", table.brand, self.brands, "label", blank=0))
+            fields.append(Field("brand", table.brand, self.brands, "label", blank=0, codes=self._brand_codes))
         return {field.name: field for field in fields}
+
+    def period_fields(self) -> dict[str, Field]:
+        table = self.layout.periods
+        assert table is not None
+        return {
+            "start_day": Field("start_day", table.start, self._first_day, "date"),
+            "end_day": Field("end_day", table.end, parsers.last_day, "date", blank=NEVER),
+        }
 
     def input_decoders(self, fields: Mapping[str, Field] | None = None) -> list[Decoder]:
         """A decoder for each file of the input: of its IDs where those are read, and of `fields` or all that it has."""
@@ -246,7 +276,8 @@ class RecordReader:
     def side_decoders(self, name: str, fields: Mapping[str, Field]) -> list[Decoder]:
         """A decoder for each file of the dose table or of a linked table."""
         described = self.layout.side_tables[name]
-        wanted = [id_field(described.id or str(self.layout.id)), *filter_fields(described), *fields.values()]
+        ids = id_field(described.id or str(self.layout.id), prefix=described.id_prefix)
+        wanted = [ids, *filter_fields(described, self.layout), *fields.values()]
         return [decoder_of(table, wanted, self.layout, self.job) for table in self.side_tables[name]]
 
     def check_whole(self, decoders: list[Decoder]) -> None:
@@ -255,8 +286,9 @@ class RecordReader:
         vocabularies = [vocabulary for decoder in decoders for vocabulary in decoder.vocabularies]
         marked = {vocabulary.field.name for vocabulary in vocabularies if 1 in vocabulary.values()}
         for place, name in enumerate(self.causes):
-            if (codes := self.layout.cause_codes.get(name)) and f"cause_{place}" not in marked:
-                self.job.warn(f"No value of {self.layout.causes[name]} falls under {listed(codes)}, so {name} is 0.")
+            if (codes := self.layout.cause_codes.get(name)) and marked.isdisjoint(self.cause_fields(place)):
+                columns = listed(columns_in(self.layout.causes[name]))
+                self.job.warn(f"No value of {columns} falls under {listed(codes)}, so {name} is 0.")
         if self.job.study.brands == "mrna":
             others = sorted(set(self.brands.names) - {UNKNOWN_LABEL, NO_DOSE, *MRNA})
             self.job.warn(

@@ -1,6 +1,6 @@
 """The tables of a registry: open them, find the wanted columns in them, and stream their values."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,37 +11,39 @@ from kcor_engine.read.cells.decoder import Decoder, Values
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.cells.ids import identifier, read_ids
+from kcor_engine.read.cells.likeness import is_blank
 from kcor_engine.read.cells.spelling import Column
 from kcor_engine.read.cells.text import tidy
 from kcor_engine.read.containers.opening import for_file
 from kcor_engine.read.containers.table import Recogniser, Table, as_arrow, column_key, looks_like_record
-from kcor_engine.read.layouts.layout import DoseTable, Layout, SideTable
+from kcor_engine.read.layouts.layout import Layout, SideTable
 from kcor_engine.read.source import HEADERLESS, Source
 from kcor_engine.study.context import Job
 
 Opener = Callable[[object, Recogniser, Job], list[Table]]
 
 
-def id_field(column: str, is_required: bool = True) -> Field:
+def id_field(column: str, is_required: bool = True, prefix: str = "") -> Field:
     blank = None if is_required else ""
-    return Field("id", column, identifier, "id", blank, optional=not is_required, at_once=read_ids)
+    return Field("id", column, identifier, "id", blank, optional=not is_required, prefix=prefix, at_once=read_ids)
 
 
 def _comparable(text: str) -> str:
     return tidy(text).casefold()
 
 
-def _is_among(text: str, column: Column, codes: frozenset[str]) -> int:
-    return not codes.isdisjoint(map(_comparable, (text, identifier(text, column) if text[0] != "#" else text)))
+def _is_wanted(text: str, column: Column, codes: Collection[str], missing: Collection[str]) -> int:
+    spellings = {text, text if text[0] == "#" else identifier(text, column)}
+    return not set(codes).isdisjoint(map(_comparable, spellings)) or ("" in codes and is_blank(text, missing))
 
 
-def filter_fields(table: SideTable) -> list[Field]:
-    """A field for each column under `where`. Case does not count, nor how a whole number is written."""
+def filter_fields(table: SideTable, layout: Layout) -> list[Field]:
+    """A field for each column under `where`. Case does not count, nor how a whole number or a blank is written."""
     filters = []
     for place, (column, values) in enumerate(table.where.items()):
         codes = frozenset(map(_comparable, values))
-        parse = partial(_is_among, codes=codes)
-        filters.append(Field(f"where_{place}", column, parse, "name", blank=int("" in codes), selects=True))
+        parse = partial(_is_wanted, codes=codes, missing=[text.lower() for text in layout.missing])
+        filters.append(Field(f"where_{place}", column, parse, "name", int("" in codes), selects=True, codes=values))
     return filters
 
 
@@ -58,10 +60,7 @@ def open_side_tables(source: Source, opener: Opener, job: Job) -> dict[str, list
         if table.is_input:
             opened[name] = source.tables
             continue
-        needed = [
-            table.id or str(layout.id),
-            *([table.date] if isinstance(table, DoseTable) else layout.required(name)),
-        ]
+        needed = [table.id or str(layout.id), *layout.columns_needed_in(name)]
         where = source.given if table.file is None else table.file
         opened[name] = opener(where, partial(_holds, needed), for_file(job, table.table, table.columns))
     return opened
@@ -107,8 +106,8 @@ def stream(decoders: list[Decoder], job: Job, log: FaultLog) -> Iterator[Values]
             values["place"] = np.add(rows, before, dtype=np.int64)
             if len(decoders) > 1:
                 values["place"] = values["place"] * len(decoders) + part
-            if "duration_days" in values:  # read as a number, to settle its decimal mark
-                values["duration_days"] = values["duration_days"].astype(np.int32)
+            for name in [name for name in values if name.startswith("duration_")]:
+                values[name] = values[name].astype(np.int32)  # it was read as a number, to settle its decimal mark
             if isinstance(values.get("id"), np.ndarray):  # this file has no such column
                 values["id"] = as_arrow(values["id"])
             before += decoded.batch.size

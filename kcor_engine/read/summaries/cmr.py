@@ -1,17 +1,20 @@
 """Read KCOR_CMR cohort tables: the engine's own, and the reference's."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from kcor_engine.base import limits
-from kcor_engine.base.errors import InputError, listed
+from kcor_engine.base.errors import InputError, listed, recipe
 from kcor_engine.base.weeks import parse_week, week_name
 from kcor_engine.model.counts import ALL_BIRTHS, Counts, is_age_band, is_replicate
 from kcor_engine.model.origin import COVID, DEATH, LedgerEntry
-from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.faults import BadValue, FaultLog
 from kcor_engine.read.cells.fields import Field
+from kcor_engine.read.cells.spelling import whole_survey
+from kcor_engine.read.cells.times import without_time
 from kcor_engine.read.containers.table import Table
 from kcor_engine.read.sidecar import Sidecar
 from kcor_engine.read.source import Source
@@ -123,11 +126,29 @@ def _check_rows(rows: Rows) -> None:
     )
 
 
+def _refuse_days(rows: Rows) -> None:
+    """Rows of one week are summed, which would count the people at risk once for each of its days."""
+    for vocabulary in rows.dated:
+        table = vocabulary.table
+        column = vocabulary.column
+        days = set()
+        for text in whole_survey(table, [column.index])[column.index].texts(table):
+            with suppress(BadValue):
+                days.add(column.days(without_time(text))[0])
+        if len({day // 7 for day in days}) < len(days):
+            raise InputError(
+                f"{column.place} has several days of one week, so the table seems to count days, and not weeks.",
+                "Give each week one row, with the people at risk on its Monday and the sum of its events. "
+                + recipe("Daily counts"),
+            )
+
+
 def _sum_repeats(rows: Rows, job: Job) -> None:
     t = rows["t"]
     repeats = rows_after(lambda before, after: t[before] == t[after], rows["series"])
     if not len(repeats):
         return
+    _refuse_days(rows)
     if (rows.tables_of(repeats) != rows.tables_of(repeats - 1)).any():
         job.warn(
             "Several inputs have rows with the same keys, which are summed. Check that they hold different people."

@@ -10,13 +10,16 @@ from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array, ramps
 from kcor_engine.base.errors import InputError, listed, quoted
 from kcor_engine.base.package import PRODUCER
-from kcor_engine.model.counts import ALL, Counts, enrollment_places, is_replicate, stratum_name
+from kcor_engine.model.counts import Counts, enrollment_places, is_replicate, stratum_name
+from kcor_engine.read.layouts.shapes import NOT_FIXED_COHORTS
 from kcor_engine.read.source import Source
 from kcor_engine.read.summaries.long_arrays import has_fractions, rows_after, rows_where
 from kcor_engine.read.summaries.rows import Rows
 from kcor_engine.study.context import Job
 
 _ROUNDING = 1e-9
+_NEARLY = 0.01  # a published total is rounded apart, or holds a few people of no known group
+_TOTAL = r"(?i)^(all|total|both|overall)([\W_]*(ages?|sex(es)?|persons|people)([\W_].*)?)?$"
 
 # True strata seldom hand their people on to one another: so many times exactly, or so many without ever growing.
 _EXACT_HANDOVERS = 2
@@ -36,12 +39,12 @@ def series_edges(counts: Counts) -> tuple[Array, Array]:
     return starts[:-1], starts[1:] - 1
 
 
-def _with_others(rows: Rows, values: Array, role: str, at: slice | int) -> Any:
+def _with_others(rows: Rows, values: Array, role: str, at: slice | int | Array) -> Any:
     return values + rows[role][at] if role in rows.values else values
 
 
 def check_exits(rows: Rows, role: str) -> None:
-    def exits(at: slice | int) -> Any:
+    def exits(at: slice | int | Array) -> Any:
         return _with_others(rows, rows[role][at], "censored", at)
 
     at_risk = rows["at_risk"]
@@ -59,22 +62,31 @@ def check_shrinking(rows: Rows, events: Array) -> None:
     """Nobody comes back. Published tables round each column apart, so one person is allowed for."""
     at_risk = rows["at_risk"]
 
-    def left(at: slice | int) -> Any:
+    def left(at: slice | int | Array) -> Any:
         return _with_others(rows, events[at], "censored", at)
 
     def grows(before: slice, after: slice) -> Array:
         stayed = at_risk[before] - np.maximum(left(before) - 1, 0)
         return exceeds(at_risk[after], _with_others(rows, stayed, "entered", after))
 
+    wrong = rows_after(grows, rows["series"])
+    # In such a table each week's number is the one before it, less its own exits and not those of the week before.
+    if len(wrong) and np.allclose(at_risk[wrong - 1] - left(wrong), at_risk[wrong], rtol=0, atol=_ROUNDING):
+        name = rows.name_of("at_risk")
+        remedy = (
+            f"{name} seems to be taken at the end of each week. Give {name} plus that week's deaths and other exits"
+        )
+    else:
+        remedy = f"A fixed cohort can only shrink, so correct the counts. {NOT_FIXED_COHORTS}"
     rows.refuse(
         "growing_risk_set",
         "at_risk",
-        rows_after(grows, rows["series"]),
+        wrong,
         lambda row: (
-            f"the risk set grows to {at_risk[row]:.10g}, after {at_risk[row - 1]:.10g} of whom "
-            f"{left(row - 1):.10g} left"
+            f"the risk set is {at_risk[row]:.10g}, though {left(row - 1):.10g} of the {at_risk[row - 1]:.10g} "
+            "before it had left"
         ),
-        "Correct the counts: a fixed cohort can only shrink",
+        remedy,
     )
 
 
@@ -163,8 +175,15 @@ def _sums(values: Array, first: Array) -> Array:
     return np.concatenate([np.add.reduceat(values[at[0] : at[-1]], at[:-1] - at[0], dtype=float) for at in parts])
 
 
+def _follows_the_others(counts: Counts, name: str, level: str) -> bool:
+    """Whether a level's events are nearly those of the others, week by week. A stratum that is as large has its own."""
+    sign = np.where((counts.series[name] == level).to_numpy(), 1, -1)[counts.row_series]
+    events = counts.events[counts.origin.outcome]
+    return bool(np.abs(np.bincount(counts.t, sign * events)).sum() <= _NEARLY * events.sum())
+
+
 def refuse_totals(counts: Counts, source: Source, job: Job) -> None:
-    """A stratifier's value is a total if it is named like one, or if its counts are the sum of the others'."""
+    """A stratifier's value is a total if it is named like one, or if its counts are nearly the sum of the others'."""
     first = series_edges(counts)[0]
     names = _summed_over(counts, source, job)
     if not names:
@@ -172,11 +191,13 @@ def refuse_totals(counts: Counts, source: Source, job: Job) -> None:
     sizes = pl.DataFrame([_sums(values, first) for values in (counts.at_risk, counts.events[counts.origin.outcome])])
     for name in names:
         levels = sizes.group_by(counts.series[name].alias("level")).sum()
-        is_sum = pl.all_horizontal(2 * pl.col(pl.Float64) == pl.col(pl.Float64).sum()) & (pl.len() > 2)
-        totals = levels.filter(is_sum | pl.col("level").str.to_lowercase().is_in([ALL, "total", "both"]))
-        if len(totals) and len(levels) > 1:
+        gaps = (2 * pl.col(pl.Float64) - pl.col(pl.Float64).sum()).abs()
+        halves = levels.filter(pl.all_horizontal(gaps <= _NEARLY * pl.col(pl.Float64).sum()) & (pl.len() > 2))["level"]
+        totals = [level for level in halves if _follows_the_others(counts, name, level)]
+        totals += levels["level"].filter(levels["level"].str.contains(_TOTAL)).to_list()
+        if totals and len(levels) > 1:
             raise InputError(
-                f"{counts.origin.name}: {name} has the value {quoted(totals['level'].min())}, which looks like a total "
+                f"{counts.origin.name}: {name} has the value {quoted(min(totals))}, which looks like a total "
                 "of the other rows, so people would count twice.",
                 f"Remove those rows, or keep the values apart with --by {name} or --where {name}=VALUES.",
             )

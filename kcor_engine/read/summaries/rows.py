@@ -16,7 +16,7 @@ from kcor_engine.read.cells import parsers
 from kcor_engine.read.cells.births import stated_band_years
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import EXAMPLES, Fault, FaultLog
-from kcor_engine.read.cells.fields import Field
+from kcor_engine.read.cells.fields import Field, Vocabulary
 from kcor_engine.read.cells.parsers import Labels
 from kcor_engine.read.cells.whole_columns import check_columns
 from kcor_engine.read.source import Source
@@ -39,6 +39,7 @@ class Rows:
     table_starts: list[int] = field(default_factory=list)
     numbers: Array | None = None  # each row's place in the source, once some are left out or moved
     band_years: int | None = None  # as the cells show it
+    dated: list[Vocabulary] = field(default_factory=list)  # the columns that say which week a row is of
 
     def __getitem__(self, role: str) -> Array:
         return self.values[role]
@@ -188,7 +189,8 @@ def read_rows(source: Source, further: list[Field], job: Job, log: FaultLog) -> 
     ]
     _collect(rows, decoders, job)
     check_columns(decoders, job)
-    vocabularies = (vocabulary for decoder in decoders for vocabulary in decoder.vocabularies)
+    vocabularies = [vocabulary for decoder in decoders for vocabulary in decoder.vocabularies]
+    rows.dated = [each for each in vocabularies if each.is_present and each.field.name in ("week", "monday")]
     births = [vocabulary for vocabulary in vocabularies if vocabulary.field.name == "birth_year"]
     rows.band_years = stated_band_years(text for vocabulary in births for text in vocabulary.texts())
     return rows

@@ -9,7 +9,9 @@ from pydantic import BeforeValidator
 from kcor_engine.study import values as v
 from kcor_engine.study.section import Section, setting
 
-DAYS_SINCE = "days since "
+SINCE = " since "
+# Each unit's ticks in a second. Days are counted as such.
+TIME_UNITS = {"days": 0, "seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 EVERY_COLUMN = "*"
 
 
@@ -43,14 +45,14 @@ class Containers(Section):
 
 def _date_format(value: object) -> str:
     text = str(value)
-    if text.lower() in ("dmy", "mdy", "weeks", "months", "excel"):
+    if text.lower() in ("dmy", "mdy", "weeks", "months", "excel", "julian"):
         return text.lower()
-    if since := re.fullmatch(r"days[ -]since[ -](\d{4}-\d\d-\d\d)", text.lower()):
-        return f"{DAYS_SINCE}{date.fromisoformat(since[1])}"
+    if since := re.fullmatch(rf"({'|'.join(TIME_UNITS)})[ -]since[ -](\d{{4}})(-\d\d-\d\d)?", text.lower()):
+        return f"{since[1]}{SINCE}{date.fromisoformat(since[2] + (since[3] or '-01-01'))}"
     if "%d" not in text or "%y" not in text.lower() or not re.search("%[mbB]", text):
         raise ValueError(
             "is not dmy, mdy or a pattern with day, month and year, such as %d/%m/%y; "
-            "nor weeks, months, excel or 'days since 1970-01-01'"
+            "nor weeks, months, excel, julian, 'days since 1970-01-01' or the like with seconds or milliseconds"
         )
     return text
 
@@ -61,16 +63,12 @@ def _by_column(value: object) -> dict[str, str]:
 
 
 def _time_zone(value: object) -> str:
-    import polars as pl
+    """Polars is not asked, as importing it would settle its number of threads before the study has said."""
+    from zoneinfo import available_timezones
 
-    name = str(value)
-    try:
-        if re.fullmatch(r"[A-Za-z][\w/+-]*", name):
-            pl.Series([0], dtype=pl.Datetime("ms", "UTC")).dt.convert_time_zone(name)
-            return name
-    except pl.exceptions.PolarsError:
-        pass
-    raise ValueError("is not a time zone such as Europe/Prague or UTC")
+    if str(value) not in available_timezones() - {"localtime", "Factory"}:
+        raise ValueError("is not a time zone such as Europe/Prague or UTC")
+    return str(value)
 
 
 DateFormat = Annotated[str, BeforeValidator(_date_format, json_schema_input_type=str)]
@@ -82,7 +80,9 @@ class Reading(Section):
     heading = "Input"
     on_bad_rows: Literal["error", "drop"] = setting("error", "Stop at a bad record, or drop and count it.")
     date_format: DateFormat | None = setting(
-        None, "dmy, mdy, a pattern such as %d/%m/%y, weeks, months, excel or 'days since 1970-01-01'.", "FORMAT"
+        None,
+        "dmy, mdy, a pattern such as %d/%m/%y, weeks, months, excel, julian or 'days since 1970-01-01' (or seconds).",
+        "FORMAT",
     )
     time_zone: TimeZone | None = setting(None, "The zone whose dates timestamps fall on, as Europe/Prague.", "ZONE")
     decimal: Literal["point", "comma"] | None = setting(None, "The decimal mark, where it cannot be settled.")
