@@ -103,7 +103,8 @@ class Join:
             when = " at enrollment" if steps.values["enrollments"] else ""
             self.reader.job.warn(
                 f"{side.file}: `pick` keeps one row a person, and so loses follow-up of "
-                f"{counted(int(people), 'person', 'people')} observed{when} in another row. To use every row, {USE_PERIODS}."
+                f"{counted(int(people), 'person', 'people')} observed{when} in another row. "
+                f"To use every row, {USE_PERIODS}."
             )
 
     def _number_doses(self, rows: str) -> tuple[str, int, bool]:

@@ -1,5 +1,7 @@
 """The steps on DuckDB. It reads flat records as one Arrow stream, and joins tables a share of the IDs at a time."""
 
+import ctypes
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -44,6 +46,13 @@ def _room_reported() -> Iterator[None]:
         ) from None
 
 
+def _return_freed_memory() -> None:
+    """Allocators keep what a step has freed. The next step allocates elsewhere, and would come on top of it."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 class DuckDB(Engine):
     dialect = "duckdb"
 
@@ -54,6 +63,7 @@ class DuckDB(Engine):
         settings: dict[str, str | bool | int | float | list[str]] = {
             "threads": job.threads - (job.reading_threads if 1 < job.reading_threads < job.threads else 0),
             "preserve_insertion_order": False,
+            "disabled_optimizers": "build_side_probe_side",  # it knows no sizes, and sql/ has the small side right
             "temp_directory": str(self._spill.path / "duckdb"),
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
@@ -106,6 +116,8 @@ class DuckDB(Engine):
 
     def _on_threads(self, work: Callable[[range], Outcome], shares: Sequence[range]) -> list[Outcome]:
         """Queries run beside the main thread, so Ctrl-C lands here and not in DuckDB, which would garble or lose it."""
+        if self._job.memory:
+            _return_freed_memory()
         with _room_reported(), ThreadPoolExecutor(self._job.threads) as pool:
             futures = []
             try:
@@ -128,7 +140,7 @@ class DuckDB(Engine):
     def _offer(self, connection: Connection, tables: set[str], share: range) -> None:
         text_ids = any(buckets.has_text_ids for buckets in self._buckets.values())
         for name in tables:
-            connection.register(name, pa.Table.from_batches([self._buckets[name].share(share, text_ids)]))
+            connection.register(name, self._buckets[name].share(share, text_ids))
 
     def _run(self, tables: set[str], query: Callable[[Connection], Outcome]) -> list[Outcome]:
         def on_share(share: range) -> Outcome:
@@ -170,3 +182,4 @@ class DuckDB(Engine):
             self._connection.close()
         finally:
             self._spill.remove()
+            _return_freed_memory()

@@ -3,7 +3,8 @@
 Its memory then stays the same and its time grows in step with the rows, however many there are.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from kcor_engine.read.containers.table import as_arrow
 
 BUCKETS = 256
 SHARE_ROWS = 400_000
+_MOST_ROWS_HELD = 2 * SHARE_ROWS
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -33,12 +35,24 @@ def _joined(pieces: list[pa.RecordBatch], text_ids: bool) -> pa.RecordBatch:
     return pa.concat_batches(pieces)
 
 
+@dataclass(frozen=True)
+class _Stream:
+    """Batches that are fetched anew whenever a query scans them, and so are never all in memory."""
+
+    schema: pa.Schema
+    batches: Callable[[], Iterator[pa.RecordBatch]]
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return pa.RecordBatchReader.from_batches(self.schema, self.batches()).__arrow_c_stream__(requested_schema)
+
+
 class Buckets:
     """One table. Whatever passes `room` bytes goes to files whose names start with `stem`."""
 
     def __init__(self, schema: pa.Schema, stem: Path, room: int) -> None:
         self.rows = 0
         self.has_text_ids = False
+        self._sizes = np.zeros(BUCKETS, np.int64)
         self._stem = stem
         self._room = room
         self._empty = pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in schema.types], schema=schema)
@@ -57,6 +71,7 @@ class Buckets:
         arrays += [as_arrow(columns[name][order]) for name in names[1:]]
         self._held.append((pa.record_batch(arrays, names=names), edges))
         self.rows += len(ids)
+        self._sizes += np.diff(edges)
         self.has_text_ids |= is_text
         if sum(batch.get_total_buffer_size() for batch, _ in self._held) > self._room:
             self._spill()
@@ -79,13 +94,22 @@ class Buckets:
             with native_file(path) as file:
                 yield from map(pa.ipc.open_file(file).get_batch, share)
 
-    def share(self, buckets: range, text_ids: bool) -> pa.RecordBatch:
-        return _joined(list(self._pieces(buckets)), text_ids)
+    def _rows_in(self, share: range) -> int:
+        return int(self._sizes[share.start : share.stop].sum())
+
+    def share(self, buckets: range, text_ids: bool) -> pa.Table | _Stream:
+        """An ID cannot be split between shares, so one with millions of rows makes its share too large to hold."""
+        if self._rows_in(buckets) <= _MOST_ROWS_HELD:
+            return pa.Table.from_batches([_joined(list(self._pieces(buckets)), text_ids)])
+        schema = _joined([self._empty], text_ids).schema
+        return _Stream(schema, lambda: (_joined([piece], text_ids) for piece in self._pieces(buckets)))
 
     def _rows_of_each_key(self, buckets: range) -> Array:
-        keys = np.concatenate(
-            [np.empty(0, np.int64), *(keys_of(piece.column(0)) for piece in self._pieces(buckets) if len(piece))]
-        )
+        keys = np.empty(self._rows_in(buckets), np.int64)
+        filled = 0
+        for piece in filter(len, self._pieces(buckets)):
+            keys[filled : filled + len(piece)] = keys_of(piece.column(0))
+            filled += len(piece)
         keys.sort()
         last_of_key = np.flatnonzero(keys[1:] != keys[:-1])
         return np.diff(last_of_key, prepend=-1, append=len(keys) - 1)

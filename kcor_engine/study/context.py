@@ -61,7 +61,9 @@ class Job(Context):
 
 
 def limit_libraries(context: Context) -> None:
-    """Size Polars' memory and thread pool. That works only before it is imported."""
+    """Size the libraries' memory and threads. That works only before they are imported."""
+    if context.memory and "pyarrow" not in sys.modules:
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own allocator holds on to more
     if context.memory and "polars" not in sys.modules:
         os.environ["POLARS_OVERRIDE_TOTAL_MEMORY_MB"] = str(context.memory >> 20)
     if context.study.threads is None:

@@ -70,3 +70,11 @@ def test_an_id_has_one_key_whatever_its_type_case_or_leading_zeros():
     *keys, lower, upper, other = ids.keys_of(written.to_arrow())
     assert list(ids.keys_of(numbers)) == keys
     assert lower == upper != other
+
+
+def test_a_share_too_large_to_hold_is_streamed(small, monkeypatch):
+    layout = "{id: id, birth_year: born, death: died, dose_table: {date: dose}}"
+    rows = "id,born,died,dose\n" + "a,1940,2021-07-05,2021-03-01\n" * 200 + "a,1940,,2021-04-01\nb,1940,,\n"
+    held = small(layout, rows).read()
+    monkeypatch.setattr("kcor_engine.cohorts.shares._MOST_ROWS_HELD", 0)
+    assert small(layout, rows).read() == held == {0: (1, 0, 10), 2: (1, 1, 4)}

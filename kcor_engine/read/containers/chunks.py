@@ -21,6 +21,7 @@ from kcor_engine.read.containers.table import Batch, Cell, Cells, UncodedCells
 CHUNK_BYTES = 8 << 20
 CHUNK_ROWS = 250_000
 DICTIONARY_ENTRIES = 1 << 14
+_MEMORY_SHARE = 0.004  # a few chunks are decoded at once, and each grows several times over
 _SPARE = 128  # kernels read whole blocks, past the last byte
 
 
@@ -129,6 +130,7 @@ class ChunkReader:
     separator: str
     name: str
     lines: int
+    memory: int | None = None  # the job's limit
 
     def __iter__(self) -> Iterator[Chunk]:
         rest = np.empty(0, np.uint8)
@@ -136,8 +138,9 @@ class ChunkReader:
         unterminated = False
         after_return = False
         cut = 0
+        usual = min(CHUNK_BYTES, int(_MEMORY_SHARE * self.memory)) if self.memory else CHUNK_BYTES
         while not finished or len(rest):
-            room = max(CHUNK_BYTES, len(rest) + 1 if cut else 2 * len(rest))  # it grows only for a row that is too long
+            room = max(usual, len(rest) + 1 if cut else 2 * len(rest))  # it grows only for a row that is too long
             text = np.empty(room + _SPARE, np.uint8)
             size = len(rest)
             text[:size] = rest

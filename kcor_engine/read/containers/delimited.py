@@ -50,12 +50,13 @@ class DelimitedTable(Table):
     stream: Stream
     encoding: str | None  # set where the stream has to be transcoded
     dialect: Dialect
+    memory: int | None
 
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         size = max(1, self.stream.path.stat().st_size)
         with _opened(self.stream, self.encoding) as (source, file):
             fill(source, np.empty(self.dialect.body_start, np.uint8))
-            for chunk in ChunkReader(source, self.dialect.separator, self.name, self.dialect.header_line):
+            for chunk in ChunkReader(source, self.dialect.separator, self.name, self.dialect.header_line, self.memory):
                 self.share_read = 1.0 if file.closed else file.tell() / size
                 yield partial(self._batch, chunk, columns)
 
@@ -103,6 +104,7 @@ def open_delimited(stream: Stream, recognise: Recogniser, job: Job) -> Delimited
         stream=stream,
         encoding=encoding,
         dialect=dialect,
+        memory=job.memory,
     )
 
 
