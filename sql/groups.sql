@@ -10,7 +10,7 @@ SELECT
 {% else %}
     birth_year, birth_week, exit_week, exit_kind,
 {% for name in ["entry_week"] + (["period_start_week", "next_period_week"] if has_periods else []) %}
-{% if enrollments and (has_periods or "entry_day" in columns) %}
+{% if enrollments and not keeps_weeks and (has_periods or "entry_day" in columns) %}
     -- This is only ever compared with enrollments, so it is moved on to the next one.
     CASE{% for week in enrollments %} WHEN {{ name }} <= {{ week }} THEN {{ week }}{% endfor %} ELSE {{ never_week }} END AS {{ name }},
 {% else %}
@@ -24,9 +24,10 @@ SELECT
     -- A dose counts from arm_N_week. Only a few weeks are ever compared with it, so it is moved back to the latest.
 {% endif %}
 {% for n in doses %}
-{% if not cuts %}
+{% if keeps_weeks %}
     dose_{{ n }}_week,
-{% elif design == "fixed" %}
+{% endif %}
+{% if cuts and design == "fixed" %}
     CASE
         WHEN dose_{{ n }}_day = {{ never_day }} THEN {{ never_week }}
 {% for week in cuts | reverse %}
@@ -34,7 +35,7 @@ SELECT
 {% endfor %}
         ELSE {{ cuts[0] - 1 }}
     END AS arm_{{ n }}_week,
-{% else %}
+{% elif cuts %}
     dose_{{ n }}_week AS arm_{{ n }}_week,
 {% endif %}
 {% if by_brand %}

@@ -31,6 +31,13 @@ def wide_terminal(monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
 
 
+@pytest.fixture(autouse=True)
+def errors_as_written(request, monkeypatch):
+    """Messages are written with options, and tests match them so, unless they are marked `keywords`."""
+    if not request.node.get_closest_marker("keywords"):
+        monkeypatch.setattr("kcor_engine.api.wording.with_keywords", str)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The real Czech and Japanese files, which may not be redistributed."""

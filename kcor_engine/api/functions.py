@@ -8,10 +8,11 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeGuard, Unpack, overload
 
-from kcor_engine.api import signatures
-from kcor_engine.base.calls import is_spark_frame, public_call
+from kcor_engine.api import signatures, wording
+from kcor_engine.base.calls import is_spark_frame, public_call, raises_warnings
+from kcor_engine.base.errors import KcorError
 from kcor_engine.base.reporter import Reporter
 from kcor_engine.study.context import Job, limit_libraries
 from kcor_engine.study.files import StudyFile, resolve
@@ -36,14 +37,24 @@ __all__ = [
 Output = str | os.PathLike[str]
 
 
+def _is_result(source: object) -> "TypeGuard[Result]":
+    return type(source).__module__ == "kcor_engine.store.run_result"  # which is too slow to import for this
+
+
 @contextmanager
 def _job(command: str, study: StudyFile, options: Mapping[str, object], source: object = None) -> Iterator[Job]:
     """Settle a command's settings. Its module is imported inside the block, once the libraries have their limits."""
-    settings = resolve(command, study, options)
-    job = Job(settings.with_(engine="spark") if is_spark_frame(source) else settings)
-    with public_call(job.reporter):
-        limit_libraries(job)
-        yield job
+    try:
+        earlier = source._findings.study if _is_result(source) else None
+        settings = resolve(command, study, options, earlier)
+        job = Job(settings.with_(engine="spark") if is_spark_frame(source) else settings)
+        with public_call(job.reporter):
+            limit_libraries(job)
+            yield job
+    except KcorError as error:
+        if raises_warnings.get():
+            error.args = (wording.with_keywords(str(error)),)
+        raise
 
 
 @signatures.spelled_out
@@ -151,12 +162,18 @@ def sensitivity(
 
 
 @signatures.spelled_out
-def windows(source: object, *, study: StudyFile = None, **options: "Unpack[keywords.WindowsOptions]") -> "Windows":
+def windows(
+    source: object,
+    output: Output | None = None,
+    *,
+    study: StudyFile = None,
+    **options: "Unpack[keywords.WindowsOptions]",
+) -> "Windows":
     """Rank candidate quiet windows by their diagnostics, without looking at KCOR."""
     with _job("windows", study, options, source) as job:
         from kcor_engine.commands.windows import execute
 
-        return execute(source, job)
+        return execute(source, output, job)
 
 
 @signatures.spelled_out
@@ -200,6 +217,8 @@ def report(folder: Output, *, study: StudyFile = None, **options: "Unpack[keywor
 
 @overload
 def load(folder: Output, kind: Literal["run"] | None = None) -> "Result": ...
+@overload
+def load(folder: Output, kind: Literal["windows"]) -> "Windows": ...
 @overload
 def load(folder: Output, kind: Literal["sensitivity"]) -> "Sensitivity": ...
 @overload

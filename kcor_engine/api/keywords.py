@@ -6,14 +6,14 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 
 class _Layouts(TypedDict, total=False):
     """Input."""
 
-    layout: str | int | PathLike[str] | None
-    """czech, czech-daily, krf or a layout file; to read summaries, cmr, events or hazard."""
+    layout: str | int | PathLike[str] | Mapping[str, Any] | None
+    """czech, czech-daily, krf, or a layout as a file or a mapping; to read summaries, cmr, events or hazard."""
 
 
 class _Containers(TypedDict, total=False):
@@ -93,7 +93,7 @@ class _Method(TypedDict, total=False):
     """Method."""
 
     preset: Literal["v6", "likelihood", "v6-2026", "aligned", "v4.4"] | None
-    """A named set of settings. Default: v6"""
+    """A named set of settings: v6, likelihood, v6-2026, aligned or v4.4. Default: v6"""
     normalize: Literal["frailty", "slope", "none"] | None
     """How depletion is undone. Default: frailty"""
     fit: Literal["least-squares", "likelihood"] | None
@@ -171,6 +171,13 @@ class _Alternatives(TypedDict, total=False):
     """Do not repeat the analysis under the usual alternative settings."""
 
 
+class _WholeStudy(TypedDict, total=False):
+    """Output."""
+
+    checks: bool | None
+    """Add every check that the input supports, from the same reading."""
+
+
 class _Page(TypedDict, total=False):
     """Output."""
 
@@ -210,12 +217,14 @@ class _Figures(TypedDict, total=False):
 
     figures: Literal["png", "svg", "pdf"] | None
     """Also write each figure, with its data."""
+    figure_width: int | None
+    """Make them bare and this wide, such as 85 or 170, with their captions in a text file."""
 
 
 class _Proposal(TypedDict, total=False):
     """Output."""
 
-    write_layout: str | int | PathLike[str] | None
+    write_layout: str | int | PathLike[str] | Mapping[str, Any] | None
     """Write a proposed layout for the input to this new file."""
 
 
@@ -270,7 +279,8 @@ class _Scan(TypedDict, total=False):
     """The scan."""
 
     window_weeks: str | Sequence[str | int] | int | None
-    """Lengths of the candidate windows. Default: 52,78,104"""
+    """Lengths of the candidate windows; the default is scaled to a very short or long follow-up. Default:
+    52,78,104"""
     window_step: int | None
     """Weeks between their starts. Default: 8"""
 
@@ -318,6 +328,7 @@ class RunOptions(
     _Intervals,
     _Seed,
     _Alternatives,
+    _WholeStudy,
     _Page,
     _Workbook,
     _Engine,
@@ -350,7 +361,7 @@ class SimulateOptions(_Registry, _Layouts, _Seed, _Machine, total=False):
 
 
 class WindowsOptions(
-    _Scan, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Engine, _Machine, total=False
+    _Scan, _Layouts, _Containers, _Reading, _Cohorts, _Series, _Method, _Page, _Engine, _Machine, total=False
 ):
     """The keywords of `windows`."""
 

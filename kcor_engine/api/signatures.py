@@ -19,7 +19,7 @@ from kcor_engine.study.settings import Study
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ARGUMENTS = {
-    "source": "A path, a glob, a data frame, an Arrow stream, or a list of these.",
+    "source": "A path, a glob, a data frame, an Arrow stream, or a list of these. A check also takes a run's result.",
     "output": "Where to write the result.",
     "folder": "A folder of saved results.",
     "kind": "The command whose result to open, if the folder holds several.",

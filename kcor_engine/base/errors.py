@@ -9,6 +9,11 @@ class KcorError(Exception):
     def __init__(self, problem: str, remedy: str = "") -> None:
         super().__init__(f"{problem}\n{remedy}" if remedy else problem)
 
+    @property
+    def problem(self) -> str:
+        """The message's first line."""
+        return str(self).partition("\n")[0]
+
 
 class InputError(KcorError):
     """A file or frame cannot be read as it is."""

@@ -16,20 +16,38 @@ from kcor_engine.estimate.status import Verdicts
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, OK
 from kcor_engine.study.context import Context
+from kcor_engine.study.settings import Study
 
+_USUAL_WEEKS = 156
+_SHORTEST = 3
 _SHARE_STEP = 0.05
 _DISPERSION_STEP = 0.1
+
+
+def _weeks_to_scan(panel: Panel, study: Study) -> range:
+    first = min(week or 0 for week in panel.enrollments) + study.skip_weeks
+    return range(first, 1 + max((week or 0) + last_t for week, last_t in panel.enrollments.items()))
+
+
+def _suited_to(weeks: int, study: Study) -> Study:
+    """The default lengths suit a follow-up of one to six years. For another, they and their step grow or shrink."""
+    if study.was_given("window_weeks"):
+        return study
+    lengths = list(map(int, study.window_weeks))
+    factor = weeks / _USUAL_WEEKS if weeks < min(lengths) else max(1, weeks // _USUAL_WEEKS)
+    scaled = dict.fromkeys(str(max(_SHORTEST, round(factor * length))) for length in lengths)
+    step = study.window_step if study.was_given("window_step") else max(1, round(factor * study.window_step))
+    return study.with_(window_weeks=tuple(scaled), window_step=step)
 
 
 def _candidates(panel: Panel, context: Context) -> list[tuple[str, int]]:
     study = context.study
     windows = []
-    if wrong := [text for text in study.window_weeks if not text.isdecimal() or int(text) < 3]:
+    if wrong := [text for text in study.window_weeks if not text.isdecimal() or int(text) < _SHORTEST]:
         raise OptionError(f"--window-weeks: {quoted(wrong[0])} is not a length of 3 weeks or more.", "Write 52,104.")
-    first = min(week or 0 for week in panel.enrollments) + study.skip_weeks
-    last = max((week or 0) + last_t for week, last_t in panel.enrollments.items())
+    weeks = _weeks_to_scan(panel, study)
     for length in map(int, study.window_weeks):
-        for start in range(first, last - length + 2, study.window_step):
+        for start in range(weeks.start, weeks.stop - length + 1, study.window_step):
             end = start + length - 1
             windows.append(
                 (
@@ -94,11 +112,29 @@ def _ranked(table: pl.DataFrame) -> pl.DataFrame:
     return ranked.with_row_index("rank", offset=1).cast({"rank": pl.Int32})
 
 
-def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
+def _weekly_hazard(panel: Panel, judged: Bools) -> pl.DataFrame:
+    """Everyone of the first enrollment together, as the later ones hold the same people."""
+    week = min(panel.enrollments, key=lambda week: week or 0)
+    enrollments = panel.plan.series["enrollment"]
+    rows = judged & enrollments.eq_missing(week).to_numpy()
+    at_risk, events = (counts[rows].sum(axis=0) for counts in (panel.at_risk, panel.events))
+    weeks = pl.DataFrame({"at_risk": at_risk, "events": events}).with_row_index("t").filter(pl.col("at_risk") > 0)
+    return weeks.select(
+        pl.lit(None if week is None else week_name(week), pl.String).alias("enrollment"),
+        pl.col("t").cast(pl.Int32),
+        "at_risk",
+        "events",
+        hazard=pl.col("events") / pl.col("at_risk"),
+    )
+
+
+def scan_windows(counts: Counts, context: Context) -> tuple[dict[str, pl.DataFrame], Study]:
+    """The ranking and the weekly hazard, and the study with the lengths that were scanned."""
     if not method_of(context.study).has_quiet_window:
         raise OptionError("Quiet windows belong to the frailty fit.", "Use --preset likelihood on fixed cohorts.")
     panel = prepare(counts, context, compare=False).binned(context.study)
     judged = panel.plan.is_part & (panel.at_risk[:, 0] > 0)
+    context = context.under(_suited_to(len(_weeks_to_scan(panel, context.study)), context.study))
     candidates = _candidates(panel, context)
     fit = None
     rows = []
@@ -108,4 +144,5 @@ def rank_windows(counts: Counts, context: Context) -> pl.DataFrame:
         trial = context.under(context.study.with_(quiet_window=window, anchor_weeks=0)).unheard()
         fit = fit_series(panel, trial, earlier=fit)
         rows.append({"quiet_window": window, "weeks": length, **_judge_window(fit, judged, context)})
-    return _ranked(pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String}))
+    ranked = _ranked(pl.DataFrame(rows, schema_overrides={"dispersion": pl.Float64, "commonest_flag": pl.String}))
+    return {"windows": ranked, "windows_hazard": _weekly_hazard(panel, judged)}, context.study

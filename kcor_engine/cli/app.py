@@ -14,7 +14,7 @@ from kcor_engine.base.calls import raises_warnings
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.package import PRODUCER, __version__
 from kcor_engine.base.reporter import progress_listener
-from kcor_engine.cli.options import PlainCommand, PlainGroup, keywords, parameters, summary
+from kcor_engine.cli.options import HELP_ALL, PlainCommand, PlainGroup, keywords, parameters, summary
 from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.study.commands import COMMANDS
 from kcor_engine.views.text import printable
@@ -50,7 +50,7 @@ def progress_shown() -> Iterator[None]:
             progress_listener.reset(token)
 
 
-def _handler(name: str) -> Callable[..., int]:
+def _handler(name: str, shows_all: bool) -> Callable[..., int]:
     def handle(**given: Any) -> int:
         with progress_shown():
             result = functions.BY_COMMAND[name](**keywords(given))
@@ -62,7 +62,7 @@ def _handler(name: str) -> Callable[..., int]:
             print(f"\nResults are in {printable(given['output'])}{page}.")
         return DONE if getattr(result, "ok", True) else CHECK_FAILED
 
-    handle.__signature__ = Signature(list(parameters(COMMANDS[name])))  # type: ignore[attr-defined]
+    handle.__signature__ = Signature(list(parameters(COMMANDS[name], shows_all)))  # type: ignore[attr-defined]
     return handle
 
 
@@ -106,7 +106,7 @@ def build(arguments: Sequence[str]) -> typer.Typer:
             epilog=_examples(command.examples),
             rich_help_panel=command.panel,
         )
-        register(_handler(name))
+        register(_handler(name, HELP_ALL in arguments))
     return app
 
 

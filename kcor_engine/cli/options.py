@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from inspect import Parameter
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
@@ -12,14 +12,10 @@ from typer.core import TyperCommand, TyperGroup, TyperOption
 from kcor_engine.base.errors import OptionError
 from kcor_engine.study.commands import Command, settings_of
 from kcor_engine.study.files import flag
-from kcor_engine.study.section import accepted_type, is_table, meaning, union_members
+from kcor_engine.study.section import accepted_type, choices, is_table, meaning, union_members
 from kcor_engine.study.settings import Study, heading_of
 
-
-def choices(annotation: object) -> list[str]:
-    if get_origin(annotation) is Literal:
-        return list(get_args(annotation))
-    return [choice for part in get_args(annotation) for choice in choices(part)]
+HELP_ALL = "--help-all"
 
 
 def placeholder(field: FieldInfo) -> str:
@@ -31,7 +27,14 @@ def _parameter(name: str, kind: object, declaration: object) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
 
 
-def parameters(command: Command) -> Iterator[Parameter]:
+def _show_help(ctx: typer.Context, wanted: bool) -> None:
+    if wanted:
+        typer.echo(ctx.get_help())
+        raise typer.Exit
+
+
+def parameters(command: Command, shows_all: bool) -> Iterator[Parameter]:
+    is_brief = bool(command.usual) and not shows_all
     if command.takes == "folder":
         yield _parameter("folder", str, typer.Argument(metavar="DIR", help="A results folder."))
     elif command.takes != "nothing":
@@ -56,9 +59,14 @@ def parameters(command: Command) -> Iterator[Parameter]:
             metavar=None if is_switch else placeholder(field),
             help=meaning(field),
             show_default=False,
-            rich_help_panel=heading_of(setting),
+            hidden=is_brief and setting not in command.usual,
+            rich_help_panel=None if is_brief else heading_of(setting),
         )
         yield _parameter(setting, bool if is_switch else list[str], option)
+    everything = typer.Option(
+        False, HELP_ALL, callback=_show_help, is_eager=True, hidden=not is_brief, help="Show every option."
+    )
+    yield _parameter("help_all", bool, everything)
 
 
 def _is_list(field: FieldInfo) -> bool:

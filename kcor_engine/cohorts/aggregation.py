@@ -1,6 +1,6 @@
 """From people to cohorts: settle enrollments and follow-up, and count who is at risk."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -68,13 +68,15 @@ def follow_up_ends(people: People, enrollments: list[int]) -> dict[int, int]:
     return ends
 
 
-def _run_steps(source: Source, engine: Engine, job: Job, watched: Sequence[int] = ()) -> tuple[People, pl.DataFrame]:
+def _run_steps(
+    source: Source, engine: Engine, job: Job, watched: Sequence[int] = (), keeps_weeks: bool = False
+) -> tuple[People, pl.DataFrame]:
     """Run every step of sql/. Returns the people, and their flows: who enters and leaves each cohort, and when."""
     if not (enrollments := enrollments_of(source, job)):
         raise OptionError(f"{source.name} needs an enrollment week.", "Give one or more, as --enroll 2021-W24.")
     log = FaultLog(job.study.on_bad_rows, can_drop=True)
     with job.stage("read records"):
-        people = read_people(source, engine, job, log, Grouping.for_cohorts(enrollments, watched))
+        people = read_people(source, engine, job, log, Grouping.for_cohorts(enrollments, watched, keeps_weeks))
     with job.stage("build cohorts"):
         steps = people.steps.given(ends=follow_up_ends(people, enrollments))
         steps.view("enrolled", "enrolled")
@@ -111,12 +113,23 @@ def _warn_of_the_unenrolled(flows: pl.DataFrame, job: Job) -> None:
         )
 
 
-def aggregate_records(source: Source, engine: Engine, job: Job, with_later_doses: bool = False) -> Counts:
-    """Records as weekly counts. `with_later_doses` also counts, for the summary of a run, who had a later dose."""
+def aggregate_records(
+    source: Source,
+    engine: Engine,
+    job: Job,
+    with_later_doses: bool = False,
+    beside: Callable[[People], None] | None = None,
+) -> Counts:
+    """Records as weekly counts. `with_later_doses` also counts, for the summary of a run, who had a later dose.
+
+    `beside` is other work on the same people, with the week of each dose. It is done while the engine holds them.
+    """
     watched = watched_weeks(source, job.study, enrollments_of(source, job)) if with_later_doses else []
     with closing(engine):
-        people, flows = _run_steps(source, engine, job, watched)
+        people, flows = _run_steps(source, engine, job, watched, keeps_weeks=beside is not None)
         later_doses = _count_later_doses(people, flows, watched) if with_later_doses else None
+        if beside:
+            beside(people)
     _warn_of_the_unenrolled(flows, job)
     origin = replace(
         source.origin(),

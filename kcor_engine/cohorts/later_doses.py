@@ -54,11 +54,10 @@ def _subgroup_codes(reader: RecordReader) -> dict[str, list[int]]:
 def follow(people: People, start: int, end: int, has_births: bool, rounded: bool = False) -> Steps:
     """Make the view `followed`, for the weeks from `start` through `end`.
 
-    With `rounded` it reads the small table of a run, in which the weeks of doses are rounded.
+    With `rounded` it reads the rounded weeks of doses, which keep the table of a run small.
     """
     study = people.reader.job.study
     steps = people.steps.given(
-        everyone="people_groups" if rounded else "people",
         dose_week="arm_%d_week" if rounded else "dose_%d_week",
         reasons=Reason,
         has_births=has_births,

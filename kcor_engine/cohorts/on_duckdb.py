@@ -165,7 +165,9 @@ class DuckDB(Engine):
 
     def view(self, name: str, sql: str) -> None:
         self._rests_on[name] = self._tables_under(sql)
-        self._run(set(), lambda connection: connection.sql(f"CREATE VIEW {name} WITH (defer_binding) AS {sql}"))
+        self._run(
+            set(), lambda connection: connection.sql(f"CREATE OR REPLACE VIEW {name} WITH (defer_binding) AS {sql}")
+        )
 
     def table(self, name: str, sql: str) -> None:
         tables = self._tables_under(sql)

@@ -41,14 +41,15 @@ class Grouping:
     enrollments: Sequence[int] = ()
     watched: Sequence[int] = ()
     only_ledger: bool = False
+    keeps_weeks: bool = False  # of each dose and entry, as a rollout needs them
 
     @classmethod
-    def for_cohorts(cls, enrollments: Sequence[int], watched: Sequence[int]) -> "Grouping":
+    def for_cohorts(cls, enrollments: Sequence[int], watched: Sequence[int], keeps_weeks: bool) -> "Grouping":
         """It tells whether a dose came before an enrollment, and whether by the end of a `watched` week."""
-        return cls("people_groups", enrollments, watched)
+        return cls("people_groups", enrollments, watched, keeps_weeks=keeps_weeks)
 
 
-WITH_DOSE_WEEKS = Grouping("people")  # it has the week of each dose
+WITH_DOSE_WEEKS = Grouping("people", keeps_weeks=True)
 ONLY_THE_LEDGER = Grouping("people", only_ledger=True)  # it has the fate of each row
 
 
@@ -156,6 +157,8 @@ def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, groupin
         enrollments=grouping.enrollments,
         cuts=sorted({*grouping.enrollments, *earlier, *(week + 1 for week in grouping.watched)}),
         only_ledger=grouping.only_ledger,
+        keeps_weeks=grouping.keeps_weeks,
+        everyone=grouping.table,
     )
     join = Join(reader, steps, log) if reader.side_tables else None
     if join:

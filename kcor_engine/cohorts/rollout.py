@@ -129,7 +129,7 @@ def _split_by(reader: RecordReader) -> dict[str, CodedStratum]:
     return {columns.free_name(name): strata[name] for name in _named_by("--by", reader.job.study.by, reader)}
 
 
-def _check(source: Source, job: Job) -> None:
+def require_dose_dates(source: Source, job: Job) -> None:
     if source.layout is None or source.layout.cohort:
         holds = "cohort labels and no dose dates" if source.layout else "counts or hazards, not records"
         raise InputError(
@@ -140,22 +140,28 @@ def _check(source: Source, job: Job) -> None:
         raise OptionError(f"--end {job.study.end}: kcor rollout needs a calendar week.", "Write it as in 2024-W33.")
 
 
-def count_doses(source: Source, engine: Engine, job: Job) -> DoseCounts:
+def read_doses(source: Source, engine: Engine, job: Job) -> DoseCounts:
     with closing(engine):
-        _check(source, job)
+        require_dose_dates(source, job)
         with job.stage("read records"):
             people = read_people(source, engine, job, FaultLog(job.study.on_bad_rows, can_drop=True), WITH_DOSE_WEEKS)
-        with job.stage("count doses"):
-            event = _event(people.reader)
-            strata = _split_by(people.reader)
-            ends = _ends(people, job)
-            groups = ["band", *(stratum.column for stratum in strata.values())]
-            steps = _followed(people, ends).given(groups=groups, event=event)
-            ledger = _ledger(people, steps, job)
-            steps.table("analysed", "rollout/analysed")
-            highest = weekly_counts(steps.fetch("rollout/highest_dose"), [*groups, "dose"])
-            dose_spells = steps.fetch("rollout/since_dose")
-            crossover = crossover_table(steps, ends, job.study)
+        return count_doses(people, job)
+
+
+def count_doses(people: People, job: Job) -> DoseCounts:
+    """The engine must still hold the people, with the week of each dose."""
+    source = people.reader.source
+    with job.stage("count doses"):
+        event = _event(people.reader)
+        strata = _split_by(people.reader)
+        ends = _ends(people, job)
+        groups = ["band", *(stratum.column for stratum in strata.values())]
+        steps = _followed(people, ends).given(groups=groups, event=event)
+        ledger = _ledger(people, steps, job)
+        steps.table("analysed", "rollout/analysed")
+        highest = weekly_counts(steps.fetch("rollout/highest_dose"), [*groups, "dose"])
+        dose_spells = steps.fetch("rollout/since_dose")
+        crossover = crossover_table(steps, ends, job.study)
     if dose_spells.is_empty():
         raise InputError(
             f"Nobody analysed in {source.name} has a dose during follow-up.", "Check the layout and --end."

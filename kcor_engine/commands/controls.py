@@ -11,7 +11,9 @@ from kcor_engine.checks.controls.worlds import worlds_study
 from kcor_engine.commands import inputs
 from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
 from kcor_engine.estimate.analysis import plan_for
+from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import FAIL
+from kcor_engine.read.source import Source
 from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import CONTROLS, INPUT
 from kcor_engine.study.context import Job
@@ -66,6 +68,10 @@ def _control_input(source: object, output: PathLike | None, job: Job) -> Control
     opened = inputs.open_source(source, job)
     check_folder(output, CONTROLS, ["controls.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
+    return controls_of(counts, opened, job)
+
+
+def controls_of(counts: Counts, opened: Source, job: Job) -> Controls:
     study = job.study
     with job.stage("negative controls"):
         found = age_shift(counts, job) | by_sex(counts, job)
@@ -82,7 +88,7 @@ def _control_input(source: object, output: PathLike | None, job: Job) -> Control
         found |= injected
         job = job.under(study.with_(inject_weeks=weeks))
     columns = next(iter(found.values())).columns
-    facts = facts_of(job, opened, plan_for(counts, job, compare=False))
+    facts = facts_of(job, opened, plan_for(counts, job, compare=False), counts)
     facts.strata = columns[2 : columns.index("numerator")]
     return result_of(Controls, found, facts, job)
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from kcor_engine.commands import run, simulate
 from kcor_engine.commands.finishing import check_folder, save_if_asked
-from kcor_engine.store.run_result import COHORTS, Result
+from kcor_engine.store.folder import COHORTS
+from kcor_engine.store.run_result import Result
 from kcor_engine.store.saved import PathLike
 from kcor_engine.study.commands import RUN
 from kcor_engine.study.context import Job

@@ -11,6 +11,7 @@ from kcor_engine.base.package import PRODUCER, __version__
 from kcor_engine.estimate.methods import method_of
 from kcor_engine.estimate.series.plan import Plan
 from kcor_engine.estimate.series.selection import after_enrollment
+from kcor_engine.model.counts import Counts
 from kcor_engine.model.findings import Facts, InputFile
 from kcor_engine.model.notices import DESCRIPTIVE, DESIGNS, NOT_PROTECTED, ONE_CAUSE, SEVERAL_ENROLLMENTS
 from kcor_engine.model.origin import Origin
@@ -60,7 +61,7 @@ def _describe_analysis(facts: Facts, source: Source, plan: Plan, job: Job) -> No
         facts.notices.append(NOT_PROTECTED)
 
 
-def facts_of(job: Job, source: Source | None = None, plan: Plan | None = None) -> Facts:
+def facts_of(job: Job, source: Source | None = None, plan: Plan | None = None, counts: Counts | None = None) -> Facts:
     """What a results folder says of the run itself: of the machine, the input and the plan, as far as there are any."""
     versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     facts = Facts(
@@ -69,6 +70,8 @@ def facts_of(job: Job, source: Source | None = None, plan: Plan | None = None) -
         notices=[DESCRIPTIVE],
         warnings=job.reporter.warnings,
         seconds=job.reporter.seconds,
+        has_default_preset=not job.study.was_given("preset"),
+        counts_checksum="" if counts is None else counts.checksum(),
     )
     if source is not None:
         facts.inputs = facts.inputs or [InputFile(table.name, None) for table in source.tables]

@@ -1,6 +1,12 @@
 """The first step of a command: any input as counts, and the study as they settle it."""
 
-from kcor_engine.base.errors import OptionError, listed
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.base.weeks import week_name, week_or_interval
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
@@ -13,8 +19,17 @@ from kcor_engine.read.summaries.cmr import read_cmr
 from kcor_engine.read.summaries.intervals import read_intervals
 from kcor_engine.read.summaries.risk_sets import warn_of_oddities
 from kcor_engine.read.summaries.weights import read_weights
+from kcor_engine.store.folder import COHORTS
+from kcor_engine.store.run_result import Result
+from kcor_engine.study.commands import INPUT
 from kcor_engine.study.context import Job
 from kcor_engine.study.settings import Study
+
+if TYPE_CHECKING:
+    from kcor_engine.cohorts.people import People
+
+_ANY_WEEK = "2100-W01"  # the cohort rules count in calendar weeks; this one is after every birth, and is never shown
+_AS_WRITTEN = {"layout": None, "columns": (), "table": None, "sheet": None}  # for a cohort table of our own
 
 
 def _cohort_rules(origin: Origin) -> dict[str, object]:
@@ -85,8 +100,31 @@ def _as_the_layout_says(source: object, formats: Formats, job: Job) -> Job:
     return job.under(study)
 
 
+def _source_of(result: Result, job: Job) -> Source:
+    """What a run has read. Its counts serve again, unless an option asks for others."""
+    if result._source is None:
+        if result._loaded_from is None or result._cohorts is None:
+            raise InputError(
+                "This result was opened from a folder or a copy, and does not hold its counts.",
+                "Give its input in place of it, with the study file of its folder.",
+            )
+        return open_source(result._loaded_from / COHORTS, job.under(job.study.with_(**_AS_WRITTEN)))
+    job.inputs.extend(result._inputs)
+    earlier = result._findings.study
+    names = (name for section in INPUT for name in section.model_fields)
+    is_read_alike = all(getattr(job.study, name) == getattr(earlier, name) for name in names)
+    if is_read_alike:
+        return result._source
+    raise OptionError(
+        "A result holds counts that were read under its own options, so these cannot change.",
+        "Give the input itself in place of the result.",
+    )
+
+
 def open_source(source: object, job: Job) -> Source:
     """Find the input's tables, and tell their format from their headers. No row is read yet."""
+    if isinstance(source, Result):
+        return _source_of(source, job)
     formats = Formats(job.study.layout)
     reading = _as_the_layout_says(source, formats, job)
     if job.study.engine == "spark":
@@ -124,15 +162,47 @@ def read_summary(source: Source, job: Job, log: FaultLog) -> Counts:
         return (read_cmr if source.representation == "cmr" else read_intervals)(source, job, log)
 
 
-def load_counts(source: Source, job: Job, with_later_doses: bool = False, pools: bool = True) -> tuple[Counts, Job]:
+def _needs_no_calendar(source: Source, study: Study) -> bool:
+    """Whether the records hold times of follow-up and no date, and no week is named for them to start in."""
+    layout = source.layout
+    if layout is None or not layout.duration or not layout.cohort or source.enrollments(study):
+        return False
+    dates = (layout.entry, layout.censor, layout.death, layout.periods, layout.outcomes, layout.age)
+    return not any(dates) and all(end.startswith("t") for end in source.stated_ends(study))
+
+
+def _without_calendar(counts: Counts) -> Counts:
+    counts.series = counts.series.with_columns(enrollment=pl.lit(None, counts.series.schema["enrollment"]))
+    counts.origin.ledger = [(week and "t0", reason, rows) for week, reason, rows in counts.origin.ledger]
+    return counts
+
+
+def _counts_of_records(
+    source: Source, job: Job, with_later_doses: bool, beside: "Callable[[People], None] | None"
+) -> Counts:
+    from kcor_engine.cohorts.aggregation import aggregate_records
+
+    if _needs_no_calendar(source, job.study):
+        dated = job.under(job.study.with_(enroll=(_ANY_WEEK,)))
+        return _without_calendar(aggregate_records(source, start_engine(dated), dated))
+    return aggregate_records(source, start_engine(job), job, with_later_doses, beside)
+
+
+def load_counts(
+    source: Source,
+    job: Job,
+    with_later_doses: bool = False,
+    pools: bool = True,
+    beside: "Callable[[People], None] | None" = None,
+) -> tuple[Counts, Job]:
     """Read the input. Returns its counts, and the job under the study as they settle it.
 
     A command that never `pools` bands needs no file of weights, even if its study names one.
     """
-    if source.representation == "records":
-        from kcor_engine.cohorts.aggregation import aggregate_records
-
-        counts = aggregate_records(source, start_engine(job), job, with_later_doses)
+    if source.counts is not None:
+        counts = replace(source.counts, given_weights=None)
+    elif source.representation == "records":
+        counts = _counts_of_records(source, job, with_later_doses, beside)
     else:
         counts = _read_summary_as_asked(source, job)
     _check_recency(job.study, counts, job)

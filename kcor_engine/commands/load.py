@@ -2,13 +2,16 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.store.folder import Folder
 from kcor_engine.store.run_result import Result
-from kcor_engine.store.saved import PathLike, SavedResult, folder_path
+from kcor_engine.store.saved import CheckResult, PathLike, SavedResult, folder_path
 from kcor_engine.store.staging import locked
+from kcor_engine.store.studies import of_the_same_study
 from kcor_engine.study.commands import COMMANDS
+from kcor_engine.views.check_lines import were_done
 
 _KINDS = [name for name, command in COMMANDS.items() if command.page]
 
@@ -23,6 +26,10 @@ def saved_kinds(folder: Path) -> list[str]:
 
 def _result_class(kind: str) -> type[SavedResult]:
     """Each command's module is imported only for a folder that holds its result."""
+    if kind == "windows":
+        from kcor_engine.commands.windows import Windows
+
+        return Windows
     if kind == "sensitivity":
         from kcor_engine.commands.sensitivity import Sensitivity
 
@@ -48,4 +55,10 @@ def execute(folder: PathLike, kind: str | None) -> SavedResult:
     if kind is not None and kind not in _KINDS:
         raise OptionError(f"load: {kind!r} is not a kind of result.", f"Choose one of {', '.join(_KINDS)}.")
     with locked(path, reading=True):
-        return _result_class(kind or saved_kinds(path)[0])._load(path)
+        result = _result_class(kind or saved_kinds(path)[0])._load(path)
+        if isinstance(result, Result):
+            checks = (
+                name for name in were_done(result._findings.facts.checks) if name in of_the_same_study(path, "run")
+            )
+            result._checks = {name: cast(CheckResult, _result_class(name)._load(path)) for name in checks}
+        return result

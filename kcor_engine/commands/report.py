@@ -6,8 +6,9 @@ from kcor_engine.commands import load
 from kcor_engine.store.figure_files import write_figures
 from kcor_engine.store.folder import FIGURES, WORKBOOK, Folder
 from kcor_engine.store.run_result import Result, is_open_in_excel, workbook_is_open
-from kcor_engine.store.saved import PathLike, blamed_on, folder_path, link_pages
+from kcor_engine.store.saved import PathLike, blamed_on, folder_path
 from kcor_engine.store.staging import locked
+from kcor_engine.store.studies import link_pages
 from kcor_engine.study.context import Job
 
 
@@ -17,7 +18,9 @@ def _write_again(folder: Folder, with_workbook: bool, job: Job) -> list[Path]:
     with blamed_on(folder.path), folder.replacing(manifest, [], keep=set(manifest.files)) as stage:
         result._write_page(stage)
         if job.study.figures:
-            write_figures(result._findings, result._explorer(), stage / FIGURES, job.study.figures)
+            write_figures(
+                result._findings, result._explorer(), stage / FIGURES, job.study.figures, job.study.figure_width
+            )
         if with_workbook and isinstance(result, Result):
             result._write_workbook(stage)
         return sorted(folder.path / file.relative_to(stage) for file in stage.rglob("*") if file.is_file())

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from kcor_engine.cohorts.rollout import count_doses
+from kcor_engine.cohorts.rollout import DoseCounts, read_doses
 from kcor_engine.commands import inputs
 from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
 from kcor_engine.estimate.hazards import hazard_of
@@ -11,6 +11,7 @@ from kcor_engine.model.columns import SINCE_DOSE
 from kcor_engine.model.estimators import with_ratio
 from kcor_engine.model.notices import NOT_PROTECTED
 from kcor_engine.model.origin import LEDGER_SCHEMA
+from kcor_engine.read.source import Source
 from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import ROLLOUT
 from kcor_engine.study.context import Job
@@ -53,7 +54,10 @@ class Rollout(CheckResult):
 def execute(source: object, output: PathLike | None, job: Job) -> Rollout:
     opened = inputs.open_source(source, job)
     check_folder(output, ROLLOUT, [f"{name}.parquet" for name in _TABLES], job)
-    counts = count_doses(opened, inputs.start_engine(job), job)
+    return save_if_asked(rollout_of(read_doses(opened, inputs.start_engine(job), job), opened, job), output)
+
+
+def rollout_of(counts: DoseCounts, opened: Source, job: Job) -> Rollout:
     warn_of_late_strata(counts.used_strata, opened.origin(), job)
     hazard = hazard_of(pl.col("events") / pl.col("at_risk"), job.study.hazard, pl.Expr.log1p)
     since_dose = with_ratio(counts.since_dose, job.study.level).with_columns(
@@ -69,4 +73,4 @@ def execute(source: object, output: PathLike | None, job: Job) -> Rollout:
     facts.outcome = counts.outcome
     facts.strata = counts.strata
     facts.notices = [_DESCRIPTIVE, NOT_PROTECTED]
-    return save_if_asked(result_of(Rollout, tables, facts, job), output)
+    return result_of(Rollout, tables, facts, job)

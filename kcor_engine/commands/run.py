@@ -1,5 +1,7 @@
 """The main job: from any input to KCOR, with its intervals and diagnostics."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
@@ -10,8 +12,9 @@ from kcor_engine.estimate.tables import baseline_table, ledger_table
 from kcor_engine.estimate.whole_run import analyse_in_blocks
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.tables import Table
+from kcor_engine.store.folder import COHORTS
 from kcor_engine.store.long_tables import BlockWriter
-from kcor_engine.store.run_result import COHORTS, Result
+from kcor_engine.store.run_result import Result
 from kcor_engine.store.saved import PathLike
 from kcor_engine.study.commands import RUN
 from kcor_engine.study.context import Job
@@ -43,10 +46,17 @@ def execute(source: object, output: PathLike | None, job: Job) -> Result:
     from_records = opened.representation == "records"
     check_folder(output, RUN, [*MAIN_FILES, COHORTS] if from_records else MAIN_FILES, job)
 
-    counts, job = load_counts(opened, job, with_later_doses=True)
+    checks = None
+    if job.study.checks:
+        from kcor_engine.commands.all_checks import AllChecks
+
+        checks = AllChecks(opened, job)
+        checks.check_folder(output)
+
+    counts, job = load_counts(opened, job, with_later_doses=True, beside=checks.work_on_people() if checks else None)
     with job.stage("fit"):
         plan = plan_for(counts, job)
-    facts = facts_of(job, opened, plan)
+    facts = facts_of(job, opened, plan, counts)
 
     tables = _analyse_into_tables(counts, plan, output, facts.notices, job)
     tables["ledger"] = ledger_table(counts.origin.ledger + plan.ledger)
@@ -55,5 +65,10 @@ def execute(source: object, output: PathLike | None, job: Job) -> Result:
         tables["later_doses"] = counts.origin.later_doses
 
     result = result_of(Result, tables, facts, job)
-    result._cohorts = counts if from_records else None
+    result._cohorts = counts if from_records and None not in counts.enrollments() else None
+    result._source = replace(opened, counts=counts)
+    if checks:
+        checks.work_on_counts(counts, job)
+        result._checks = checks.results
+        facts.checks = checks.lines()
     return save_if_asked(result, output)

@@ -9,6 +9,8 @@ from kcor_engine.checks.sensitivity import sensitivity_tables
 from kcor_engine.commands import inputs
 from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
 from kcor_engine.estimate.analysis import prepare
+from kcor_engine.model.counts import Counts
+from kcor_engine.read.source import Source
 from kcor_engine.store.saved import CheckResult, PathLike
 from kcor_engine.study.commands import SENSITIVITY
 from kcor_engine.study.context import Job
@@ -46,9 +48,13 @@ def execute(source: object, output: PathLike | None, job: Job) -> Sensitivity:
     opened = inputs.open_source(source, job)
     check_folder(output, SENSITIVITY, ["sensitivity.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
+    return save_if_asked(sensitivity_of(counts, opened, job), output)
+
+
+def sensitivity_of(counts: Counts, opened: Source, job: Job) -> Sensitivity:
     with job.stage("grid"):
         weekly = prepare(counts, job)
         grid = grid_of(job.study, counts.origin.has_sizes, weekly.plan.strata)
         found = sensitivity_tables(grid, weekly, job)
-    facts = replace(facts_of(job, opened, weekly.plan), axes=grid.crossed_axes)
-    return save_if_asked(result_of(Sensitivity, found, facts, job), output)
+    facts = replace(facts_of(job, opened, weekly.plan, counts), axes=grid.crossed_axes)
+    return result_of(Sensitivity, found, facts, job)

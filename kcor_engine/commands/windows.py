@@ -1,30 +1,43 @@
 """Candidate quiet windows, best first."""
 
-from dataclasses import dataclass
-
 import polars as pl
 
-from kcor_engine.checks.windows import rank_windows
+from kcor_engine.checks.windows import scan_windows
 from kcor_engine.commands import inputs
-from kcor_engine.estimate.methods import known_flags
-from kcor_engine.store.printed import PrintedResult
+from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.model.counts import Counts
+from kcor_engine.model.notices import NOT_PROTECTED
+from kcor_engine.read.source import Source
+from kcor_engine.store.saved import CheckResult, PathLike
+from kcor_engine.study.commands import WINDOWS
 from kcor_engine.study.context import Job
-from kcor_engine.views.plain_results import windows_summary
-from kcor_engine.views.text import as_terminal_text
+from kcor_engine.views.windows import PRESENTER
 
 
-@dataclass(repr=False, eq=False)
-class Windows(PrintedResult):
+class Windows(CheckResult):
     """`table` has the candidate windows, best first."""
 
-    table: pl.DataFrame
-    warnings: list[str]
+    _COMMAND = WINDOWS
+    _PRESENTER = PRESENTER
 
-    def __str__(self) -> str:
-        return as_terminal_text(windows_summary(self.table, known_flags()))
+    @property
+    def hazard(self) -> pl.DataFrame:
+        """The people at risk, events and hazard in each week, of everyone in the first enrollment."""
+        return self._table("windows_hazard")
 
 
-def execute(source: object, job: Job) -> Windows:
-    counts, job = inputs.load_counts(inputs.open_source(source, job), job, pools=False)
+def execute(source: object, output: PathLike | None, job: Job) -> Windows:
+    opened = inputs.open_source(source, job)
+    check_folder(output, WINDOWS, ["windows.parquet"], job)
+    counts, job = inputs.load_counts(opened, job, pools=False)
+    return save_if_asked(windows_of(counts, opened, job), output)
+
+
+def windows_of(counts: Counts, opened: Source, job: Job) -> Windows:
     with job.stage("scan windows"):
-        return Windows(rank_windows(counts, job), job.reporter.warnings)
+        tables, study = scan_windows(counts, job)
+    facts = facts_of(job, opened, counts=counts)
+    facts.outcome = counts.outcome_name(study.outcome)
+    if not counts.origin.protected:
+        facts.notices.append(NOT_PROTECTED)
+    return result_of(Windows, tables, facts, job.under(study))

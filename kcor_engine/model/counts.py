@@ -1,6 +1,7 @@
 """Counts by series and week: the one form that records, cohort tables, events and hazards all become."""
 
 import re
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -76,6 +77,14 @@ class Counts:
         """Each enrollment week, and its last `t`."""
         ends = self.series.select("enrollment", last=pl.Series(self.last_t[self.last_rows]))
         return dict(ends.group_by("enrollment").max().sort("enrollment").iter_rows())
+
+    def checksum(self) -> str:
+        """Tells other data from the same, whether that was read as records or as their cohort table."""
+        columns = {"people": self.at_risk, "events": self.events[self.origin.outcome]}
+        sums = {name: np.add.reduceat(values, self.first_rows, dtype=np.float64) for name, values in columns.items()}
+        cohorts = self.series.select("enrollment", "cohort", **sums).group_by("enrollment", "cohort").sum()
+        text = cohorts.sort("enrollment", "cohort").write_csv(float_precision=3)
+        return f"{zlib.crc32(text.encode()):08x}"
 
     @property
     def outcomes(self) -> list[str]:

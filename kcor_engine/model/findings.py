@@ -43,6 +43,9 @@ class Facts:
     stored_weights: bool = False  # whether the pooling weights came with the input
     truth: float | None = None  # the true KCOR of the demonstration
     axes: list[str] = field(default_factory=list)  # of a sensitivity analysis
+    has_default_preset: bool = False  # whether nobody chose one
+    counts_checksum: str = ""
+    checks: dict[str, str] = field(default_factory=dict)  # for each check that was asked for, what it found
 
 
 @dataclass(frozen=True)

@@ -47,8 +47,12 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_yaml(path: Path, what: str) -> dict[str, Any]:
+    return parse_yaml(read_text(path, what), path, what)
+
+
+def parse_yaml(text: str, path: Path | str, what: str) -> dict[str, Any]:
     try:
-        document = yaml.load(read_text(path, what), _TextLoader)
+        document = yaml.load(text, _TextLoader)
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""

@@ -8,6 +8,7 @@ from typing import Any, cast
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.base.package import SCHEMAS
 from kcor_engine.base.weeks import parse_week
+from kcor_engine.model.counts import Counts
 from kcor_engine.model.origin import Origin
 from kcor_engine.read.containers.table import Table, column_key, looks_like_record, name_of_all
 from kcor_engine.read.documents import validated
@@ -40,7 +41,8 @@ class Source:
     sidecar: Sidecar  # what they say together
     layout: Layout | None = None
     given: object = None  # as the user named it, since a layout may take further tables from it
-    has_given_layout: bool = False  # whether the layout is a file of the user's
+    has_given_layout: bool = False  # whether the layout is the user's own
+    counts: Counts | None = None  # once a run has read it
 
     @property
     def name(self) -> str:
@@ -97,6 +99,9 @@ class Formats:
     def recognises(self, header: list[str]) -> bool:
         return self.nearest(header)[1] > 0.5
 
+    def _title(self, name: str) -> str:
+        return self.layouts[name].name if name.startswith("{") else name
+
     def of(self, table: Table) -> str:
         name, share = self.nearest(table.header)
         if share == 1:
@@ -108,7 +113,7 @@ class Formats:
         lacks = f"lacks the column{'s' if len(missing) > 1 else ''} {listed(missing)}"
         if self.wanted or share > 0.5:
             raise InputError(
-                f"{table.name} {lacks}, which the {name} format needs.\n{found}",
+                f"{table.name} {lacks}, which the {self._title(name)} format needs.\n{found}",
                 "Add or rename the column, or describe the file with --layout FILE.",
             )
         nearly = f" As {name}, it {lacks}." if share == 0.5 else ""

@@ -29,9 +29,10 @@ TABLE_NAME = "[a-z][a-z0-9_]{0,60}"
 _MOST_BYTES = 16 << 20
 
 CSV_TABLES = ("summary", "ledger")
+COHORTS = "cohorts.parquet"
 WORKBOOK = "kcor.xlsx"
 FIGURES = "figures"
-_TABLE_OR_FIGURE = re.compile(rf"{TABLE_NAME}\.parquet|{FIGURES}/[\w-][\w.-]{{0,240}}\.(csv|pdf|png|svg)")
+_TABLE_OR_FIGURE = re.compile(rf"{TABLE_NAME}\.parquet|{FIGURES}/[\w-][\w.-]{{0,240}}\.(csv|pdf|png|svg|txt)")
 # A whole set of new files waits here while they are moved in. If that is cut short, the next save finishes it.
 _READY = ".kcor-ready"
 
@@ -58,10 +59,12 @@ class Manifest:
     tables: Annotated[list[Annotated[str, Field(pattern=f"^{TABLE_NAME}$")]], Field(min_length=1)]
     files: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)  # of the files that invite editing
+    outdated: list[str] = field(default_factory=list)  # figures that were drawn from earlier results
 
     def as_json(self) -> str:
         head = {"format_version": FORMAT_VERSION, "producer": PRODUCER}
-        document = head | asdict(self.facts) | {"tables": self.tables, "files": self.files, "digests": self.digests}
+        files = {"tables": self.tables, "files": self.files, "digests": self.digests, "outdated": self.outdated}
+        document = head | asdict(self.facts) | files
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
     @classmethod
@@ -194,7 +197,8 @@ class Folder:
                     for name in self.files() - {self.manifest_name}
                     if name in (keep or ()) or os.path.realpath(self.path / name) in sources
                 }
-                text = replace(manifest, files=sorted(names | kept), digests=digests).as_json()
+                outdated = sorted(kept.intersection(manifest.outdated) - names)
+                text = replace(manifest, files=sorted(names | kept), digests=digests, outdated=outdated).as_json()
                 (stage / self.manifest_name).write_text(text, encoding="utf-8", errors="backslashreplace")
                 staging.flush_to_disk(stage)
                 with uninterrupted():

@@ -2,22 +2,23 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
 from kcor_engine.base.errors import OutputError
 from kcor_engine.model.counts import Counts
-from kcor_engine.store.folder import WORKBOOK, Folder
+from kcor_engine.read.source import Source
+from kcor_engine.store.folder import COHORTS, WORKBOOK, Folder
 from kcor_engine.store.long_tables import HeldTable
-from kcor_engine.store.saved import AltairChart, PathLike, SavedResult, blamed_on
+from kcor_engine.store.saved import AltairChart, CheckResult, PathLike, SavedResult, blamed_on
 from kcor_engine.store.summaries import cmr_frames, sidecar_for
 from kcor_engine.store.writers import write_parquet
 from kcor_engine.study.commands import RUN
 from kcor_engine.views.run import PRESENTER
-
-COHORTS = "cohorts.parquet"
+from kcor_engine.views.run.methods import methods_paragraph
+from kcor_engine.views.run.summary import headline_table
 
 
 def is_open_in_excel(path: Path) -> bool:
@@ -49,8 +50,33 @@ class Result(SavedResult):
     """
 
     _cohorts: Counts | HeldTable | None = None
+    _source: Source | None = None  # with its counts, for the checks
+    _checks: dict[str, CheckResult] = field(default_factory=dict)
     _COMMAND = RUN
     _PRESENTER = PRESENTER
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_source": None}  # it may hold open files
+
+    @property
+    def headline(self) -> pl.DataFrame:
+        """The pooled rows of `summary` in a few columns.
+
+        `level` is the ratio at the report week, and `kcor` its change. Figures that are not identified are null here.
+        """
+        with blamed_on(self._loaded_from):
+            return headline_table(self._findings)
+
+    @property
+    def methods(self) -> str:
+        """A methods paragraph, written from the settings in force."""
+        with blamed_on(self._loaded_from):
+            return methods_paragraph(self._findings)
+
+    @property
+    def checks(self) -> dict[str, CheckResult]:
+        """The results of `checks=True` by their commands, without those that were skipped."""
+        return dict(self._checks)
 
     @property
     def summary(self) -> pl.DataFrame:
@@ -146,9 +172,9 @@ class Result(SavedResult):
 
     def _write_workbook(self, stage: Path) -> None:
         from kcor_engine.store.sheets import write_sheets
-        from kcor_engine.views.run.workbook import sheets
+        from kcor_engine.views.run.workbook import OPENS_ON, sheets
 
-        write_sheets(sheets(self._findings), stage / WORKBOOK)
+        write_sheets(sheets(self._findings), stage / WORKBOOK, OPENS_ON)
 
     def _write_more(self, stage: Path, target: Path) -> None:
         if isinstance(self._cohorts, HeldTable):
@@ -160,6 +186,8 @@ class Result(SavedResult):
 
     def save(self, folder: PathLike) -> Path:
         """Write the results folder, and return its path. Earlier results there stay whole until the new ones are."""
+        for check in self._checks.values():
+            check._write(folder)
         target = super().save(folder)
         if self._kept(target):
             if self._findings.study.xlsx:

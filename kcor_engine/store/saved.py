@@ -1,9 +1,8 @@
 """The base of every result that has a folder: saving it, linking its pages, and loading it again."""
 
 import os
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,25 +10,22 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import polars as pl
 
 from kcor_engine.base.calls import refuse_forked_worker, warn_caller
-from kcor_engine.base.errors import InputError, KcorError
+from kcor_engine.base.errors import InputError, KcorError, counted
 from kcor_engine.base.parallel import alongside
 from kcor_engine.base.reporter import Reporter, with_cells
 from kcor_engine.estimate.methods import known_flags, method_of
 from kcor_engine.model.findings import Facts, Findings
 from kcor_engine.model.tables import Tables
-from kcor_engine.store import staging
 from kcor_engine.store.folder import Folder, Manifest, digest
 from kcor_engine.store.printed import with_warnings
-from kcor_engine.store.staging import locked
+from kcor_engine.store.studies import OUTDATED, Identity, figures_of, link_pages
 from kcor_engine.store.tables import read_tables, write_tables
-from kcor_engine.study.commands import COMMANDS, Command
+from kcor_engine.study.commands import Command
 from kcor_engine.study.context import Context
 from kcor_engine.study.files import as_keywords, as_toml, from_toml
 from kcor_engine.study.settings import Study
 from kcor_engine.views.explorer import Explorer
 from kcor_engine.views.presenter import Presenter, as_text
-
-_LIST = re.compile(rb'(<nav id="pages"[^>]*>).*?(</nav>)', re.DOTALL)
 
 if TYPE_CHECKING:
     from altair import TopLevelMixin as AltairChart
@@ -37,41 +33,6 @@ else:
     AltairChart = Any  # Altair is slow to import
 
 PathLike = str | os.PathLike[str]
-
-
-def _links(pages: list[str], current: str) -> str:
-    if len(pages) == 1:
-        return ""
-    links = []
-    for page in pages:
-        mark = ' aria-current="page"' if page == current else ""
-        links.append(f'<a href="{page}"{mark}>{Path(page).stem.capitalize()}</a>')
-    return " ".join(links)
-
-
-def _relink(path: Path, links: str) -> None:
-    before = path.read_bytes()
-    after = _LIST.sub(lambda match: match[1] + links.encode() + match[2], before, count=1)
-    if after != before:
-        with staging.staging(path.parent) as stage:
-            (stage / path.name).write_bytes(after)
-            staging.flush_to_disk(stage)
-            os.replace(stage / path.name, path)
-
-
-def link_pages(folder: Path) -> None:
-    with locked(folder):
-        pages = [
-            command.page
-            for command in COMMANDS.values()
-            if command.page
-            and command.page in Folder(folder, command.name).files()
-            and (folder / command.page).is_file()
-            and not (folder / command.page).is_symlink()
-        ]
-        for page in pages:
-            with suppress(OSError):  # the results are saved, and a page without a link is still right
-                _relink(folder / page, _links(pages, page))
 
 
 def folder_path(folder: PathLike) -> Path:
@@ -151,12 +112,29 @@ class SavedResult:
 
     def save(self, folder: PathLike) -> Path:
         """Write the results folder, and return its path. Earlier results there stay whole until the new ones are."""
+        target = self._write(folder)
+        if outdated := link_pages(target):
+            self._warn(
+                f"{counted(len(outdated), 'file')} in {target} came from other input or settings than its run. "
+                f"They are marked as outdated, and {OUTDATED} lists them."
+            )
+        return target
+
+    def _outdated_figures(self, folder: Folder) -> list[str]:
+        """Figures are drawn on request, so those of an earlier result stay, and may show another study."""
+        earlier = Identity.in_folder(folder.path, folder.kind)
+        if earlier and earlier.is_like(Identity(folder.kind, self._findings.facts, self.settings)):
+            return folder.manifest().outdated
+        return sorted(figures_of(folder))
+
+    def _write(self, folder: PathLike) -> Path:
         refuse_forked_worker()
         findings = self._findings
         target = folder_path(folder)
         reporter = Reporter(seconds=findings.facts.seconds)
-        manifest = Manifest(findings.facts, list(findings.tables))
-        replacing = Folder(target, self._COMMAND.name).replacing(manifest, self._inputs, self._kept(target))
+        place = Folder(target, self._COMMAND.name)
+        manifest = Manifest(findings.facts, list(findings.tables), outdated=self._outdated_figures(place))
+        replacing = place.replacing(manifest, self._inputs, self._kept(target) | figures_of(place))
         with (
             blamed_on(self._loaded_from),
             replacing as stage,
@@ -169,7 +147,6 @@ class SavedResult:
             if not findings.study.no_report:
                 with reporter.stage("report"):
                     self._write_page(stage)
-        link_pages(target)
         return target
 
     def _kept(self, target: Path) -> set[str]:

@@ -17,6 +17,8 @@ SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _LONGEST_TEXT = 32_767
 _WIDEST_COLUMN = 70
 _MOST_ROWS_WRAPPED = 200
+_LETTERS_A_PAGE = 210
+_A4 = 9
 # Whole numbers that name something, and so take no thousands separator.
 _NAMING = ("t", "t_end", "yearofbirth", "birth_year")
 # The format of a column of fractions, by the least that its typical value may be.
@@ -72,6 +74,17 @@ def _width(column: pl.Series) -> int:
     return min(max(len(column.name) + 4, (longest or 0) + 2), _WIDEST_COLUMN)
 
 
+def _lay_out_for_print(sheet: Worksheet, width: int) -> None:
+    """A sheet goes on as few pages across as leave it legible, each with its header and first column."""
+    sheet.set_landscape()
+    sheet.set_paper(_A4)
+    sheet.set_margins(left=0.4, right=0.4)
+    sheet.fit_to_pages(math.ceil(width / _LETTERS_A_PAGE), 0)
+    sheet.repeat_rows(0)
+    sheet.repeat_columns(0)
+    sheet.set_footer("&A, page &P")
+
+
 def _write_sheet(book: xlsxwriter.Workbook, name: str, frame: pl.DataFrame) -> None:
     sheet = book.add_worksheet(name)
     sheet.freeze_panes(1, 0)
@@ -85,13 +98,14 @@ def _write_sheet(book: xlsxwriter.Workbook, name: str, frame: pl.DataFrame) -> N
         wraps = width == _WIDEST_COLUMN and len(frame) <= _MOST_ROWS_WRAPPED
         style = book.add_format({"num_format": _number_format(column), "text_wrap": wraps, "valign": "top"})
         writers.append((_writer(column), style))
+    _lay_out_for_print(sheet, sum(map(_width, frame.iter_columns())))
     for row, values in enumerate(frame.iter_rows(), start=1):
         for place, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
             if value is not None:
                 write(sheet, row, place, value, style)
 
 
-def write_sheets(sheets: Iterable[tuple[str, pl.DataFrame]], path: Path) -> int:
+def write_sheets(sheets: Iterable[tuple[str, pl.DataFrame]], path: Path, opens_on: str = "") -> int:
     """One sheet a frame, with a frozen header and filters. A frame past Excel's row limit goes on in `name (2)`."""
     book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
     book.set_properties({"comments": f"{PRODUCER}, format version {FORMAT_VERSION}"})
@@ -99,6 +113,8 @@ def write_sheets(sheets: Iterable[tuple[str, pl.DataFrame]], path: Path) -> int:
     for name, frame in _split(sheets):
         _write_sheet(book, name, frame)
         written += len(frame)
+    if opens_on:
+        book.get_worksheet_by_name(opens_on).activate()
     try:
         book.close()
     except FileCreateError as error:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from kcor_engine.study.section import Section
 from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
-from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan
+from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan, WholeStudy
 from kcor_engine.study.sections.output import Engine, Figures, Machine, Page, Release, Seed, Workbook
 from kcor_engine.study.sections.reading import Audit, Cohorts, Containers, Layouts, Proposal, Reading
 
@@ -26,6 +26,7 @@ class Command:
     page: str = ""
     study_file: str = ""
     also: tuple[str, ...] = ()  # single settings, from sections that it does not take whole
+    usual: tuple[str, ...] = ()  # if any are named, `--help` shows only these settings
 
     def __post_init__(self) -> None:
         if (self.page or self.study_file) and not (self.page and self.study_file and Page in self.sections):
@@ -44,14 +45,15 @@ DEMO = Command(
 RUN = Command(
     "run",
     _ANALYSE,
-    (*_ANALYSIS, Alternatives, Page, Workbook, Engine, Machine),
+    (*_ANALYSIS, Alternatives, WholeStudy, Page, Workbook, Engine, Machine),
     (
         "kcor run czech.csv.gz -o out",
-        "kcor run registry.csv --enroll 2021-W24 --preset likelihood --quiet-window 2022-W24:2024-W16 -o out",
+        "kcor run registry.csv --enroll 2021-W24 --preset likelihood --checks -o out",
         "kcor run registry.csv --study out/study.toml -o again",
     ),
     page="report.html",
     study_file="study.toml",
+    usual=("layout", "enroll", "end", "outcome", "preset", "quiet_window", "pairs", "by", "where", "checks", "xlsx"),
 )
 REPORT = Command(
     "report", _ANALYSE, (Figures, Workbook, Machine), ("kcor report out --figures pdf",), takes="folder", output=None
@@ -95,9 +97,11 @@ SIMULATE = Command(
 WINDOWS = Command(
     "windows",
     _CHECK,
-    (Scan, *INPUT, Series, Method, Engine, Machine),
-    ("kcor windows cohorts.parquet --window-weeks 52,78",),
-    output=None,
+    (Scan, *INPUT, Series, Method, Page, Engine, Machine),
+    ("kcor windows cohorts.parquet -o out", "kcor windows cohorts.parquet --window-weeks 52,78"),
+    needs_output=False,
+    page="windows.html",
+    study_file="windows.toml",
 )
 ROLLOUT = Command(
     "rollout",
@@ -142,6 +146,7 @@ CONTROLS = Command(
     study_file="controls.toml",
 )
 
+CHECKS = (WINDOWS, SENSITIVITY, CROSSCHECK, CONTROLS, ROLLOUT)  # those of `run --checks`
 COMMANDS = {
     command.name: command
     for command in (
@@ -152,11 +157,7 @@ COMMANDS = {
         AGGREGATE,
         CONVERT,
         SIMULATE,
-        WINDOWS,
-        SENSITIVITY,
-        CROSSCHECK,
-        CONTROLS,
-        ROLLOUT,
+        *CHECKS,
     )
 }
 

@@ -16,6 +16,7 @@ from kcor_engine.base.textfiles import check_format_version, read_text
 from kcor_engine.study.commands import settings_of
 from kcor_engine.study.sections.analysis import PRESET_SETTINGS, PRESETS, Thresholds
 from kcor_engine.study.settings import Study
+from kcor_engine.study.values import with_whole_numbers
 
 StudyFile = str | os.PathLike[str] | None
 _PATH_SETTINGS = ("layout", "weights")
@@ -25,8 +26,8 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def resolve(command: str, study_file: StudyFile, options: Mapping[str, Any]) -> Study:
-    """The settings in force for one command."""
+def resolve(command: str, study_file: StudyFile, options: Mapping[str, Any], earlier: Study | None = None) -> Study:
+    """The settings in force for one command. Those of an `earlier` run hold where nothing else is said."""
     known = settings_of(command)
     for name in options:
         if name not in known:
@@ -42,6 +43,11 @@ def resolve(command: str, study_file: StudyFile, options: Mapping[str, Any]) -> 
         changes = given["diagnostics"].model_dump(exclude_unset=True)
         given["diagnostics"] = filed["diagnostics"].model_copy(update=changes)
     chosen = filed | given
+    if earlier is not None:
+        replaced = PRESET_SETTINGS if "preset" in chosen else set()
+        chosen = {
+            name: getattr(earlier, name) for name in earlier.model_fields_set - replaced if name in known
+        } | chosen
     # The preset's values are not marked as given, so later steps can tell them from the user's own.
     preset = PRESETS[chosen.get("preset", "v6")]
     study = Study.model_construct(set(chosen), **(preset | chosen))
@@ -52,7 +58,7 @@ def resolve(command: str, study_file: StudyFile, options: Mapping[str, Any]) -> 
 def checked(settings: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
     """The settings in their stored forms."""
     try:
-        study = Study.model_validate(settings)
+        study = Study.model_validate(with_whole_numbers(settings))
     except ValidationError as error:
         fault = error.errors()[0]
         name = ".".join(part for part in fault["loc"] if isinstance(part, str))
@@ -101,6 +107,8 @@ def _check_preset(given: dict[str, Any], filed: dict[str, Any], study_file: Stud
 def check_together(study: Study) -> None:
     if (study.final_min is None) != (study.final_week is None):
         raise OptionError("--final-min and --final-week go together.", "Give both or neither.")
+    if study.figure_width and not study.figures:
+        raise OptionError("--figure-width is the width of the figures' files.", "Add --figures pdf, or png or svg.")
     if study.pairs and study.reference is not None:
         raise OptionError("--pairs and --reference both choose the contrasts.", "Give one of them.")
     if both := {name.casefold() for name in study.by} & {name.casefold() for name in study.pool_over}:

@@ -2,13 +2,13 @@
 
 from kcor_engine.study.section import Section
 from kcor_engine.study.sections.analysis import Alternatives, Intervals, Method, Series
-from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan
+from kcor_engine.study.sections.checks import Controls, GridAxes, Periods, Registry, Scan, WholeStudy
 from kcor_engine.study.sections.output import Engine, Figures, Machine, Page, Release, Seed, Workbook
 from kcor_engine.study.sections.reading import Audit, Cohorts, Containers, Layouts, Proposal, Reading
 
 
 class Study(
-    Periods, Controls, Scan, GridAxes, Registry, Release, Figures, Workbook, Page, Engine, Machine, Seed,
+    WholeStudy, Periods, Controls, Scan, GridAxes, Registry, Release, Figures, Workbook, Page, Engine, Machine, Seed,
     Alternatives, Intervals, Method, Series, Proposal, Audit, Cohorts, Reading, Containers, Layouts,
 ):  # fmt: skip
     """The settings of a kcor-engine study file."""

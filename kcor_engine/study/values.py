@@ -1,6 +1,7 @@
 """The spellings that settings accept, each reduced to one form that a study file can hold."""
 
 import codecs
+import json
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -172,6 +173,22 @@ def _text(value: object) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else str(value) if type(value) is int else value
 
 
+def _layout(value: object) -> Any:
+    """A mapping is kept as JSON, so that a study file can repeat it."""
+    return json.dumps(dict(value), ensure_ascii=False, default=str) if isinstance(value, Mapping) else _text(value)
+
+
+def with_whole_numbers(value: Any) -> Any:
+    """1930.0 as 1930, at any depth. R and pandas give whole numbers so."""
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value
+    if isinstance(value, Mapping):
+        return {with_whole_numbers(key): with_whole_numbers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(with_whole_numbers, value))
+    return value
+
+
 def _whole(value: object) -> Any:
     if isinstance(value, bool):
         raise ValueError("is not a whole number")
@@ -189,6 +206,7 @@ _Moments = str | Sequence[_Label | date]
 _Grouping = _Listing | Mapping[str, _Label | float | Sequence[_Label | float]]
 
 Text = Annotated[str, _read_by(_text, _Label | os.PathLike[str])]
+Layout = Annotated[str, _read_by(_layout, _Label | os.PathLike[str] | Mapping[str, Any])]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, Field(allow_inf_nan=False)]
 Names = Annotated[tuple[str, ...], _read_by(_names, _Listing | int)]

@@ -1,5 +1,10 @@
-"""What the charts share. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""What the charts share. The colours are from Okabe and Ito's and from Tol's sets for colour-blind readers.
 
+Blue is KCOR and any estimate set beside it, and green is the level. Orange is a control that misses. Grey is what is
+unadjusted or only context. Cohorts and doses have the colours of `PALETTE`, which holds none of these.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -16,8 +21,8 @@ from kcor_engine.views.vega import (
     calculate,
     category,
     constant,
-    dot,
     either,
+    fold,
     having,
     layer,
     mark,
@@ -43,18 +48,21 @@ _LADDERS = (
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 GREEN = "#009e73"
-PURPLE = "#cc79a7"
 INK = "#1f2933"
 GREY = "#8a939c"
 SHADE = "#eceff1"
 SOLID = [1, 0]
 DASHED = [5, 3]
-PALETTE = (BLUE, ORANGE, GREEN, PURPLE, "#e69f00", "#56b4e9")
+PALETTE = ("#882255", "#c99700", "#332288", "#cc79a7", "#56b4e9", "#8c6d31")
+SIDES = PALETTE[:2]  # the first and the second cohort of a contrast
 _SOFT_INK = "#52606d"
 LINE = mark("line", strokeWidth=2)
 RULE = mark("rule", strokeWidth=2)  # of an interval
 NOTE = {"color": "#6b7580", "fontStyle": "italic"}  # for words that stand in place of a figure
 FAILED = f"datum.status == '{NOT_IDENTIFIED}'"
+HOLLOW_IF_CAUTION = either(f"datum.status == '{CAUTION}'", "white", BLUE)
+NARROW = 480
+OTHER_ROWS = "others"
 _WEEK_MILLISECONDS = 7 * 24 * 3600 * 1000
 
 _CONFIG = {
@@ -98,6 +106,9 @@ class Chart:
     caption: str
     spec: Spec
     unanchored: "Chart | None" = None  # what stands in its place while the switch "anchored" is off
+    also_reads: str = ""  # the chart whose rows it has as the data set OTHER_ROWS
+    narrow: "Chart | None" = None  # what stands in its place where it has less than NARROW pixels
+    is_overview: bool = False  # whether it shows every headline, and so is the same in all views
 
 
 def chart(title: str, caption: str, layers: list[Spec], transform: Transforms, height: int | Spec = 280) -> Chart:
@@ -118,12 +129,14 @@ class Time:
     calendar: bool
     unit: str = "Intervals"
 
+    def moment(self, t: str) -> str:
+        """The place of an interval on this axis. Both are expressions."""
+        return f"datum.enrolled + ({t}) * {_WEEK_MILLISECONDS}" if self.calendar else t
+
     @property
     def transform(self) -> Transforms:
-        if not self.calendar:
-            return calculate(when="datum.t", week="'t = ' + datum.t")
-        when = f"datum.enrolled + datum.t * {_WEEK_MILLISECONDS}"
-        return calculate(when=when, week="utcFormat(datum.when, '%G-W%V')")
+        week = "utcFormat(datum.when, '%G-W%V')" if self.calendar else "'t = ' + datum.t"
+        return calculate(when=self.moment("datum.t"), week=week)
 
     def x(self, field: str = "when") -> Spec:
         if not self.calendar:
@@ -132,15 +145,19 @@ class Time:
         return {"field": field, "type": "temporal", "title": None, "scale": {"type": "utc"}, "axis": axis}
 
 
-def ratio_axis(field: str, title: str | None, padding: int = 0, along: Literal["x", "y"] = "y") -> Spec:
+def ratio_axis(
+    field: str, title: str | None, padding: int = 0, along: Literal["x", "y"] = "y", grid: bool = True
+) -> Spec:
     """A log axis that labels 1, and values on both sides of it. It needs `line_at(along, 1)` among its layers."""
     apart = 32 if along == "x" else 18  # the pixels that a label needs
-    scale = {"type": "log", "nice": False, "padding": max(padding, apart)}
+    room = max(padding, apart)
+    scale = {"type": "log", "nice": False, "padding": {"expr": f"min({room}, width / 10)"} if along == "x" else room}
     axis = {
         "values": {"expr": ratio_ticks(along, apart)},
         "labelExpr": "format(datum.value, '~g')",
         "labelOverlap": False,
         "labelFlush": False,
+        "grid": grid,
     }
     return quantity(field, title=title, scale=scale, axis=axis)
 
@@ -151,6 +168,13 @@ def line_at(channel: str, value: float) -> Spec:
     # An unseen stretch around the line keeps a ratio axis wide enough to have a tick on each side.
     around = {channel: constant(0.95 * value), f"{channel}2": {"datum": 1.05 * value}}
     return {"transform": ONE_ROW, "layer": [line, layer(mark("rule", opacity=0, aria=False), None, **around)]}
+
+
+def dashes_at_one(rows: Spec) -> Spec:
+    """The reference line of a ratio in pieces, one a row, for charts whose labels stand between the rows."""
+    dash = layer(mark("tick", color=INK, opacity=0.55, size=12, orient="vertical"), None, x=constant(1), y=rows)
+    unseen = line_at("x", 1)
+    return {"layer": [dash, unseen | {"layer": unseen["layer"][1:]}]}
 
 
 def columns_of_legend(on_a_phone: int, otherwise: int) -> Spec:
@@ -193,19 +217,65 @@ def row_axis(label: str, **labels: object) -> Spec:
     return category(label, sort={"field": "place"}, title=None, axis=axis)
 
 
-def forest(label: str, value: str, title: str) -> list[Spec]:
+def forest_rows(label: str) -> Spec:
+    return row_axis(label, labelLimit=170, labelPadding=8)
+
+
+def on_white(text: str, rows: Transforms, y: Spec, **looks: object) -> list[Spec]:
+    """Words with a white edge, so that no line runs through them."""
+    edge = mark("text", **looks, stroke="white", strokeWidth=5, strokeJoin="round", aria=False)
+    return [layer(drawn, rows, y=y, text={"field": text}) for drawn in (edge, mark("text", **looks))]
+
+
+def columns_beside(y: Spec, cells: Mapping[str, tuple[str, int]]) -> list[Spec]:
+    """Columns of text to the right of the rows: for each heading, the expression of its cells and its width."""
+    layers = []
+    right = 6
+    for heading, (cell, width) in cells.items():
+        right += width
+        place = {"x": {"expr": f"width + {right}"}, "align": "right"}
+        text = mark("text", fontSize=10, color=INK, dy=-5, lineBreak="\n", lineHeight=11, **place)
+        layers += [layer(text, calculate(cell=cell), y=y, text={"field": "cell"}), words_at(heading, y=-8, **place)]
+    return layers
+
+
+def in_figures(value: str, lower: str, upper: str) -> str:
+    """An expression for an estimate with its interval under it, which is blank where the row is not identified."""
+    interval = f"'\\n[' + format(datum.{lower}, '.2f') + ', ' + format(datum.{upper}, '.2f') + ']'"
+    figures = f"format(datum.{value}, '.2f') + (isValid(datum.{lower}) ? {interval} : '')"
+    return f"{FAILED} || !isValid(datum.{value}) ? '' : {figures}"
+
+
+def _diamond(label: str, value: str, x: Spec, rows: Transforms) -> Spec:
+    """It is widest at the estimate, and its points are the ends of the interval."""
+    corners = fold(["lower", value, "upper"], "corner", "at") + calculate(half=f"datum.corner == '{value}' ? 7 : 0")
+    middle = f"scale('y', datum.{label}) + bandwidth('y') / 2"
+    shape = mark(
+        "area",
+        color=BLUE,
+        orient="vertical",
+        y={"expr": f"{middle} - datum.half"},
+        y2={"expr": f"{middle} + datum.half"},
+    )
+    return layer(shape, rows + corners, x=x | {"field": "at", "stack": None}, detail=category(label))
+
+
+def forest(label: str, value: str, title: str, is_pooled: str = "false") -> list[Spec]:
     """Estimates with intervals, one a row. A row that is not identified shows words in place of its figure."""
     x = ratio_axis(value, title, along="x")
-    y = row_axis(label, labelLimit=170, labelPadding=8)
+    y = forest_rows(label)
     shown = where(f"!({FAILED}) && isValid(datum.{value})")
     hidden = where(f"{FAILED} || !isValid(datum.{value})")
     why = calculate(words=f"{FAILED} ? 'not identified' : 'undefined'")
-    is_caution = f"datum.status == '{CAUTION}'"
-    colour = either(is_caution, ORANGE, BLUE)
+    pooled = f"({is_pooled}) && isValid(datum.lower)"
+    single = shown + where(f"!({pooled})")
     figures = tooltip(label, "status", **{value: "estimate", "lower": "lower", "upper": "upper"})
     return [
-        layer(mark("text", align="left", x=4, **NOTE), hidden + why, y=y, text={"field": "words"}),
         line_at("x", 1),
-        layer(RULE, shown + having("lower"), y=y, color=colour, **between("x", x, "lower", "upper")),
-        layer(dot(80), shown, x=x, y=y, color=colour, shape=either(is_caution, "diamond", "circle"), tooltip=figures),
+        *on_white("words", hidden + why, y, align="left", x=4, **NOTE),
+        layer(RULE | {"color": BLUE}, single + having("lower"), y=y, **between("x", x, "lower", "upper")),
+        layer(
+            mark("point", size=60, opacity=1, stroke=BLUE), single, x=x, y=y, fill=HOLLOW_IF_CAUTION, tooltip=figures
+        ),
+        _diamond(label, value, x, shown + where(pooled)),
     ]

@@ -83,7 +83,6 @@ class View:
     unanchored_figure: str = ""
     unanchored_sentence: str = ""
     facts: dict[str, str] = field(default_factory=dict)  # terms and their texts, under the banner
-    report_t: int | None = None
 
 
 @dataclass

@@ -35,15 +35,25 @@ def direction_of(lower: float | None, upper: float | None) -> int | None:
     return None if lower is None or upper is None else (lower > 1) - (upper < 1)
 
 
+def _direction_of_level(row: Row) -> int | None:
+    direction = direction_of(row.get("unanchored_lower"), row.get("unanchored_upper"))
+    if direction is not None and not row["unanchored_lower"] <= ratio_at_report(row) <= row["unanchored_upper"]:
+        return None  # that interval covers every band, and says little of a pool that lacks weighty ones
+    return direction
+
+
+def level_in_a_word(row: Row) -> str:
+    words = {1: "higher", -1: "lower", 0: "unclear", None: ""}
+    return words[_direction_of_level(row)] if has_figure(row) else ""
+
+
 def _level(words: Words, row: Row) -> str:
     first = words.the_cohort(row["numerator"])
     second = words.the_cohort(row["denominator"])
     measure = words.measure if words.study.normalize == "none" else f"adjusted {words.measure}"
     ratio = number(ratio_at_report(row))
     week = week_of(row)
-    direction = direction_of(row.get("unanchored_lower"), row.get("unanchored_upper"))
-    if direction is not None and not row["unanchored_lower"] <= ratio_at_report(row) <= row["unanchored_upper"]:
-        direction = None  # that interval covers every band, and says little of a pool that lacks weighty ones
+    direction = _direction_of_level(row)
     if direction:
         compared = "higher" if direction > 0 else "lower"
         return f"{first} had {compared} {measure} than {second}: {ratio} times as high by {week}"

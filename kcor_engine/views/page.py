@@ -37,7 +37,7 @@ def chart_script() -> str:
 def _column_class(name: str, is_numeric: bool) -> str:
     if is_numeric:
         return "n"
-    return "mark" if name in ("status", "verdict") else ""
+    return "mark" if name.startswith(("status", "verdict")) else ""
 
 
 def _cell(text: str, name: str, kind: str) -> str:
@@ -106,7 +106,6 @@ def page(findings: Findings, presenter: Presenter) -> str:
     values = _summary(findings, presenter) | {
         "kind": findings.command.name,
         "title": presenter.title,
-        "summary_first": presenter.summary_first,
         "explorer": explorer,
         "producer": f"{PRODUCER} {findings.facts.versions[PRODUCER]}",
         "adjusts": findings.method.adjusts,

@@ -9,6 +9,7 @@ import polars as pl
 
 from kcor_engine.base.arrays import Floats, ramps
 from kcor_engine.model.flags import STATUSES
+from kcor_engine.views.chart_style import NARROW
 from kcor_engine.views.explorer import Explorer, Slice
 from kcor_engine.views.text import printable
 
@@ -71,6 +72,7 @@ def payload(explorer: Explorer) -> str:
         }
     document = {
         "charts": explorer.charts,
+        "narrow": NARROW,
         "tables": tables,
         "slices": slices,
         "views": views,

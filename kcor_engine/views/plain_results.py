@@ -1,4 +1,4 @@
-"""What the commands without a page print: `validate`, `windows`, and those that write one data file."""
+"""What the commands without a page print: `validate`, and those that write one data file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,17 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from kcor_engine.base.errors import counted
-from kcor_engine.model.flags import CAUTION, NOT_IDENTIFIED, Flag
 from kcor_engine.model.notices import DESCRIPTIVE
-from kcor_engine.views.text import NOTHING, Block, TextTable, number, printable
+from kcor_engine.views.text import NOTHING, Block, TextTable, printable
 from kcor_engine.views.wording import contrast_name, ledger_grid
 from kcor_engine.views.words import spoken, status_name
-
-_WINDOWS_SHOWN = 15
-FIX_THE_WINDOW = (
-    "KCOR played no part in this ranking. Fix the window now, before you look at any result: "
-    "a window chosen afterwards can be chosen to suit it."
-)
 
 _MOVES_SHOWN = 30
 
@@ -50,44 +43,6 @@ def validation_summary(
     if len(ledger):
         blocks.append(ledger_grid(ledger))
     return [*blocks, _verdict(faults)]
-
-
-def _none_passes(table: pl.DataFrame, flags: Mapping[str, Flag]) -> str:
-    flag = table[0, "commonest_flag"]
-    remedy = f" In the best one, the commonest flag says: {flags[flag].meaning}" if flag else ""
-    return (
-        f"No window passes: each leaves too much of the data not identified.{remedy} Try other "
-        "--window-weeks, wider --band-years, or --preset likelihood, which allows for ageing, seasons and waves."
-    )
-
-
-def windows_summary(table: pl.DataFrame, flags: Mapping[str, Flag]) -> list[Block]:
-    grid = TextTable(
-        ["rank", "quiet window", "weeks", "not identified", "caution", "dispersion", "commonest flag", "passes"]
-    )
-    for row in table.head(_WINDOWS_SHOWN).iter_rows(named=True):
-        counts = (f"{row[status]:,} ({row[f'{status}_share']:.0%})" for status in (NOT_IDENTIFIED, CAUTION))
-        grid.add(
-            [
-                row["rank"],
-                row["quiet_window"],
-                row["weeks"],
-                *counts,
-                number(row["dispersion"], 2),
-                flags[row["commonest_flag"]].label if row["commonest_flag"] else NOTHING,
-                "yes" if row["passes"] else "no",
-            ]
-        )
-    return [
-        *([] if table["passes"].any() else [_none_passes(table, flags)]),
-        f"The best {len(grid.rows)} of {len(table):,} candidate windows, by the statuses of {table[0, 'series']:,} "
-        "series. Beside each count of series is their share of the events, on which the ranking rests.",
-        grid,
-        "A window passes if every enrollment has two cohorts with most of their events in series that are identified. "
-        "Dispersion is the mean squared weekly residual; pure counting noise gives 1. A short window has less power "
-        "to show a misfit, so of windows that are alike the longer ranks first.",
-        FIX_THE_WINDOW,
-    ]
 
 
 def _movement(table: pl.DataFrame) -> list[Block]:

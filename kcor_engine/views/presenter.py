@@ -17,7 +17,7 @@ class Presenter:
     title: str
     summary: Callable[[Findings], list[Block]]
     explorer: Callable[[Findings], Explorer]
-    summary_first: bool = False  # whether the page shows the summary's tables above the charts
+    names_flags: bool = False  # whether the summary itself says what the flags are
     # A page with more parts has a template that extends page.html, and a function that gives it its values.
     template: str = "page.html"
     details: Callable[[Findings, Explorer], dict[str, Any]] | None = None
@@ -35,7 +35,9 @@ def _headline_flags(findings: Findings) -> dict[str, Flag]:
 
 
 def as_text(findings: Findings, presenter: Presenter) -> str:
-    blocks: list[Block] = [*presenter.summary(findings), *flag_legend(_headline_flags(findings))]
+    blocks: list[Block] = presenter.summary(findings)
+    if not presenter.names_flags:
+        blocks += flag_legend(_headline_flags(findings))
     if "ledger" in findings.tables:
         blocks.append(ledger_grid(findings.tables["ledger"]))
     return as_terminal_text([*blocks, *findings.facts.notices])

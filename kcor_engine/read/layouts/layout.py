@@ -1,5 +1,6 @@
 """A layout: the meaning of each column of a registry, and how its tables fit together."""
 
+import os
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -15,7 +16,7 @@ from kcor_engine.base.textfiles import check_format_version
 from kcor_engine.model.counts import stratum_name
 from kcor_engine.model.origin import DEATH
 from kcor_engine.read.containers.table import column_key
-from kcor_engine.read.documents import read_yaml, validated
+from kcor_engine.read.documents import parse_yaml, read_yaml, validated
 from kcor_engine.study.sections.reading import EVERY_COLUMN, DateForms
 from kcor_engine.study.values import Moment, Names, Weeks
 
@@ -295,19 +296,26 @@ def built_in(name: str) -> Layout:
     return _read(SCHEMAS / "layouts" / f"{name}.yaml")
 
 
-def _read(path: Path) -> Layout:
-    layout = validated(Layout, {"name": path.stem} | read_yaml(path, "layout"), path)
-    check_format_version(layout.format_version, path)
+def _layout_of(document: dict[str, Any], place: Path | str, folder: Path) -> Layout:
+    """The files that it names are found from `folder`."""
+    layout = validated(Layout, document, place)
+    check_format_version(layout.format_version, Path(place))
     for table in layout.side_tables.values():
         if table.file is not None and not re.match(r"\w{2,}:|~", table.file):  # a URL or a Spark table stays as it is
-            table.file = str(path.parent / table.file)
+            table.file = str(folder / table.file)
     return layout
+
+
+def _read(path: Path) -> Layout:
+    return _layout_of({"name": path.stem} | read_yaml(path, "layout"), path, path.parent)
 
 
 def load_layout(name: str) -> Layout:
     if name in BUILT_IN:
         return built_in(name)
-    if not Path(name).is_file():
+    if name.startswith("{") and not os.path.isfile(name):
+        return _layout_of({"name": "given"} | parse_yaml(name, "The layout", "layout"), "The layout", Path())
+    if not os.path.isfile(name):
         raise OptionError(
             f"--layout: {quoted(name, 300)} is neither a built-in layout nor a file.",
             f"Give one of {', '.join(BUILT_IN)}, cmr, events, hazard, or the path of a layout file.",

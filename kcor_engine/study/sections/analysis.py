@@ -83,7 +83,9 @@ class Series(Section):
 
 class Method(Section):
     heading = "Method"
-    preset: Literal["v6", "likelihood", "v6-2026", "aligned", "v4.4"] = setting("v6", "A named set of settings.")
+    preset: Literal["v6", "likelihood", "v6-2026", "aligned", "v4.4"] = setting(
+        "v6", "A named set of settings: v6, likelihood, v6-2026, aligned or v4.4.", "NAME"
+    )
     normalize: Literal["frailty", "slope", "none"] = setting("frailty", "How depletion is undone.")
     fit: Literal["least-squares", "likelihood"] = setting("least-squares", "How frailty is fitted.")
     frailty: Literal["gamma", "inverse-gaussian"] = setting("gamma", "The shape of frailty, in the likelihood fit.")

@@ -20,6 +20,11 @@ class Registry(Section):
     healthy_weeks: v.Real = setting(4.0, "Weeks in which that share fades to 37% of itself.", "N", gt=0, le=520)
 
 
+class WholeStudy(Section):
+    heading = "Output"
+    checks: bool = setting(False, "Add every check that the input supports, from the same reading.")
+
+
 class GridAxes(Section):
     heading = "The grid"
     vary: v.Axes = setting({}, "An axis, as skip_weeks=0:8 or hazard=exact,midpoint. Repeatable.", "AXIS=VALUES")
@@ -27,7 +32,11 @@ class GridAxes(Section):
 
 class Scan(Section):
     heading = "The scan"
-    window_weeks: v.Names = setting(("52", "78", "104"), "Lengths of the candidate windows.", "LENGTHS")
+    window_weeks: v.Names = setting(
+        ("52", "78", "104"),
+        "Lengths of the candidate windows; the default is scaled to a very short or long follow-up.",
+        "LENGTHS",
+    )
     window_step: v.Whole = setting(8, "Weeks between their starts.", "N", ge=1)
 
 

@@ -46,6 +46,13 @@ class Workbook(Section):
 class Figures(Section):
     heading = "Output"
     figures: Literal["png", "svg", "pdf"] | None = setting(None, "Also write each figure, with its data.")
+    figure_width: v.Whole | None = setting(
+        None,
+        "Make them bare and this wide, such as 85 or 170, with their captions in a text file.",
+        "MM",
+        ge=80,
+        le=300,
+    )
 
 
 class Release(Section):

@@ -25,9 +25,9 @@ def _each_named_once(value: object) -> Any:
 
 class Layouts(Section):
     heading = "Input"
-    layout: v.Text | None = setting(
+    layout: v.Layout | None = setting(
         None,
-        "czech, czech-daily, krf or a layout file; to read summaries, cmr, events or hazard.",
+        "czech, czech-daily, krf, or a layout as a file or a mapping; to read summaries, cmr, events or hazard.",
         "NAME|FILE",
     )
 
@@ -110,4 +110,4 @@ class Proposal(Section):
     """Options of `validate` alone."""
 
     heading = "Output"
-    write_layout: v.Text | None = setting(None, "Write a proposed layout for the input to this new file.", "FILE")
+    write_layout: v.Layout | None = setting(None, "Write a proposed layout for the input to this new file.", "FILE")

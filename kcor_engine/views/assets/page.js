@@ -58,43 +58,11 @@ function showWords(view) {
   }
 }
 
-const DAY = 24 * 3600 * 1000;
-
-// A week belongs to the year of its Thursday.
-function isoWeek(monday) {
-  const thursday = new Date(monday + 3 * DAY);
-  const year = thursday.getUTCFullYear();
-  const week = 1 + Math.floor((thursday - Date.UTC(year, 0, 1)) / (7 * DAY));
-  return `${year}-W${String(week).padStart(2, "0")}`;
-}
-
-// Some weeks from enrollment to the report week, as many as there is room for, and the last week.
-function weeksInTable(reported, last) {
-  const steps = window.innerWidth < 760 ? 1 : 4;
-  const weeks = Array.from({ length: steps + 1 }, (_, step) => Math.round((step * (reported ?? last)) / steps));
-  return [...new Set([...weeks, last])];
-}
-
-function showAtRisk(view) {
-  const table = document.getElementById("at-risk");
-  if (!table) return;
-  const cohorts = view.slices.cumulative_events.map(rowsOf);
-  const weeks = weeksInTable(view.report_t, cohorts[0].length - 1);
-  const { enrolled } = cohorts[0][0];
-  const line = (title, tag, cells) => {
-    const row = document.createElement("tr");
-    row.append(element("th", title), ...cells.map((text) => Object.assign(element(tag, text), { className: "n" })));
-    return row;
-  };
-  const week = (t) => (enrolled ? isoWeek(enrolled + 7 * t * DAY) : `t${t}`);
-  const counts = (rows, field) => weeks.map((t) => Math.round(rows[t][field]).toLocaleString("en-US"));
-  table.tHead.replaceChildren(line("", "th", weeks.map(week)));
-  table.tBodies[0].replaceChildren(
-    ...cohorts.flatMap((rows) => [
-      line(`${rows[0].name}: at risk`, "td", counts(rows, "at_risk")),
-      line(`${table.dataset.events} so far`, "td", counts(rows, "cum_events")),
-    ]),
-  );
+// A click on a headline sets the selectors to its view.
+function choose(view) {
+  selectors.forEach((selector, place) => selector.replaceChildren(new Option("", view.keys[place], false, true)));
+  update();
+  document.getElementById("selectors").scrollIntoView({ behavior: "smooth" });
 }
 
 const drawn = (window.kcorCharts = {});
@@ -109,13 +77,17 @@ async function draw(name, view) {
   figure.querySelector(".note").textContent = view.notes[name] ?? "";
   figure.querySelector("figcaption").textContent = chart.caption;
   const spec = {
-    ...chart.spec,
-    datasets: { rows: view.slices[name].flatMap(rowsOf) },
+    ...((holder.clientWidth < explorer.narrow && chart.narrow) || chart).spec,
+    datasets: { rows: view.slices[name].flatMap(rowsOf), others: view.slices[chart.also_reads]?.flatMap(rowsOf) ?? [] },
     width: holder.clientWidth,
     autosize: { type: "fit-x", contains: "padding" },
   };
   drawn[name]?.finalize();
   drawn[name] = await window.vegaEmbed(holder, spec, { actions: false, renderer: "svg", logLevel: 1 });
+  if (chart.is_overview) {
+    drawn[name].view.addEventListener("click", (_, item) => item?.datum?.view >= 0 && choose(explorer.views[item.datum.view]));
+    await drawn[name].view.signal("chosen", explorer.views.indexOf(view)).runAsync();
+  }
 }
 
 let queue = Promise.resolve();
@@ -123,13 +95,14 @@ let queue = Promise.resolve();
 function update() {
   const view = chosenView();
   showWords(view);
-  showAtRisk(view);
   delete document.body.dataset.ready;
   const turn = (queue = queue
     .then(() => Promise.all(Object.keys(explorer.charts).map((name) => draw(name, view))))
     .catch(console.error)
     .then(() => turn === queue && (document.body.dataset.ready = "true")));
 }
+
+window.addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((part) => (part.open = true)));
 
 if (explorer.views.length) {
   let width = window.innerWidth;

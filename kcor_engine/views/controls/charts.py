@@ -49,7 +49,7 @@ def biases() -> Chart:
         low="datum.lower / datum.truth",
         high="datum.upper / datum.truth",
     )
-    x = style.ratio_axis("exact", "Estimate ÷ truth (log scale)", along="x")
+    x = style.ratio_axis("exact", "Estimate ÷ truth (log scale)", along="x", grid=False)
     intervals = layer(mark("rule", color=GREY), having("lower"), y=_ROW, **between("x", x, "low", "high"))
     points = layer(
         dot(70),
@@ -62,7 +62,7 @@ def biases() -> Chart:
     caption = (
         "Points are the noise-free values, on which the verdict rests. Grey lines are the intervals of one random run."
     )
-    layers = [intervals, style.line_at("x", 1), points]
+    layers = [intervals, style.dashes_at_one(_ROW), points]
     return style.chart("Each control against its truth", caption, layers, IN_ORDER + relative, {"step": 30})
 
 
@@ -81,18 +81,19 @@ def coverage(level: float) -> Chart:
     return style.chart("Coverage of the anchored intervals", caption, [near, points], IN_ORDER, {"step": 30})
 
 
-def at_report_week(title: str, caption: str, holds: str, misses: str) -> Chart:
-    """Real controls, one a row. The mark says whether the interval holds what it should."""
-    x = style.ratio_axis("kcor", "KCOR (log scale)", along="x")
-    colour = mapped("verdict", {holds: BLUE, misses: ORANGE}, legend=style.columns_of_legend(1, 2))
-    shape = mapped("verdict", {holds: "circle", misses: "diamond"})
+def at_report_week(title: str, caption: str, *verdicts: str) -> Chart:
+    """Real controls, one a row. The `verdicts` are those for an interval that holds, misses, and shows nothing."""
+    x = style.ratio_axis("kcor", "KCOR (log scale)", along="x", grid=False)
+    legend = {"labelLimit": 300, **style.columns_of_legend(1, 2)}
+    colour = mapped("verdict", dict(zip(verdicts, (BLUE, ORANGE, GREY), strict=False)), legend=legend)
+    shape = mapped("verdict", dict(zip(verdicts, ("circle", "triangle-up", "square"), strict=False)))
     figures = tooltip("label", "status", kcor="KCOR", lower="lower", upper="upper")
-    is_judged = f"datum.verdict == '{holds}' || datum.verdict == '{misses}'"
+    is_judged = f"indexof({list(verdicts)}, datum.verdict) >= 0"
     words = mark("text", align="right", x="width", **NOTE)
     tick = mark("tick", color=INK, thickness=3, size=14, opacity=1)
     layers = [
         layer(words, where(f"!({is_judged})"), y=_ROW, text={"field": "verdict"}),
-        style.line_at("x", 1),
+        style.dashes_at_one(_ROW),
         layer(RULE, where(is_judged), y=_ROW, color=colour, **between("x", x, "lower", "upper")),
         layer(dot(80), where(is_judged), x=x, y=_ROW, color=colour, shape=shape, tooltip=figures),
         layer(tick, where(f"({is_judged}) && isValid(datum.truth)"), x=x | {"field": "truth"}, y=_ROW),
@@ -109,7 +110,7 @@ def curve(time: Time, is_synthetic: bool) -> Chart:
         names = {"truth": "truth", "noise_free": "noise-free KCOR", "kcor": "one random run"}
     else:
         names = {"truth": "expected", "kcor": "KCOR"}
-    colours = {"truth": INK, "noise_free": ORANGE, "kcor": BLUE}
+    colours = {"truth": INK, "noise_free": GREY, "kcor": BLUE}
     y = style.ratio_axis("ratio", "KCOR (log scale)")
     # The first weeks' intervals are very wide. They are cut off, or they would flatten the rest of the curve.
     cut = [
@@ -148,7 +149,7 @@ def hazards(time: Time) -> Chart:
         sides,
         x=time.x(),
         y=quantity("hazard", title="Weekly hazard", axis={"tickCount": 5, "format": "~g"}),
-        color=category("name", sort=None, scale={"range": [BLUE, ORANGE]}),
+        color=category("name", sort=None, scale={"range": list(style.SIDES)}),
         tooltip=tooltip("name", "week", hazard="hazard"),
     )
     caption = f"As observed, with any birth bands added together. {_SHADES}"

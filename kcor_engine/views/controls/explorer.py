@@ -6,7 +6,7 @@ from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import EXCLUDES_ONE, HOLDS_ONE, HOLDS_TRUTH, MISSES_TRUTH
 from kcor_engine.views.chart_style import Chart, Time
 from kcor_engine.views.controls import charts
-from kcor_engine.views.controls.summary import INJECTION, TITLES, RealControl
+from kcor_engine.views.controls.summary import INJECTION, TITLES, UNDETECTED, RealControl, verdict_in_words
 from kcor_engine.views.explorer import SIDES, Explorer, Parts, Slice, View, enrolled_at, key_of
 from kcor_engine.views.headline import has_figure, ratio_cells
 from kcor_engine.views.text import number
@@ -30,7 +30,7 @@ def _drawn(curves: pl.DataFrame) -> pl.DataFrame:
 def _overview_chart(control: RealControl) -> Chart:
     title = f"{TITLES[control.name]} at the report week"
     if control.name == INJECTION:
-        return charts.at_report_week(title, "The black tick is the truth.", HOLDS_TRUTH, MISSES_TRUTH)
+        return charts.at_report_week(title, "The black tick is the truth.", HOLDS_TRUTH, MISSES_TRUTH, UNDETECTED)
     return charts.at_report_week(title, "Each row should be near 1.", HOLDS_ONE, EXCLUDES_ONE)
 
 
@@ -47,7 +47,9 @@ def _add_real(found: Explorer, control: RealControl) -> None:
     name = control.name
     overview = name.replace("_", "-")
     labels = [f"{control.within(row)}: {control.comparison(row)}" for row in control.rows.iter_rows(named=True)]
-    enrollments = Parts(name, control.rows.with_columns(_label=pl.Series(labels, dtype=pl.String)), ["enrollment"])
+    verdicts = pl.Series(list(map(verdict_in_words, control.rows.iter_rows(named=True))), dtype=pl.String)
+    rows = control.rows.with_columns(_label=pl.Series(labels, dtype=pl.String), verdict=verdicts)
+    enrollments = Parts(name, rows, ["enrollment"])
     truth = "truth" if name == INJECTION else pl.lit(None, pl.Float64).alias("truth")
     found.tables[name] = enrollments.table.select("kcor", "lower", "upper", "status", "verdict", truth, label="_label")
     found.charts[overview] = _overview_chart(control)

@@ -31,7 +31,15 @@ AGE_SHIFT = "age_shift"
 BY_SEX = "by_sex"
 INJECTION = "injection"
 TITLES = {INJECTION: "Injected effect", AGE_SHIFT: "Age-shift control", BY_SEX: "Control by sex"}
-_MARKS = {HOLDS_ONE: OK, HOLDS_TRUTH: OK, EXCLUDES_ONE: CAUTION, MISSES_TRUTH: CAUTION, UNIDENTIFIED: NOT_IDENTIFIED}
+UNDETECTED = "nothing detected: the interval also holds 1"
+_MARKS = {
+    UNDETECTED: CAUTION,
+    HOLDS_ONE: OK,
+    HOLDS_TRUTH: OK,
+    EXCLUDES_ONE: CAUTION,
+    MISSES_TRUTH: CAUTION,
+    UNIDENTIFIED: NOT_IDENTIFIED,
+}
 
 _KINDS = ("delta", "bootstrap", "reference")
 
@@ -108,7 +116,7 @@ class RealControl:
             why = (
                 f": {self.words.flag_labels(row['flags'])}" if row["status"] == NOT_IDENTIFIED and row["flags"] else ""
             )
-            grid.add([*cells, row["verdict"] + why], _MARKS.get(row["verdict"]))
+            grid.add([*cells, verdict_in_words(row) + why], _MARKS.get(verdict_in_words(row)))
         return grid
 
 
@@ -123,6 +131,27 @@ def _summing_up(controls: list[RealControl], level: float) -> str:
         f"Negative controls: {excluding:,} of {judged:,} intervals exclude 1, where about {(1 - level) * judged:.1f} "
         f"would by chance.{others} The controls share people, so they are not independent."
     )
+
+
+def is_undetected(row: Row) -> bool:
+    """Whether a positive control's interval holds no effect as well as the truth, and so shows nothing."""
+    return bool(row["verdict"] == HOLDS_TRUTH and row["lower"] <= 1 <= row["upper"])
+
+
+def verdict_in_words(row: Row) -> str:
+    return UNDETECTED if is_undetected(row) else str(row["verdict"])
+
+
+def controls_in_brief(controls: list[RealControl], level: float) -> str:
+    negative = [control for control in controls if control.name != INJECTION]
+    parts = [_summing_up(negative, level).partition(". ")[0].rstrip(".") + "."] if negative else []
+    for control in (control for control in controls if control.name == INJECTION):
+        found = [verdict_in_words(row) == HOLDS_TRUTH for row in control.rows.iter_rows(named=True)]
+        factor = control.findings.study.inject
+        parts.append(
+            f"An injected ×{factor:g} was detected at its true size in {sum(found):,} of {len(found):,} cohorts."
+        )
+    return " ".join(parts)
 
 
 def real_summary(findings: Findings) -> list[Block]:

@@ -1,10 +1,14 @@
 """The charts of a cross-check."""
 
+from collections.abc import Sequence
+
 from kcor_engine.views import chart_style as style
 from kcor_engine.views.chart_style import (
     BLUE,
     DASHED,
     FAILED,
+    GREY,
+    INK,
     LINE,
     PALETTE,
     RULE,
@@ -18,10 +22,10 @@ from kcor_engine.views.vega import (
     between,
     calculate,
     category,
+    dot,
     having,
     layer,
     mapped,
-    mark,
     quantity,
     tooltip,
 )
@@ -36,14 +40,14 @@ def estimators() -> Chart:
     return style.chart("Ratios at the report week", caption, layers, IN_ORDER, {"step": 30})
 
 
-def _curves(time: Time, y: Spec, drawn: Spec = LINE, **encoding: Spec) -> Spec:
+def _curves(time: Time, y: Spec, colours: Sequence[str] = (BLUE, INK, GREY), **encoding: Spec) -> Spec:
     legend = {"labelLimit": 260, "symbolOpacity": 1, **style.columns_of_legend(1, 2)}
     return layer(
-        drawn,
+        LINE,
         having("estimate"),
         x=time.x(),
         y=y,
-        color=category("name", sort=None, scale={"range": list(PALETTE[:4])}, legend=legend),
+        color=category("name", sort=None, scale={"range": list(colours)}, legend=legend),
         opacity=style.faded_if_failed(),
         tooltip=tooltip("name", "week", estimate="estimate"),
         **encoding,
@@ -63,7 +67,7 @@ def survival(time: Time) -> Chart:
         "Solid lines are as observed (Kaplan–Meier). Dashed ones have depletion undone, where the fit is identified. "
         "Pooled curves are standardised to the people of these two cohorts."
     )
-    return style.chart("Survival", caption, [_curves(time, y, strokeDash=dashes)], time.transform)
+    return style.chart("Survival", caption, [_curves(time, y, PALETTE, strokeDash=dashes)], time.transform)
 
 
 def glm(time: Time) -> Chart:
@@ -74,8 +78,12 @@ def glm(time: Time) -> Chart:
 
 def periods(time: Time) -> Chart:
     y = style.ratio_axis("estimate", "Hazard ratio (log scale)")
-    bars = layer(RULE | {"color": BLUE}, having("lower"), x=time.x(), **between("y", y, "lower", "upper"))
-    layers = [style.line_at("y", 1), bars, _curves(time, y, mark("point", filled=True, size=60))]
+    x = time.x()
+    x["scale"] |= {"padding": 20}
+    bars = layer(RULE | {"color": BLUE}, having("lower"), x=x, **between("y", y, "lower", "upper"))
+    figures = tooltip("week", estimate="estimate", lower="lower", upper="upper")
+    points = layer(dot(60, color=BLUE), having("estimate"), x=x, y=y, tooltip=figures)
+    layers = [style.line_at("y", 1), bars, points]
     return style.chart(
         "Cox hazard ratio by period", "Each point stands at the end of its period.", layers, time.transform
     )

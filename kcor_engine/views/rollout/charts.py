@@ -1,7 +1,7 @@
 """The charts of a rollout. A dose has the same colour in all of them."""
 
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import GREY, INK, LINE, PALETTE, RULE, Chart, Time
+from kcor_engine.views.chart_style import GREY, INK, PALETTE, Chart, Time
 from kcor_engine.views.vega import (
     Spec,
     between,
@@ -14,7 +14,6 @@ from kcor_engine.views.vega import (
     quantity,
     tooltip,
     where,
-    with_summary,
 )
 from kcor_engine.views.words import Words
 
@@ -47,13 +46,13 @@ def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
     figures = tooltip(
         "name", "weeks", events=words.events, expected="expected", ratio="ratio", lower="lower", upper="upper"
     )
-    is_alone = with_summary("name", points="count()") + where("datum.points == 1")
+    # Each dose stands a little aside, so that its bars do not hide another's.
+    aside = {"xOffset": {"expr": f"2.5 * (indexof(domain('color'), datum.name) - {(len(names) - 1) / 2})"}}
     layers = [
-        layer(mark("area", opacity=0.16), None, **interval),
         style.line_at("y", 1),
-        layer(LINE, None, **place),
-        layer(RULE, is_alone, **interval),  # a shade needs two points, so a lone one has a bar
-        layer(dot(24), None, **place, tooltip=figures),
+        layer(mark("rule", strokeWidth=1, opacity=0.4, **aside, x2Offset=aside["xOffset"]), None, **interval),
+        layer(mark("line", strokeWidth=1.5, **aside), None, **place),
+        layer(dot(16, **aside), None, **place, tooltip=figures),
     ]
     points = having("ratio") + calculate(
         middle="(datum.week + datum.end) / 2",
@@ -62,8 +61,8 @@ def _observed(title: str, caption: str, names: Names, words: Words) -> Chart:
         bottom=f"min(datum.lower, {_HIGHEST_RATIO})",
         top=f"min(datum.upper, {_HIGHEST_RATIO})",
     )
-    shades = f"Shades are {100 * words.study.level:g}% intervals. Weeks with few expected {words.events} are joined."
-    return style.chart(title, f"{caption} {shades}", layers, points)
+    bars = f"Bars are {100 * words.study.level:g}% intervals. Weeks with few expected {words.events} are joined."
+    return style.chart(title, f"{caption} {bars}", layers, points)
 
 
 def since_dose(names: Names, words: Words) -> Chart:

@@ -6,5 +6,5 @@ from kcor_engine.views.run.sections import run_details
 from kcor_engine.views.run.summary import run_summary
 
 PRESENTER = Presenter(
-    "KCOR report", run_summary, run_explorer, summary_first=True, template="run.html", details=run_details
+    "KCOR report", run_summary, run_explorer, names_flags=True, template="run.html", details=run_details
 )

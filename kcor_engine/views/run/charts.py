@@ -1,7 +1,7 @@
 """The charts of a run that show its hazards, and how the model fits them."""
 
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, INK, ORANGE, SOLID, Chart, Time
+from kcor_engine.views.chart_style import INK, SOLID, Chart, Time
 from kcor_engine.views.vega import (
     Spec,
     Transforms,
@@ -22,7 +22,7 @@ from kcor_engine.views.words import Words
 COHORT = category(
     "series",
     sort={"field": "side"},
-    scale={"range": [BLUE, ORANGE]},
+    scale={"range": list(style.SIDES)},
     legend={"labelLimit": 280, "symbolOpacity": 1, **style.columns_of_legend(2, 4)},
 )
 NAMED = calculate(series=f"datum.name + ({style.FAILED} ? ' (not identified)' : '')")

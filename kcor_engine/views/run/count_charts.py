@@ -17,16 +17,16 @@ from kcor_engine.views.vega import (
 from kcor_engine.views.words import Words, capitalized
 
 EARLY_WEEKS = 26
-_COLOURS = [*PALETTE, GREY, "#8c6d31"]
+_COLOURS = [*PALETTE, GREY, "#999933"]
 MOST_COHORTS = len(_COLOURS)
-_ANCHOR_SHADE = "#fdf1d3"
+ANCHOR_SHADE = "#fdf1d3"
 _COUNT_LINE = mark("line", strokeWidth=1.8)
 _TABLE_STEPS = 3
 _ABOVE_THE_WORDS = COHORT["legend"] | {"offset": 26}
 
 
-def _numbers_at_risk(time: Time, words: Words) -> list[Spec]:
-    """A table under the axis, in the cohorts' colours."""
+def numbers_at_risk(time: Time, words: Words) -> list[Spec]:
+    """A table under the axis, with each column under its week."""
     top = 42 if time.calendar else 58
     columns = [
         *with_summary(last_t="max(t)"),
@@ -37,11 +37,14 @@ def _numbers_at_risk(time: Time, words: Words) -> list[Spec]:
     align = f"datum.step == 0 ? 'left' : datum.step == {_TABLE_STEPS} ? 'right' : 'center'"
     text = mark("text", fontSize=10, align={"expr": align})
     weeks = text | {"y": {"expr": f"height + {top + 15}"}, "color": INK}
-    counts = text | {"y": {"expr": f"height + {top + 29} + 27 * datum.side"}}
+    counts = text | {"y": {"expr": f"height + {top + 43} + 41 * datum.side"}, "color": INK}
+    names = mark("text", fontSize=10, fontWeight="bold", align="left", x=0, color=INK, limit={"expr": "width"})
+    names |= {"y": {"expr": f"height + {top + 31} + 41 * datum.side"}}
     return [
         style.words_at(f"People at risk ({words.events} so far)", x=0, y={"expr": f"height + {top}"}, align="left"),
         layer(weeks, columns + where("datum.side == 0"), x=time.x(), text={"field": "week"}),
-        layer(counts, columns, x=time.x(), text={"field": "cell"}, color=COHORT),
+        layer(counts, columns, x=time.x(), text={"field": "cell"}),
+        layer(names, where("datum.t == 0"), text={"field": "name"}),
     ]
 
 
@@ -60,7 +63,7 @@ def survival(time: Time, words: Words) -> Chart:
         f"Kaplan–Meier curves with pointwise {100 * words.study.level:g}% bands, as observed: nothing is done about "
         "frailty, and no week is skipped."
     )
-    return style.chart("Survival", caption, [band, line, *_numbers_at_risk(time, words)], time.transform + NAMED, 220)
+    return style.chart("Survival", caption, [band, line, *numbers_at_risk(time, words)], time.transform + NAMED, 220)
 
 
 def cumulative_events(time: Time, words: Words) -> Chart:
@@ -93,7 +96,7 @@ def _early(time: Time, words: Words, title: str, caption: str, y: Spec, value: s
         skipped=f"datum.t < {study.skip_weeks}",
         anchor=f"datum.t >= {study.skip_weeks} && datum.t < {study.skip_weeks + study.anchor_weeks}",
     )
-    layers = [style.shade(weeks, "skipped"), style.shade(weeks, "anchor", _ANCHOR_SHADE), lines]
+    layers = [style.shade(weeks, "skipped"), style.shade(weeks, "anchor", ANCHOR_SHADE), lines]
     edge = {"expr": f"min(width, scale('x', {study.skip_weeks - 0.5}))"}
     if study.skip_weeks:
         layers.append(style.words_at("skipped", x=edge, y=-11, dx=-3, align="right"))

@@ -24,7 +24,7 @@ from kcor_engine.views.explorer import (
     with_headline_marks,
     within_page_budget,
 )
-from kcor_engine.views.run import charts, count_charts, ratio_charts, span_charts
+from kcor_engine.views.run import charts, count_charts, overview, ratio_charts, span_charts
 from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import PageSeries, family_keys
 from kcor_engine.views.run.stored import Excerpts, full_summary, spans
@@ -54,7 +54,7 @@ def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
     interval = interval_name(findings) if has_counts else None
     shaded = f" {method.shading}".rstrip()
     found = {
-        "kcor": ratio_charts.over_time(time, interval, words, method.adjusts),
+        "kcor": ratio_charts.over_time(time, interval, words, findings),
     }
     if "periods" in findings.tables:
         found["periods"] = span_charts.by_period(words, method.has_model)
@@ -74,6 +74,7 @@ def _charts(findings: Findings, words: Words) -> dict[str, Chart]:
         found["cumulative_events"] = count_charts.cumulative_events(time, words)
     if method.has_model:
         found["residuals"] = charts.residuals(time, has_counts, words)
+    found["headlines"] = overview.headlines_chart(words, interval, "alternatives" in findings.tables)
     return found
 
 
@@ -107,11 +108,20 @@ def _forest(findings: Findings, words: Words, rows: pl.DataFrame) -> tuple[pl.Da
     """The bands at the report week, and those of each pair of cohorts in a family."""
     pair = [*family_keys(findings), *SIDES]
     pool_over = findings.facts.pool_over
+    weights = findings.tables["fits"].select(*contrast_keys(findings)[:-2], "weight", numerator="cohort")
+    rows = rows.join(weights, on=contrast_keys(findings)[:-1], how="left", nulls_equal=True, maintain_order="left")
     rows = rows.sort(pair, maintain_order=True).filter(pl.int_range(pl.len()).reverse().over(pair) < _FOREST_ROWS)
     labels = [words.group(row, pool_over) for row in rows.select("birth_band", *pool_over).iter_rows(named=True)]
     parts = Parts("forest", rows.with_columns(_label=pl.Series(labels, dtype=pl.String)), pair)
     return parts.table.select(
-        pl.col("birth_band").alias("band"), *_FOREST, *_DRIFT, "status", label="_label"
+        pl.col("birth_band").alias("band"),
+        *_FOREST,
+        *_DRIFT,
+        "status",
+        "numerator_events",
+        "denominator_events",
+        "weight",
+        label="_label",
     ), parts.by_keys()
 
 
@@ -137,7 +147,6 @@ def _add_banner(view: View, reading: Reading, row: Row) -> None:
     view.unanchored_figure = f"Unanchored ratio at {week_of(row)}: {shown_estimate(unanchored)}"
     view.unanchored_sentence = headline.unanchored_sentence(reading.words, row)
     view.facts = reading.facts(row)
-    view.report_t = row["t"]
 
 
 def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: Mapping[str, Chart]) -> None:
@@ -156,7 +165,11 @@ def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: M
     fitted = series.fitted(row)
     curves = [of_cohort(part, one["cohort"], side, status=one["status"]) for side, (one, part) in enumerate(fitted)]
     heaviest = words.group(fitted[0][0], [name for name in words.strata if row[name] == POOLED])
-    show(("hazards", "cumulative", "residuals"), curves, f"{capitalized(heaviest)}, the heaviest band in the pool")
+    show(
+        ("hazards", "cumulative", "residuals"),
+        curves,
+        f"{capitalized(heaviest)}, the band with the most weight in the pool",
+    )
     if "cumulative_events" not in found:
         return
     sums = [of_cohort(part, compared[side], side) for side, part in enumerate(series.totals(row))]
@@ -187,12 +200,13 @@ def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) ->
     series = PageSeries(findings, contrasts)
     span_parts = _span_parts(findings, contrasts)
     span_slices = {name: parts.by_keys() for name, parts in span_parts.items()}
-    views = []
+    views: list[View] = []
+    headlines = []
     ratios = Excerpts(findings, "kcor", _KCOR)
     for row in rows.iter_rows(named=True):
         view = contrast_view(findings, words, row)
         view.status = row["status"]
-        view.slices["kcor"] = [ratios.take(row).with_(**enrolled_at(row), status=row["status"])]
+        view.slices["kcor"] = [ratios.take(row).with_(**enrolled_at(row), status=row["status"], report_t=row["t"])]
         view.sections = [section_of(row, family), section_of(row, ["enrollment"])]
         if row["t"] is not None:  # an enrollment that starts after the report week has none
             view.flags = row["flags"] or ""
@@ -203,9 +217,16 @@ def run_explorer(findings: Findings, wanted: Mapping[str, str] | None = None) ->
                 if part := slices.get(key_of(row, keys)):
                     view.slices[name] = [part.with_(status=row["status"])]
             _add_banner(view, reading, row)
+            if view.is_headline:
+                headlines.append((len(views), row))
         _add_series(view, words, series, row, found)
         views.append(view)
     tables = {"kcor": ratios.table(), "forest": forest, **series.tables()}
+    tables["headlines"] = overview.headlines_table(words, headlines[: overview.MOST_HEADLINES])
+    for view in views if headlines else ():
+        view.slices["headlines"] = [Slice("headlines", 0, len(tables["headlines"]))]
+        if len(headlines) > overview.MOST_HEADLINES:
+            view.notes["headlines"] = f"The first {overview.MOST_HEADLINES} of {len(headlines):,}"
     for name, parts in span_parts.items():
         tables[name] = parts.table.select(**{column: f"_{column}" for column in _SPANS[name]})
     return Explorer(words, found, tables, views, subset)

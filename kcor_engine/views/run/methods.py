@@ -8,6 +8,7 @@ from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.model.notices import ONE_CAUSE
 from kcor_engine.model.origin import of_input
+from kcor_engine.views.check_lines import checks_as_methods
 from kcor_engine.views.run.reading import LATER_PAPER, anchor_weeks, chosen_by_the_method, is_widened
 from kcor_engine.views.run.stored import full_summary
 from kcor_engine.views.text import number, percent, printable, whole
@@ -33,6 +34,10 @@ _WEIGHTS = {
     "published": "weights proportional to their expected {events} in the first four weeks",
     "events": "weights proportional to their {events} over the whole follow-up",
 }
+_SOURCE = (
+    "S. T. Kirsch, “KCOR: A depletion-neutralized framework for retrospective cohort comparison under latent "
+    "frailty”, preprint"
+)
 _MOST_LISTED = 8
 # Rows of a cohort table that hold nobody, and rows of a person who is counted anyway.
 _NOT_PEOPLE = ("before_enrollment", "total_of_other_rows", "padding", "further_row", "repeat_row")
@@ -204,7 +209,7 @@ def methods_paragraph(findings: Findings) -> str:
     words = Words.of(findings)
     summary = full_summary(findings)
     sentences = [
-        f"We estimated KCOR with {PRODUCER} {findings.facts.versions[PRODUCER]}, starting from its preset "
+        f"We estimated KCOR ({_SOURCE}) with {PRODUCER} {findings.facts.versions[PRODUCER]}, starting from its preset "
         f"{findings.study.preset}.",
         *_cohorts(findings, words),
         *_population(findings),
@@ -213,6 +218,7 @@ def methods_paragraph(findings: Findings) -> str:
         *_uncertainty(findings, summary),
         _diagnostics(findings),
         *_unidentified_shares(findings, words, summary),
+        *checks_as_methods(findings.facts.checks),
         "KCOR is descriptive and does not estimate a causal effect.",
     ]
     return printable(" ".join(sentences))

@@ -17,6 +17,7 @@ from kcor_engine.views.text import NOTHING, number, percent, whole, with_interva
 from kcor_engine.views.wording import MOST_ROWS, interval_name, shown_estimate, week_of
 from kcor_engine.views.words import Row, Words, capitalized, joined
 
+STAY = "People with a later dose stay in their first cohort, which blurs the comparison."
 LATER_PAPER = (
     "The paper behind the preset v6-2026 defines KCOR as the unanchored ratio, so its figure is the ratio at the "
     "report week."
@@ -97,11 +98,14 @@ class Reading:
     def sentence(self, row: Row) -> str:
         """What the figure means, and what it would hide."""
         parts = [headline.sentence(self.words, row)]
-        if opposite := remarks.opposite_bands(self.words, row, self._bands_of(row)):
+        if opposite := self.opposite_bands(row):
             parts.append(opposite)
         if hinges := self.hinges(row):
             parts.append(f"KCOR hinges on {' and on '.join(hinges)}.")
         return " ".join(parts)
+
+    def opposite_bands(self, row: Row) -> str:
+        return remarks.opposite_bands(self.words, row, self._bands_of(row))
 
     def totals_remark(self, row: Row) -> str:
         return remarks.totals_remark(row, self._bands_of(row))
@@ -137,10 +141,7 @@ class Reading:
         if not parts:
             return ""
         scope = "all bands and strata" if self.findings.strata else "all bands"
-        return (
-            f"By {week_of(row)}, the share of survivors ({scope}) who had had a later dose was {joined(parts)}. They "
-            "stay in their first cohort, which blurs the comparison."
-        )
+        return f"By {week_of(row)}, the share of survivors ({scope}) who had had a later dose was {joined(parts)}."
 
     def _quotient(self, row: Row) -> str:
         if not headline.has_figure(row) or row["ratio_at_anchor"] is None:
@@ -195,6 +196,7 @@ class Reading:
 
     def facts(self, row: Row) -> dict[str, str]:
         """What stands under the page's banner."""
+        later = self.later_doses(row, [row[side] for side in SIDES])
         facts = {
             "The quotient": self._quotient(row),
             "Who is compared": self._people(row),
@@ -202,6 +204,6 @@ class Reading:
             "Drift": self._drift(row),
             "KCOR under other settings": self._other_settings(row),
             "Diagnostics": diagnostics(self.words, row),
-            "Later doses": self.later_doses(row, [row[side] for side in SIDES]),
+            "Later doses": later and f"{later} {STAY}",
         }
         return {term: text for term, text in facts.items() if text}

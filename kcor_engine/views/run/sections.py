@@ -7,6 +7,7 @@ import polars as pl
 from kcor_engine.model.counts import ALL, UNKNOWN
 from kcor_engine.model.findings import Findings, Parameter
 from kcor_engine.model.origin import of_input
+from kcor_engine.views.check_lines import TITLES
 from kcor_engine.views.explorer import Explorer
 from kcor_engine.views.run.explorer import section_of
 from kcor_engine.views.run.methods import methods_paragraph
@@ -145,6 +146,6 @@ def run_details(findings: Findings, explorer: Explorer) -> dict[str, object]:
         "baseline": {section: _baseline_table(table, findings, words) for section, table in baselines.items()},
         "flows": ledger_flows(findings),
         "other_tables": _other_tables(findings),
-        "events": words.events,
+        "checks": {TITLES.get(name, name): line for name, line in findings.facts.checks.items()},
         "methods": methods_paragraph(findings),
     }

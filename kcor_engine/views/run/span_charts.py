@@ -1,7 +1,7 @@
 """The charts of what a KCOR rests on: the ratio by period, the drift, and KCOR under each anchor."""
 
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, INK, LINE, SHADE, Chart
+from kcor_engine.views.chart_style import BLUE, GREEN, INK, LINE, SHADE, Chart
 from kcor_engine.views.vega import (
     IN_ORDER,
     ONE_ROW,
@@ -34,7 +34,7 @@ def by_period(words: Words, has_model: bool) -> Chart:
     layers = [
         style.line_at("y", 1),
         layer(
-            mark("rect", color=BLUE),
+            mark("rect", color=GREEN),
             having("lower"),
             **span,
             **between("y", y, "lower", "upper"),
@@ -42,7 +42,7 @@ def by_period(words: Words, has_model: bool) -> Chart:
             tooltip=figures,
         ),
         layer(
-            mark("rule", color=BLUE, strokeWidth=2.5),
+            mark("rule", color=GREEN, strokeWidth=2.5),
             having("ratio"),
             **span,
             y=y,
@@ -55,7 +55,7 @@ def by_period(words: Words, has_model: bool) -> Chart:
     if has_model:
         caption += " The fit removes any trend inside the quiet window, so flatness there is no evidence."
     weeks = calculate(end="datum.last_t + 1", weeks="datum.first_t + '–' + datum.last_t")
-    return style.chart("The ratio by period", caption, layers, weeks, 320)
+    return style.chart("The ratio by period", caption, layers, weeks, 290)
 
 
 def by_anchor() -> Chart:

@@ -1,6 +1,6 @@
 """A run as the sheets of a workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
@@ -8,6 +8,7 @@ from kcor_engine.base.package import FORMAT_VERSION, PRODUCER
 from kcor_engine.model.counts import ALL, ALL_BIRTHS, POOLED
 from kcor_engine.model.findings import Findings, is_headline
 from kcor_engine.model.flags import NOT_IDENTIFIED
+from kcor_engine.model.notices import DESCRIPTIVE
 from kcor_engine.model.tables import monday_of
 from kcor_engine.study.files import as_keywords
 from kcor_engine.views import headline
@@ -16,9 +17,10 @@ from kcor_engine.views.run.methods import methods_paragraph
 from kcor_engine.views.run.reading import Reading
 from kcor_engine.views.run.series import family_keys
 from kcor_engine.views.run.stored import full_summary
-from kcor_engine.views.wording import week_of
+from kcor_engine.views.wording import headline_rows, shown_estimate, week_of
 from kcor_engine.views.words import Row
 
+OPENS_ON = "headlines"  # it is the last sheet, as programs may take the others by their places
 _YEAR_OF_BIRTH = pl.col("birth_band").replace({POOLED: "0", ALL: str(ALL_BIRTHS)}).cast(pl.Int32)
 ENROLLMENT = pl.col("enrollment").str.replace("-W", "_")
 _WEEK = pl.col("iso_week").str.replace("W", "")
@@ -158,6 +160,32 @@ def _enrollment_sheets(reading: Reading, summary: pl.DataFrame) -> Iterator[tupl
         yield f"summary_{name}", pl.DataFrame(cells, infer_schema_length=None)
 
 
+def _in_plain_text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {_in_plain_text(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list):
+        separator = "; " if any(isinstance(item, list) for item in value) else ", "
+        return separator.join(map(_in_plain_text, value)) or "none"
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+
+
+def _overview(reading: Reading, summary: pl.DataFrame) -> pl.DataFrame:
+    """The headlines, narrow enough for one printed page."""
+    rows = [
+        {
+            "enrollment": row["enrollment"],
+            "comparison": f"{reading.words.contrast(row['numerator'], row['denominator'])}; {reading.words.group(row)}",
+            "level": headline.ratio_cells(row)[1],
+            "KCOR": shown_estimate(row),
+            "other settings": " ".join(reading.alternative_range(row)),
+            "status": reading.words.status_name(row["status"]),
+            "in words": f"{row['kcor_in_words']} {reading.totals_remark(row)}".strip(),
+        }
+        for row in headline_rows(reading.findings, summary).iter_rows(named=True)
+    ]
+    return pl.DataFrame([*rows, {"in words": DESCRIPTIVE}], dict.fromkeys(rows[0] if rows else ["in words"], pl.String))
+
+
 def _about(findings: Findings) -> pl.DataFrame:
     facts = findings.facts
     rows = [("notice", text) for text in facts.notices] + [("warning", text) for text in facts.warnings]
@@ -168,7 +196,7 @@ def _about(findings: Findings) -> pl.DataFrame:
     ]
     rows += [("input", entry.name) for entry in facts.inputs]
     rows += _NOTES.items()
-    rows += [(name, str(value)) for name, value in as_keywords(findings.study, "run").items()]
+    rows += [(name, _in_plain_text(value)) for name, value in as_keywords(findings.study, "run").items()]
     return pl.DataFrame(rows, ["item", "value"], orient="row")
 
 
@@ -189,3 +217,4 @@ def sheets(findings: Findings) -> Iterator[tuple[str, pl.DataFrame]]:
         (name, findings.tables[name]) for name in ("alternatives", "periods", "anchors") if name in findings.tables
     )
     yield from _enrollment_sheets(reading, summary)
+    yield OPENS_ON, _overview(reading, summary)

@@ -2,7 +2,7 @@
 
 from kcor_engine.model.findings import Parameter
 from kcor_engine.views import chart_style as style
-from kcor_engine.views.chart_style import BLUE, FAILED, GREY, INK, ORANGE, PALETTE, Chart, Time
+from kcor_engine.views.chart_style import BLUE, FAILED, GREY, INK, PALETTE, Chart, Time
 from kcor_engine.views.sensitivity.summary import IN_GRID, MAIN, axis_name
 from kcor_engine.views.vega import (
     IN_ORDER,
@@ -150,7 +150,7 @@ def across_cells(parameter: Parameter) -> Chart:
         mark("tick", opacity=0.6, thickness=1.5),
         None,
         **place,
-        color=cohort | {"scale": {"range": [BLUE, ORANGE]}, "legend": {"symbolOpacity": 1}},
+        color=cohort | {"scale": {"range": list(style.SIDES)}, "legend": {"symbolOpacity": 1}},
         tooltip=tooltip("cohort", "setting", **{name: name}),
     )
     caption = "A tick for each cell in which the fit is identified. A ring marks the main analysis."
