@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist wo
 comma := ,
 READY := .venv/.ready-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: demo test test-slow lint bench generated
+.PHONY: demo test test-slow lint bench generated docs
 
 demo: .venv/.ready
 	$(BIN)/kcor demo -o kcor-demo
@@ -26,6 +26,14 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m bench $(ARGS)
+
+# The manual as a site, in site/. A broken link is an error.
+docs: .venv/.ready-docs
+	$(BIN)/mkdocs build --strict
+
+.venv/.ready-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@
 
 # The JSON Schemas and the reference pages that are made from the code.
 generated: $(READY)

@@ -21,7 +21,7 @@ import polars as pl
 import kcor_engine as kcor
 from kcor_engine.cli.main import run_command
 from kcor_engine.synthetic.cohorts import REPORT_WEEK, WEEKS, WORLDS, Arm
-from kcor_engine.views.chart_style import BLUE, GREEN, GREY, INK, ORANGE, SHADE
+from kcor_engine.views.chart_style import BLUE, GREEN, GREY, INK, ORANGE, SHADE, SIDES
 
 ROOT = Path(__file__).parents[1]
 README, TUTORIAL, PICTURES = ROOT / "README.md", ROOT / "docs/tutorial.md", ROOT / "docs/pictures"
@@ -126,7 +126,7 @@ def method_picture() -> alt.ConcatChart:
     rows = result.kcor.join(result.curves.filter(cohort="0").select("t", "in_quiet_window"), "t")
     rows = rows.filter(pl.col("t") >= result.settings["skip_weeks"])
     hazards, totals = {}, {}
-    for cohort, name, colour in (("1", "A", BLUE), ("0", "B", ORANGE)):
+    for cohort, name, colour in (("1", "A", SIDES[0]), ("0", "B", SIDES[1])):
         names = {"hazard": f"cohort {name}", "adjusted_cum_hazard": f"{name}, adjusted", "cum_hazard": name}
         rows = rows.join(result.curves.filter(cohort=cohort).select("t", *names).rename(names), "t")
         hazards[f"cohort {name}"] = (colour, False)
@@ -146,7 +146,7 @@ def method_picture() -> alt.ConcatChart:
         panel(
             changes,
             "4. Divide by the anchor weeks: the change",
-            {"KCOR": (GREEN, False), **unadjusted},
+            {"KCOR": (BLUE, False), **unadjusted},
             y_axis("Ratio over its early value", 0.8, 1.6),
         ),
     ]

@@ -21,6 +21,7 @@ def records(rig: Rig) -> Lines:
         "run": rig.run("csv", plain),
         "no alternatives": rig.run("no-alternatives", plain, "--no-alternatives"),
         "report": rig.command("run", "report", plain),
+        "checks": rig.command("run", "checks", plain, "--checks"),
         "rollout": rig.command("rollout", "rollout", plain, "--no-report"),
         "validate": validation(plain),
     }
@@ -31,6 +32,7 @@ def records(rig: Rig) -> Lines:
     with_alternatives = beside("Its alternatives", ours, took["no alternatives"], "a run with `--no-alternatives`", 1.1)
     yield replace(with_alternatives, timing=None)
     yield beside("The run with its report", took["report"], ours, "the CSV run", 1.3)
+    yield beside("The same with `--checks`", took["checks"], took["report"], "that run", 5)
     yield beside("`kcor rollout --no-report`", took["rollout"], ours, "the CSV run", 2, 1)
     yield beside("`kcor validate`, with IDs", took["validate"], ours, "the CSV run", 2)
 

@@ -82,7 +82,7 @@ def _lay_out_for_print(sheet: Worksheet, width: int) -> None:
     sheet.fit_to_pages(math.ceil(width / _LETTERS_A_PAGE), 0)
     sheet.repeat_rows(0)
     sheet.repeat_columns(0)
-    sheet.set_footer("&A, page &P")
+    sheet.set_footer("&C&A, page &P")
 
 
 def _write_sheet(book: xlsxwriter.Workbook, name: str, frame: pl.DataFrame) -> None:

@@ -13,7 +13,7 @@ from kcor_engine.model.findings import Facts
 from kcor_engine.store import staging
 from kcor_engine.store.folder import COHORTS, FIGURES, Folder
 from kcor_engine.store.staging import locked
-from kcor_engine.study.commands import COMMANDS, RUN, settings_of
+from kcor_engine.study.commands import COMMANDS, ROLLOUT, RUN, settings_of
 from kcor_engine.study.sections.analysis import Intervals, Method, Series
 from kcor_engine.study.sections.reading import Cohorts, Containers, Layouts, Reading
 
@@ -49,6 +49,8 @@ class Identity:
         if not self.facts.inputs or not other.facts.inputs:  # the synthetic controls go with any study
             return True
         names = _OF_THE_ANALYSIS & set(settings_of(self.kind)) & set(settings_of(other.kind))
+        if ROLLOUT.name in (self.kind, other.kind):
+            names.discard("hazard")  # presets differ in it, and no ratio of a rollout does
         if self.facts.counts_checksum and other.facts.counts_checksum:
             has_same_data = self.facts.counts_checksum == other.facts.counts_checksum
         elif any(file.name == COHORTS for one in (self, other) for file in one.facts.inputs):

@@ -61,6 +61,7 @@ RULE = mark("rule", strokeWidth=2)  # of an interval
 NOTE = {"color": "#6b7580", "fontStyle": "italic"}  # for words that stand in place of a figure
 FAILED = f"datum.status == '{NOT_IDENTIFIED}'"
 HOLLOW_IF_CAUTION = either(f"datum.status == '{CAUTION}'", "white", BLUE)
+BREAK = " · "  # starts a new line of a label or a cell. Charts may hold no control character
 NARROW = 480
 OTHER_ROWS = "others"
 _WEEK_MILLISECONDS = 7 * 24 * 3600 * 1000
@@ -218,7 +219,8 @@ def row_axis(label: str, **labels: object) -> Spec:
 
 
 def forest_rows(label: str) -> Spec:
-    return row_axis(label, labelLimit=170, labelPadding=8)
+    brief = "replace(datum.label, regexp('^born |^birth bands '), '')"
+    return row_axis(label, labelLimit=170, labelPadding=6, labelExpr=brief)
 
 
 def on_white(text: str, rows: Transforms, y: Spec, **looks: object) -> list[Spec]:
@@ -234,14 +236,14 @@ def columns_beside(y: Spec, cells: Mapping[str, tuple[str, int]]) -> list[Spec]:
     for heading, (cell, width) in cells.items():
         right += width
         place = {"x": {"expr": f"width + {right}"}, "align": "right"}
-        text = mark("text", fontSize=10, color=INK, dy=-5, lineBreak="\n", lineHeight=11, **place)
+        text = mark("text", fontSize=10, color=INK, dy=-5, lineBreak=BREAK, lineHeight=11, **place)
         layers += [layer(text, calculate(cell=cell), y=y, text={"field": "cell"}), words_at(heading, y=-8, **place)]
     return layers
 
 
 def in_figures(value: str, lower: str, upper: str) -> str:
     """An expression for an estimate with its interval under it, which is blank where the row is not identified."""
-    interval = f"'\\n[' + format(datum.{lower}, '.2f') + ', ' + format(datum.{upper}, '.2f') + ']'"
+    interval = f"'{BREAK}[' + format(datum.{lower}, '.2f') + ', ' + format(datum.{upper}, '.2f') + ']'"
     figures = f"format(datum.{value}, '.2f') + (isValid(datum.{lower}) ? {interval} : '')"
     return f"{FAILED} || !isValid(datum.{value}) ? '' : {figures}"
 

@@ -7,5 +7,5 @@ SELECT
         , dose_{{ n }}_week
 {% endfor %}
     )) AS first_week
-FROM people
+FROM {{ everyone }}
 WHERE fate IN ({{ fate.kept }}, {{ fate.kept_short_row }})

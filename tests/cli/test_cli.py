@@ -86,7 +86,7 @@ def test_bad_study_files_and_keywords(write, text, options, message):
 def test_every_command_has_a_function_and_help_with_its_options_and_examples(cli, monkeypatch, name):
     monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 200)
     monkeypatch.setenv("COLUMNS", "200")
-    text = cli(name, "--help").out
+    text = cli(name, "--help-all").out
     assert name in kcor.__all__ and COMMANDS[name].examples[0] in text
     assert all(f"--{setting.replace('_', '-')}" in text for setting in settings_of(name) if setting != "diagnostics")
     assert not re.search(r"<(bool|str|list)|dcci", text)

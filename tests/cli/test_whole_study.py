@@ -149,7 +149,9 @@ def test_the_terminal_is_brief(national, cli):
 
 def test_a_time_a_status_and_an_arm_need_no_calendar(tmp_path):
     trial = pl.DataFrame({"days": [3, 20, 40, 40, 10, 40], "died": [1, 1, 0, 0, 1, 0], "arm": list("aaaabb")})
-    result = kcor.run(trial, tmp_path, layout=TRIAL, normalize="none", skip_weeks=0, anchor_weeks=0, end="t4")
+    result = kcor.run(
+        trial, tmp_path, layout=TRIAL, normalize="none", skip_weeks=0, anchor_weeks=0, end="t4", reference="b"
+    )
     curve = result.curves.filter(cohort="a")
     assert curve["enrollment"].null_count() == 5
     assert (curve["at_risk"].to_list(), curve["events"].to_list()) == ([4, 3, 3, 2, 2], [1, 0, 1, 0, 0])
@@ -158,7 +160,9 @@ def test_a_time_a_status_and_an_arm_need_no_calendar(tmp_path):
 
 
 def test_the_lengths_of_windows_follow_a_long_follow_up():
-    weeks = pl.DataFrame({"t": range(1560)}).with_columns(n_at_risk=10**6 - 100 * pl.col("t"), n_events=100)
+    weeks = pl.DataFrame({"t": range(1560)}).with_columns(
+        n_at_risk=10**6 - 100 * pl.col("t"), n_events=100, outcome=pl.lit("Dead")
+    )
     events = weeks.join(pl.DataFrame({"cohort_id": ["a", "b"]}), how="cross").sort("cohort_id", "t")
     found = kcor.windows(events)
     assert set(found.table["weeks"]) == {468, 702, 936}
@@ -169,7 +173,7 @@ def test_the_lengths_of_windows_follow_a_long_follow_up():
 def test_a_whole_number_may_be_a_float(table):
     result = kcor.run(table, birth_years=(1930.0, 1959.0), pairs=[(2.0, 0.0)], skip_weeks=2.0)
     assert_frame_equal(result.summary, kcor.run(table, **OPTIONS).summary)
-    assert "1940–1949" in result.plot(birth_band=1940.0).title["subtitle"][0]
+    assert "1940–1949" in result.plot(birth_band=1940.0).to_dict()["title"]["subtitle"][0]
 
 
 @pytest.mark.keywords

@@ -40,7 +40,7 @@ def test_a_methods_own_parameter_and_flag_reach_a_run(tmp_path):
     highest = result.curves.group_by("birth_band", "cohort", maintain_order=True).agg(pl.max("hazard"))
     assert result.fits["peak"].to_list() == highest["hazard"].to_list()
     assert set(result.summary["flags"]) == {"steep_peak"} and set(result.summary["status"]) == {"caution"}
-    assert "Some week stands out." in result.summary["reasons"][0] and "a steep peak" in str(result)
+    assert "Some week stands out." in result.summary["reasons"][0] and "A steep peak" in str(result)
     page = (tmp_path / "report.html").read_text()
     for text in ("highest hazard", "The peak is its highest weekly hazard.", "Look at that week.", "Peaks were noted."):
         assert text in page

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from support.pages import sentences
 from support.tables import WINDOW, events_table, frailty_hazard, one, series
 
 import kcor_engine as kcor
@@ -54,7 +55,7 @@ def test_the_national_headlines_say_what_they_hinge_on(data, national):
     row = one(result.summary, numerator="2", denominator="0", **POOLED)
     assert [row[name] for name in ("kcor", "lower", "upper")] == pytest.approx([1.235, 1.132, 1.348], abs=5e-4)
     assert "moving_anchor" in row["flags"]
-    words = " ".join(str(result).split())
+    words = sentences(result)
     assert "hinges on the anchor (0.984 if 12 weeks later) and on the shape of frailty (1.092 if inverse-G" in words
     third = one(national.summary, enrollment="2022-W06", numerator="3", denominator="0", **POOLED)
     assert third["alternative_low"] == pytest.approx(1.024, abs=5e-4)

@@ -4,10 +4,12 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
 import yaml
 from support.tables import one
@@ -84,12 +86,28 @@ def test_the_worked_example_has_the_likelihood_figures(data):
 @pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "performance"], ids=lambda page: page.name)
 def test_every_option_that_is_named_exists(page):
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", page.read_text(encoding="utf-8")))
-    assert named - {"--help", "--study", "--output", *map(flag, Study.model_fields)} == set()
+    assert named - {"--help", "--help-all", "--study", "--output", *map(flag, Study.model_fields)} == set()
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Manual")[2]
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_front_page_lists_every_page():
+    front = (ROOT / "docs/index.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.name})" not in front] == ["index.md"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_recipe_for_r_ends_in_a_data_frame(registry, tmp_path):
+    (recipe,) = (code for language, code in blocks(ROOT / "docs/api.md") if language == "r")
+    shutil.copy(registry, tmp_path / "registry.csv")
+    (tmp_path / "recipe.R").write_text(
+        f'{recipe}\nstopifnot(is.data.frame(headline))\nwrite.csv(headline, "r.csv", na = "")'
+    )
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    subprocess.run(["Rscript", "recipe.R"], cwd=tmp_path, env=environment, check=True)
+    ours = kcor.run(registry, enroll="2021-W24", birth_years="1930:1959", where={"sex": "F"}).headline
+    theirs = pl.read_csv(tmp_path / "r.csv", schema_overrides={"kcor": pl.Float64})
+    assert theirs["status"].to_list() == ours["status"].to_list()
+    assert theirs["kcor"].to_list() == pytest.approx(ours["kcor"].to_list())
 
 
 def test_the_manuals_layouts_and_study_files_load(write):

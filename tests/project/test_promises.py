@@ -3,6 +3,7 @@
 import inspect
 import json
 import shutil
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,9 @@ def test_functions_arguments_and_options_remain(stored):
     offered = json.loads((stored / "interface.json").read_text())
     assert set(offered["names"]) <= set(kcor.__all__)
     for name, arguments in offered["arguments"].items():
-        assert list(inspect.signature(getattr(kcor, name)).parameters)[: len(arguments)] == arguments
+        ours = list(inspect.signature(getattr(kcor, name)).parameters)
+        by_place = list(takewhile(lambda argument: argument != "study", arguments))  # from there on, only by name
+        assert ours[: len(by_place)] == by_place and set(arguments) <= set(ours)
     for command, options in offered["options"].items():
         assert set(options) <= set(settings_of(command))
 

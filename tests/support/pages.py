@@ -21,3 +21,8 @@ def tick_labels(page, chart, along):
     page.wait_for_selector("body[data-ready]")
     axis = page.locator(f"#chart-{chart} g[aria-label^='{along.upper()}-axis']")
     return axis.locator(".role-axis-label text:not([opacity='0'])").all_text_contents()
+
+
+def sentences(result):
+    """What the page says of each headline."""
+    return " ".join(view.sentence for view in result._explorer().views if view.is_headline)

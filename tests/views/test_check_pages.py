@@ -27,7 +27,8 @@ def test_real_controls_name_birth_years_and_mark_their_verdicts_apart(visit, tmp
     table = events_table(people=200_000).with_columns(pl.col("n_events") * drifting)
     result = kcor.controls(table, tmp_path, quiet_window=WINDOW, inject=1.3)
     page = visit(tmp_path / "controls.html", width=390)
-    assert drawn(page, "injection", "rect")[0]["truth"] == pytest.approx(result.injection[0, "truth"])
+    ticks = drawn(page, "injection", "rect")[-len(result.injection) :]
+    assert ticks[0]["truth"] == pytest.approx(result.injection[0, "truth"])
     page.select_option("select[name=control]", "Age-shift control")
     points = drawn(page, "age-shift", "symbol")
     assert points[0]["label"].endswith("born 1940–1949 against 1930–1939")
@@ -67,6 +68,7 @@ def test_crosscheck_axes_have_both_sides_of_one_and_the_glm_stands_apart(visit, 
     assert {point["kind"] for point in drawn(page, "survival", "line")} == {"observed", "adjusted"}
     assert not page.is_visible("#figure-glm")
     phone = visit(tmp_path / "crosscheck.html", width=390)
+    phone.click("#headlines summary")
     assert phone.evaluate("[...document.querySelectorAll('td')].every(td => td.getBoundingClientRect().right <= 390)")
     page.select_option("select[name=contrast]", "exposed:0")
     assert drawn(page, "glm", "line") and "together against" in page.inner_text("select[name=contrast] option:checked")

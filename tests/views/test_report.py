@@ -11,7 +11,7 @@ from kcor_engine.estimate.methods import known_flags
 
 CHARTS = (
     "kcor", "forest", "survival", "early_events", "early_hazards", "hazards", "cumulative", "cumulative_events",
-    "residuals",
+    "residuals", "periods", "anchors", "drift", "headlines",
 )  # fmt: skip
 MARKUP = '</script><img src=x onerror="document.title=1">'
 
@@ -45,7 +45,7 @@ def test_each_selector_changes_the_plotted_values_to_those_stored(visit, registr
     assert forest["all"] == pytest.approx(stored.filter(**chosen, iso_week="2024-W16")["kcor"].item())
     page.uncheck("#anchored")
     assert_plotted("kcor_unanchored")
-    assert page.locator("[data-section]:visible").count() == 3
+    assert page.locator("[data-section]:not([hidden])").count() == 3
 
     page.select_option("select[name=birth_band]", "2000")
     assert drawn(page, "kcor", "text") and page.inner_text("#status") == "not identified"
@@ -54,6 +54,25 @@ def test_each_selector_changes_the_plotted_values_to_those_stored(visit, registr
         "NOT IDENTIFIED" in page.text_content(f"#chart-{name}")
         for name in ("kcor", "hazards", "cumulative", "residuals")
     )
+
+
+def test_the_first_screen_shows_every_headline_and_a_click_chooses_one(visit, registry, tmp_path):
+    result = kcor.run(registry, tmp_path, enroll="2021-W24,2022-W06", band_years=30, preset="likelihood")
+    page = visit(tmp_path / "report.html")
+    box = page.locator("#chart-headlines").bounding_box()
+    assert box["y"] + box["height"] < 900 and page.locator("details[open], table:visible").count() == 0
+    shown = result.headline.drop_nulls("kcor")
+    points = drawn(page, "headlines", "symbol")
+    assert len(shown) > 1 and len(points) == 2 * len(shown)
+    assert [point["level"] for point in points[: len(shown)]] == pytest.approx(shown["level"].to_list(), rel=1e-6)
+    assert [point["kcor"] for point in points[len(shown) :]] == pytest.approx(shown["kcor"].to_list(), rel=1e-6)
+
+    page.locator("#chart-headlines .mark-rect.role-mark path").last.click()
+    page.wait_for_selector("body[data-ready]")
+    chosen = [page.input_value(f"select[name={name}]") for name in ("enrollment", "contrast", "birth_band")]
+    assert chosen == [*result.headline.row(-1)[:2], "pooled"]
+    periods, curve = (page.locator(f"#figure-{name}").bounding_box() for name in ("periods", "kcor"))
+    assert periods["y"] == curve["y"] and periods["x"] < curve["x"]
 
 
 def test_markup_in_labels_and_file_names_shows_as_text(visit, tmp_path):
@@ -114,9 +133,10 @@ def test_the_methods_paragraph_follows_the_settings(tmp_path):
 
 def test_plot_gives_a_valid_altair_chart():
     result = kcor.run(events_table(enrollment="2021-W24"))
-    for chart in CHARTS:
+    assert result.plot("headlines").to_dict()["layer"]
+    for chart in CHARTS[:-1]:
         spec = result.plot(chart, birth_band=1940).to_dict()
-        assert spec["layer"] and ("1940" in str(spec["title"]) or chart == "forest")
+        assert spec["layer"] and ("1940" in str(spec["title"]) or chart in ("forest", "drift"))
 
 
 def test_the_checks_plot_too():

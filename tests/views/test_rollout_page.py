@@ -19,7 +19,7 @@ def folder(registry, tmp_path_factory):
 @pytest.mark.parametrize("width", [1200, 390])
 def test_the_charts_draw_the_stored_counts(folder, visit, width):
     result, page = kcor.load(folder), visit(folder / "rollout.html", width)
-    assert "healthy start" in page.inner_text(".about") and "What KCOR estimates" not in page.content()
+    assert "healthy start" in page.text_content("#about") and "What KCOR estimates" not in page.content()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert {"0", "1"} < set(tick_labels(page, "since_dose", "y"))
     last = max(drawn(page, "crossover", "line"), key=lambda row: (row["name"] == "2 doses", row["t"]))
@@ -28,7 +28,10 @@ def test_the_charts_draw_the_stored_counts(folder, visit, width):
 
     page.select_option("select[name=birth_band]", label="born 1930–1939")
     page.select_option("select[name=dose]", "2")
-    points, stored = drawn(page, "long_term", "symbol"), result.since_dose.filter(birth_band="1930", dose=2)
+    points, stored = (
+        drawn(page, "long_term", "symbol"),
+        result.since_dose.filter(pl.col("week") > 0, birth_band="1930", dose=2),
+    )
     assert sum(point["events"] for point in points) == stored["events"].sum()
     for point in points:
         weeks = stored.filter(pl.col("week").is_between(point["week"], point["end"]))

@@ -30,16 +30,16 @@ def rows_behind(result, chart, **wanted):
 
 def test_the_national_page_on_a_phone_and_with_the_switch_off(visit, national, tmp_path):
     page = visit(national.save(tmp_path) / "report.html", width=390)
-    assert page.locator("#headlines tr.noted").count() == 9 and page.evaluate(CUT_OFF) == 0
+    page.evaluate("document.querySelectorAll('details').forEach((part) => (part.open = true))")
+    assert page.locator("#headlines tbody tr").count() == 9 and page.evaluate(CUT_OFF) == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.select_option("select[name=enrollment]", "2022-W06")
     page.select_option("select[name=contrast]", label="3 doses against none")
     assert "born 1940–1949" in page.inner_text("select[name=birth_band]")
     assert page.inner_text("#figure") == "KCOR at 2024-W16: 1.661 [1.579, 1.747]"
     assert "1.661 = 0.465 ÷ 0.280" in page.inner_text("#facts") and "Likelihood" in page.inner_text("#facts")
-    table = [row.split("\t")[1:] for row in page.locator("#at-risk tr").all_inner_texts()]
-    assert table[0] == ["2022-W06", "2024-W16", "2024-W41"]
-    assert (table[1][0], table[2][1], table[3][0], table[4][1]) == ("3,342,808", "111,525", "2,284,065", "48,025")
+    assert {row["name"] for row in drawn(page, "kcor", "text") if "name" in row} == {"3 doses", "no dose"}
+    assert all(people in page.text_content("#chart-kcor") for people in ("3,342,808", "2,284,065"))
     assert "DCCI 1 †" in page.inner_text("main")
 
     def assert_ticks_on_both_sides():
@@ -48,7 +48,7 @@ def test_the_national_page_on_a_phone_and_with_the_switch_off(visit, national, t
             assert min(ticks) < 1 < max(ticks) and 1 in ticks
 
     assert_ticks_on_both_sides()
-    assert "change since the anchor" in page.text_content("#chart-kcor")
+    assert "KCOR: the change" in page.text_content("#chart-kcor")
     page.uncheck("#anchored")
     assert_ticks_on_both_sides()
     assert "0.465 [0.454, 0.477]" in page.inner_text("#verdict") and "1.661" not in page.inner_text("#verdict")
@@ -132,7 +132,7 @@ def test_exported_figures_follow_the_switch_and_survive_control_characters(tmp_p
     row = one(result.summary, birth_band="pooled")
     assert f"KCOR at t148: {row['kcor']:.3f}" in anchored and r"\x1b[31m\x00" in anchored
     assert f"Unanchored ratio at t148: {row['kcor_unanchored']:.3f}" in unanchored
-    assert "change since the anchor" in anchored and "change since the anchor" not in unanchored
+    assert "KCOR: the change" in anchored and "KCOR: the change" not in unanchored
 
 
 def test_a_page_never_loads_the_long_tables(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.pages import sentences
 from support.tables import WINDOW, events_table, one
 
 import kcor_engine as kcor
@@ -113,7 +114,8 @@ def test_the_national_headline_shows_level_and_change(national, monkeypatch):
         assert all(
             figure in shown for figure in ("3,342,808", "111,525", "2,284,065", "48,025", "1.661 [1.579, 1.747]")
         )
-        assert "lower adjusted mortality" in shown and "0.465 times as high by 2024-W16, up from 0.280" in shown
+        assert "lower adjusted mortality" in shown and "0.465 lower" in shown and "from 0.280" in shown
+    assert "0.465 times as high by 2024-W16, up from 0.280" in sentences(national)
 
 
 def test_the_methods_paragraph_says_who_was_left_out_and_what_is_not_identified(national):

@@ -55,7 +55,7 @@ def test_each_enrollment_has_a_summary_in_words_with_its_headline_first(tmp_path
     )
     result = kcor.run(table, tmp_path, quiet_window="t8:58", xlsx=True, no_report=True)
     book = openpyxl.load_workbook(tmp_path / "kcor.xlsx", read_only=True)
-    assert book.sheetnames[-2:] == ["summary_2021_24", "summary_2021_30"]
+    assert book.sheetnames[-3:] == ["summary_2021_24", "summary_2021_30", "headlines"]
     header, *rows = book["summary_2021_30"].values
     groups = {row[1]: dict(zip(header, row, strict=False)) for row in rows}
     assert list(groups) == ["birth bands pooled", "born 1930", "born 1990", "all ages together"]

@@ -54,7 +54,7 @@ class Likelihood(FrailtyMethod):
     needs_counts = True
     own_flags: ClassVar = {
         "noisy_fit": Flag(
-            "the fit is left to chance",
+            "the fit is too uncertain",
             NOT_IDENTIFIED,
             "The quiet weeks say so little of θ that the adjusted curve could lie almost anywhere.",
             "Use a longer window or larger cohorts.",

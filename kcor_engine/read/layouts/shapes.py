@@ -50,7 +50,8 @@ def _is_by_current_status(columns: list[Sample]) -> bool:
     has_status = any(column.is_named(rf"({DOSE}).*(status|state|group)|(status|state).*({DOSE})") for column in columns)
     has_rates = any(column.is_named(rf"{_PERSON_TIME}|\brate\b|\basmr\b") for column in columns)
     is_of_doses = any(column.is_named(DOSE) for column in columns)
-    return has_status or (has_rates and is_of_doses)
+    has_population_by_dose = any(column.is_named(r"\bpop") and column.is_named(DOSE) for column in columns)
+    return has_status or has_population_by_dose or (has_rates and is_of_doses)
 
 
 def unreadable_shape(columns: list[Sample]) -> str:

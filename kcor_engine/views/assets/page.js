@@ -62,7 +62,7 @@ function showWords(view) {
 function choose(view) {
   selectors.forEach((selector, place) => selector.replaceChildren(new Option("", view.keys[place], false, true)));
   update();
-  document.getElementById("selectors").scrollIntoView({ behavior: "smooth" });
+  document.getElementById("selectors").scrollIntoView();
 }
 
 const drawn = (window.kcorCharts = {});

@@ -56,7 +56,7 @@ def survival(time: Time, words: Words) -> Chart:
         mark("area", opacity=0.2),
         having("survival"),
         x=time.x(),
-        fill=COHORT | {"legend": None},
+        color=COHORT,
         **between("y", y, "survival_lower", "survival_upper"),
     )
     caption = (

@@ -164,11 +164,11 @@ def _add_series(view: View, words: Words, series: PageSeries, row: Row, found: M
 
     fitted = series.fitted(row)
     curves = [of_cohort(part, one["cohort"], side, status=one["status"]) for side, (one, part) in enumerate(fitted)]
-    heaviest = words.group(fitted[0][0], [name for name in words.strata if row[name] == POOLED])
+    weightiest = words.group(fitted[0][0], [name for name in words.strata if row[name] == POOLED])
     show(
         ("hazards", "cumulative", "residuals"),
         curves,
-        f"{capitalized(heaviest)}, the band with the most weight in the pool",
+        f"{capitalized(weightiest)}, the band with the most weight in the pool",
     )
     if "cumulative_events" not in found:
         return

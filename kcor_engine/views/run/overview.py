@@ -18,13 +18,24 @@ _CHANGE = "KCOR: its change since the anchor"
 _RANGE = "KCOR under other settings"
 _PALE_BLUE = "#b7d7ea"
 _APART = 6  # pixels from the middle of a row to each of its two estimates
+# Over a narrow plot the legend reaches back above the labels, as it would pass the right edge.
+_LEGEND = {
+    "orient": "none",
+    "direction": "horizontal",
+    "legendX": {"expr": "min(0, width - 215)"},
+    "legendY": {"expr": "width < 640 ? -54 : -26"},
+    "columns": {"expr": "width < 640 ? 1 : 3"},
+    "labelLimit": 260,
+    "symbolType": "square",
+    "symbolStrokeWidth": 0,
+}
 _FIGURES = ("kcor", "lower", "upper", "unanchored_lower", "unanchored_upper", "alternative_low", "alternative_high")
 
 
 def _label(words: Words, row: Row) -> str:
     strata = words.group(row).partition(", ")[2] if row["birth_band"] in (POOLED, ALL) else words.group(row)
     place = ", ".join(filter(None, [row["enrollment"], strata]))
-    return "\n".join(filter(None, [words.contrast(row["numerator"], row["denominator"]), place]))
+    return style.BREAK.join(filter(None, [words.contrast(row["numerator"], row["denominator"]), place]))
 
 
 def headlines_table(words: Words, rows: Sequence[tuple[int, Row]]) -> pl.DataFrame:
@@ -44,16 +55,14 @@ def headlines_table(words: Words, rows: Sequence[tuple[int, Row]]) -> pl.DataFra
 
 def headlines_chart(words: Words, interval: str | None, has_alternatives: bool) -> Chart:
     is_anchored = words.study.anchor is not None
-    x = style.ratio_axis("level", "First cohort against the second (log scale)", along="x")
-    y = style.row_axis("label", labelExpr="split(datum.label, '\\n')", labelLimit=190, labelPadding=8, labelOffset=-6)
+    x = style.ratio_axis("level", "First over second cohort (log scale)", along="x")
+    y = style.row_axis(
+        "label", labelExpr=f"split(datum.label, '{style.BREAK}')", labelLimit=190, labelPadding=8, labelOffset=-6
+    )
     colours = (
         {_LEVEL: GREEN} | ({_CHANGE: BLUE} if is_anchored else {}) | ({_RANGE: _PALE_BLUE} if has_alternatives else {})
     )
-    colour = mapped(
-        "kind",
-        colours,
-        legend={"labelLimit": 260, "symbolType": "square", "symbolStrokeWidth": 0, **style.columns_of_legend(1, 3)},
-    )
+    colour = mapped("kind", colours, legend=_LEGEND)
     shown = where(f"!({FAILED})")
     apart = _APART if is_anchored else 0
 

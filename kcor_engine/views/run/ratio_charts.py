@@ -162,10 +162,10 @@ def by_band(interval: str | None, words: Words) -> Chart:
             caption += " “All ages together” makes no allowance for age; the pooled value does."
         bounds = calculate(lower=f"datum.{columns['low']}", upper=f"datum.{columns['high']}")
         layers = style.forest("label", columns["KCOR"], f"{name} (log scale)", f"datum.band == '{POOLED}'")
-        cells = {"estimate": (style.in_figures(columns["KCOR"], "lower", "upper"), 66)}
+        cells = {"estimate": (style.in_figures(columns["KCOR"], "lower", "upper"), 60)}
         if interval:
-            counts = " + '\\n' + ".join(f"format(datum.{side}_events, ',.0f')" for side in SIDES)
-            cells[words.events.split()[-1]] = (counts, 50)
+            counts = f" + '{style.BREAK}' + ".join(f"format(datum.{side}_events, ',.0f')" for side in SIDES)
+            cells[words.events.split()[-1]] = (counts, 44)
             caption += f" The first cohort's {words.events} stand over the second's."
         cells["weight"] = ("isValid(datum.weight) ? format(datum.weight, '.0%') : ''", 40)
         layers += style.columns_beside(style.forest_rows("label"), cells)

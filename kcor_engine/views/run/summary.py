@@ -24,7 +24,7 @@ from kcor_engine.views.wording import (
 )
 from kcor_engine.views.words import Row, Words, capitalized, joined, label
 
-_NEW_WORK = "No preset was chosen, so this is v6, the published method. For new work, use the preset likelihood."
+_NEW_WORK = "No preset was chosen. For new work, use the preset likelihood."
 _SHORT_KEY = 7  # a contrast such as 2:0 stands beside its words, as options name it so
 
 
@@ -151,7 +151,7 @@ def run_summary(findings: Findings) -> list[Block]:
         blocks += _headline_table(reading, group.rows(named=True), notes)
     blocks += more_rows(len(rows), MOST_ROWS, "summary.csv")
     if example := next(filter(headline.has_figure, rows.head(MOST_ROWS).iter_rows(named=True)), None):
-        blocks.append(f"One row in words. {headline.sentence(reading.words, example)}")
+        blocks.append(f"One row in words. {reading.sentence(example)}")
     blocks += notes.blocks()
     if findings.facts.checks:
         blocks.append(
