@@ -111,9 +111,8 @@ def _source_of(result: Result, job: Job) -> Source:
         return open_source(result._loaded_from / COHORTS, job.under(job.study.with_(**_AS_WRITTEN)))
     job.inputs.extend(result._inputs)
     earlier = result._findings.study
-    names = (name for section in INPUT for name in section.model_fields)
-    is_read_alike = all(getattr(job.study, name) == getattr(earlier, name) for name in names)
-    if is_read_alike:
+    names = {name for section in INPUT for name in section.model_fields} - {"by"}  # counts keep every stratifier
+    if all(getattr(job.study, name) == getattr(earlier, name) for name in names & job.study.model_fields_set):
         return result._source
     raise OptionError(
         "A result holds counts that were read under its own options, so these cannot change.",

@@ -18,6 +18,9 @@ _LONGEST_TEXT = 32_767
 _WIDEST_COLUMN = 70
 _MOST_ROWS_WRAPPED = 200
 _LETTERS_A_PAGE = 210
+_LETTERS_A_LINE = 62  # of the widest column, as words do not fill it
+_LINE_POINTS = 15
+_HIGHEST_ROW = 409
 _A4 = 9
 # Whole numbers that name something, and so take no thousands separator.
 _NAMING = ("t", "t_end", "yearofbirth", "birth_year")
@@ -89,17 +92,22 @@ def _write_sheet(book: xlsxwriter.Workbook, name: str, frame: pl.DataFrame) -> N
     sheet = book.add_worksheet(name)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), frame.width - 1)
-    heading = book.add_format({"bold": True, "bottom": 1})
     writers = []
+    lines = []  # that each wrapped column needs in each row
     for place, column in enumerate(frame.iter_columns()):
         width = _width(column)
         sheet.set_column(place, place, width)
-        _write_text(sheet, 0, place, column.name, heading)
+        heading = {"bold": True, "bottom": 1, "align": "left" if column.dtype == pl.String else "right"}
+        _write_text(sheet, 0, place, column.name, book.add_format(heading))
         wraps = width == _WIDEST_COLUMN and len(frame) <= _MOST_ROWS_WRAPPED
         style = book.add_format({"num_format": _number_format(column), "text_wrap": wraps, "valign": "top"})
+        if wraps and column.dtype == pl.String:
+            lines.append((column.str.len_chars().fill_null(0) / _LETTERS_A_LINE).ceil())
         writers.append((_writer(column), style))
     _lay_out_for_print(sheet, sum(map(_width, frame.iter_columns())))
     for row, values in enumerate(frame.iter_rows(), start=1):
+        if lines:  # LibreOffice does not make a row higher by itself
+            sheet.set_row(row, min(_LINE_POINTS * max(1, *(needed[row - 1] for needed in lines)), _HIGHEST_ROW))
         for place, (value, (write, style)) in enumerate(zip(values, writers, strict=True)):
             if value is not None:
                 write(sheet, row, place, value, style)

@@ -60,6 +60,7 @@ LINE = mark("line", strokeWidth=2)
 RULE = mark("rule", strokeWidth=2)  # of an interval
 NOTE = {"color": "#6b7580", "fontStyle": "italic"}  # for words that stand in place of a figure
 FAILED = f"datum.status == '{NOT_IDENTIFIED}'"
+HOLLOW = "A hollow mark carries a caution."
 HOLLOW_IF_CAUTION = either(f"datum.status == '{CAUTION}'", "white", BLUE)
 BREAK = " · "  # starts a new line of a label or a cell. Charts may hold no control character
 NARROW = 480

@@ -8,7 +8,7 @@ import polars as pl
 from kcor_engine.model.findings import Findings
 from kcor_engine.model.flags import NOT_IDENTIFIED
 from kcor_engine.model.measures import AT_REPORT
-from kcor_engine.views.text import number, percent
+from kcor_engine.views.text import number, percent, with_interval
 from kcor_engine.views.wording import contrast_name, headline_rows
 from kcor_engine.views.words import joined
 
@@ -82,7 +82,7 @@ def _rollout(findings: Findings) -> str:
     after = findings.tables["since_dose"].filter(pl.col("week") > 0).with_columns(everyone=True)
     periods = observed_by(after.filter(pl.col("week") <= 25), ["everyone"], pl.col("week") > 3, findings)
     parts = [
-        f"{number(row['ratio'], 2)} in weeks {row['week']}–{row['end']}"
+        f"{with_interval(row['ratio'], row['lower'], row['upper'])} in weeks {row['week']}–{row['end']}"
         for row in periods.filter(pl.col("expected") >= 1).iter_rows(named=True)
     ]
     line = f"After a dose, observed over expected is {joined(parts)}." if parts else "Too few events follow the doses."

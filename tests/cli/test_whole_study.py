@@ -76,6 +76,7 @@ def test_a_check_takes_a_result(study):
         assert_frame_equal(kcor.crosscheck(source).table, result.checks["crosscheck"].table)
     assert kcor.crosscheck(result, preset="likelihood").settings["fit"] == "likelihood"
     assert_frame_equal(kcor.rollout(result).since_dose, result.checks["rollout"].since_dose)
+    assert {"F", "M"} <= set(kcor.crosscheck(result, by="sex").table["sex"])
     with pytest.raises(kcor.OptionError, match="these cannot change"):
         kcor.crosscheck(result, enroll="2021-W30")
 

@@ -83,7 +83,7 @@ def test_the_worked_example_has_the_likelihood_figures(data):
     assert f"12 weeks later it is {skipping['kcor']:.3f}" in text
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "performance"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_option_that_is_named_exists(page):
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", page.read_text(encoding="utf-8")))
     assert named - {"--help", "--help-all", "--study", "--output", *map(flag, Study.model_fields)} == set()

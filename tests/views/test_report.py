@@ -62,7 +62,7 @@ def test_the_first_screen_shows_every_headline_and_a_click_chooses_one(visit, re
     box = page.locator("#chart-headlines").bounding_box()
     assert box["y"] + box["height"] < 900 and page.locator("details[open], table:visible").count() == 0
     shown = result.headline.drop_nulls("kcor")
-    points = drawn(page, "headlines", "symbol")
+    points = list({(point["kind"], point["view"]): point for point in drawn(page, "headlines", "symbol")}.values())
     assert len(shown) > 1 and len(points) == 2 * len(shown)
     assert [point["level"] for point in points[: len(shown)]] == pytest.approx(shown["level"].to_list(), rel=1e-6)
     assert [point["kcor"] for point in points[len(shown) :]] == pytest.approx(shown["kcor"].to_list(), rel=1e-6)

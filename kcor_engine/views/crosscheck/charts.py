@@ -37,7 +37,7 @@ ADJUSTED = "adjusted"
 def estimators() -> Chart:
     layers = style.forest("estimator", "estimate", "Ratio (log scale)")
     caption = "They answer different questions: KCOR and DS-CMRR show a change over time, and the others a level."
-    return style.chart("Ratios at the report week", caption, layers, IN_ORDER, {"step": 30})
+    return style.chart("Ratios at the report week", f"{caption} {style.HOLLOW}", layers, IN_ORDER, {"step": 30})
 
 
 def _curves(time: Time, y: Spec, colours: Sequence[str] = (BLUE, INK, GREY), **encoding: Spec) -> Spec:

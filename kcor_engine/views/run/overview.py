@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from kcor_engine.model.counts import ALL, POOLED
+from kcor_engine.model.flags import CAUTION
 from kcor_engine.views import chart_style as style
 from kcor_engine.views import headline
 from kcor_engine.views.chart_style import BLUE, FAILED, GREEN, NOTE, RULE, Chart
@@ -16,15 +17,11 @@ MOST_HEADLINES = 42
 _LEVEL = "The level: ratio at the report week"
 _CHANGE = "KCOR: its change since the anchor"
 _RANGE = "KCOR under other settings"
+_BRIEF = {_LEVEL: "The level", _CHANGE: "KCOR", _RANGE: "Other settings"}
 _PALE_BLUE = "#b7d7ea"
 _APART = 6  # pixels from the middle of a row to each of its two estimates
-# Over a narrow plot the legend reaches back above the labels, as it would pass the right edge.
 _LEGEND = {
-    "orient": "none",
-    "direction": "horizontal",
-    "legendX": {"expr": "min(0, width - 215)"},
-    "legendY": {"expr": "width < 640 ? -54 : -26"},
-    "columns": {"expr": "width < 640 ? 1 : 3"},
+    "labelExpr": f"width > 640 ? datum.label : {_BRIEF}[datum.label]",
     "labelLimit": 260,
     "symbolType": "square",
     "symbolStrokeWidth": 0,
@@ -72,10 +69,12 @@ def headlines_chart(words: Words, interval: str | None, has_alternatives: bool) 
 
     def estimate(kind: str, shape: str, value: str, bounds: str, offset: int) -> list[Spec]:
         point = mark("point", filled=True, shape=shape, size=70, opacity=1, yOffset=offset)
+        hole = mark("point", filled=True, shape=shape, size=22, opacity=1, yOffset=offset, color="white", aria=False)
         rows = shown + having(value) + calculate(kind=repr(kind))
         return [
             bar(kind, RULE, f"{bounds}lower", f"{bounds}upper", offset),
             layer(point, rows, x=x | {"field": value}, y=y, color=colour),
+            layer(hole, rows + where(f"datum.status == '{CAUTION}'"), x=x | {"field": value}, y=y),
         ]
 
     # The page sets `chosen` to the number of its view, and follows a click on a row.
@@ -94,11 +93,14 @@ def headlines_chart(words: Words, interval: str | None, has_alternatives: bool) 
     caption = f"A level under 1 means that the first cohort had the lower {words.measure}."
     if is_anchored:
         caption += " KCOR says how that ratio changed after the anchor weeks, and not which cohort's is higher."
-    if interval:
-        caption += f" Lines are the {interval}s."
+    caption += f" Lines are the {interval}s." if interval else ""
+    caption += f" {style.HOLLOW}"
 
-    def with_layers(layers: list[Spec]) -> Chart:
+    def with_layers(layers: list[Spec], legend_columns: int) -> Chart:
         drawn = style.chart("Every headline", caption, layers, IN_ORDER, {"step": 32})
-        return replace(drawn, spec=drawn.spec | {"params": [{"name": "chosen", "value": -1}]}, is_overview=True)
+        config = drawn.spec["config"]
+        config = config | {"legend": config["legend"] | {"columns": legend_columns}}
+        spec = drawn.spec | {"params": [{"name": "chosen", "value": -1}], "config": config}
+        return replace(drawn, spec=spec, is_overview=True)
 
-    return replace(with_layers([*layers, *style.columns_beside(y, cells)]), narrow=with_layers(layers))
+    return replace(with_layers([*layers, *style.columns_beside(y, cells)], 3), narrow=with_layers(layers, 1))

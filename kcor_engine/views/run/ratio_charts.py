@@ -99,10 +99,10 @@ def _landmarks(time: Time, findings: Findings, anchored: bool) -> tuple[list[Spe
     shades = [style.shade(time, "is_quiet"), style.shade(time, "is_anchor", ANCHOR_SHADE)]
 
     def words(text: str, condition: str, **place: object) -> Spec:
-        first = where(condition) + aggregate(first="min(when)") + having("first")
-        return layer(mark("text", text=text, fontSize=11, color=INK, **place), first, x=time.x("first"))
+        first = where(condition) + aggregate(first="min(when)") + having("first") + calculate(start="+datum.first")
+        return layer(mark("text", text=text, fontSize=11, color=INK, **place), first, x=time.x("start"))
 
-    past_the_anchor = {"expr": "max(0, 120 - scale('x', datum.first))"}
+    past_the_anchor = {"expr": "max(0, 120 - scale('x', datum.start))"}
     is_reported = "datum.t === datum.report_t"
     over = [
         layer(mark("rule", color=INK, strokeDash=[2, 2]), where(is_reported), x=time.x()),
@@ -157,7 +157,7 @@ def by_band(interval: str | None, words: Words) -> Chart:
         name = _name(anchored)
         columns = _ANCHORED if anchored else _UNANCHORED
         shown = f"{name}, with its {interval}" if interval else name
-        caption = f"{shown}. A hollow circle carries a caution, and the diamond is the pooled value."
+        caption = f"{shown}. {style.HOLLOW} The diamond is the pooled value."
         if words.birth_ranges:
             caption += " “All ages together” makes no allowance for age; the pooled value does."
         bounds = calculate(lower=f"datum.{columns['low']}", upper=f"datum.{columns['high']}")

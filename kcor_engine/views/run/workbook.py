@@ -177,7 +177,7 @@ def _overview(reading: Reading, summary: pl.DataFrame) -> pl.DataFrame:
             "comparison": f"{reading.words.contrast(row['numerator'], row['denominator'])}; {reading.words.group(row)}",
             "level": headline.ratio_cells(row)[1],
             "KCOR": shown_estimate(row),
-            "other settings": " ".join(reading.alternative_range(row)),
+            "other settings": "{} ({})".format(*span) if len(span := reading.alternative_range(row)) > 1 else span[0],
             "status": reading.words.status_name(row["status"]),
             "in words": f"{row['kcor_in_words']} {reading.totals_remark(row)}".strip(),
         }

@@ -71,7 +71,7 @@ def heat_map(across: str, down: str | None, averaged: bool) -> Chart:
 
 def one_at_a_time() -> Chart:
     rows = where(f"datum.kind != '{IN_GRID}'") + IN_ORDER + calculate(place=f"{_IS_MAIN} ? 0 : datum.place")
-    caption = "Each row changes one setting of the main analysis. Blue circles are ok; orange diamonds carry a caution."
+    caption = f"Each row changes one setting of the main analysis. {style.HOLLOW}"
     layers = style.forest("setting", "kcor", "KCOR (log scale)")
     return style.chart("One setting at a time", caption, layers, rows, {"step": 26})
 
