@@ -23,6 +23,7 @@ from kcor_engine.store.folder import COHORTS
 from kcor_engine.store.run_result import Result
 from kcor_engine.study.commands import INPUT
 from kcor_engine.study.context import Job
+from kcor_engine.study.files import flag
 from kcor_engine.study.settings import Study
 
 if TYPE_CHECKING:
@@ -105,19 +106,20 @@ def _source_of(result: Result, job: Job) -> Source:
     if result._source is None:
         if result._loaded_from is None or result._cohorts is None:
             raise InputError(
-                "This result was opened from a folder or a copy, and does not hold its counts.",
-                "Give its input in place of it, with the study file of its folder.",
+                "This result does not hold its counts, as it is a copy or was saved from a table of counts.",
+                "Give its input in place of it, with the keywords of its `settings`.",
             )
         return open_source(result._loaded_from / COHORTS, job.under(job.study.with_(**_AS_WRITTEN)))
     job.inputs.extend(result._inputs)
     earlier = result._findings.study
     names = {name for section in INPUT for name in section.model_fields} - {"by"}  # counts keep every stratifier
-    if all(getattr(job.study, name) == getattr(earlier, name) for name in names & job.study.model_fields_set):
-        return result._source
-    raise OptionError(
-        "A result holds counts that were read under its own options, so these cannot change.",
-        "Give the input itself in place of the result.",
-    )
+    for name in sorted(names & job.study.model_fields_set):
+        if getattr(job.study, name) != getattr(earlier, name):
+            raise OptionError(
+                f"{flag(name)} cannot change, as the result holds counts that were read under its own.",
+                "Give the input itself in place of the result.",
+            )
+    return result._source
 
 
 def open_source(source: object, job: Job) -> Source:

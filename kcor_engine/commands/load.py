@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import cast
 
-from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.store.folder import Folder
 from kcor_engine.store.run_result import Result
 from kcor_engine.store.saved import CheckResult, PathLike, SavedResult, folder_path
@@ -55,10 +55,16 @@ def execute(folder: PathLike, kind: str | None) -> SavedResult:
     if kind is not None and kind not in _KINDS:
         raise OptionError(f"load: {kind!r} is not a kind of result.", f"Choose one of {', '.join(_KINDS)}.")
     with locked(path, reading=True):
-        result = _result_class(kind or saved_kinds(path)[0])._load(path)
-        if isinstance(result, Result):
-            checks = (
-                name for name in were_done(result._findings.facts.checks) if name in of_the_same_study(path, "run")
+        saved = saved_kinds(path)
+        if kind and kind not in saved:
+            raise InputError(
+                f"{path} holds no result of {kind}, only of {listed(saved)}.", f"Run {kind} into it first."
             )
+        result = _result_class(kind or saved[0])._load(path)
+        current = of_the_same_study(path, "run")
+        if isinstance(result, Result):
+            checks = (name for name in were_done(result._findings.facts.checks) if name in current)
             result._checks = {name: cast(CheckResult, _result_class(name)._load(path)) for name in checks}
+        elif current and kind not in current:
+            result._warn(f"This result is outdated: the run in {path} has other input or settings.")
         return result

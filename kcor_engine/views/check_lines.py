@@ -40,14 +40,17 @@ def _windows(findings: Findings) -> str:
 
 
 def _sensitivity(findings: Findings) -> str:
-    ranges = findings.tables["sensitivity_ranges"].filter(pl.col("identified") > 0, pl.col("lowest") > 0)
+    every_range = findings.tables["sensitivity_ranges"]
+    ranges = every_range.filter(pl.col("identified") > 0, pl.col("lowest") > 0)
     if ranges.is_empty():
         return "No setting of the grid gives a KCOR that is identified."
+    identified, cells = every_range.select(pl.sum("identified", "cells")).row(0)
     both_sides = len(ranges.filter(pl.col("lowest") < 1, pl.col("highest") > 1))
     widest = max(ranges.iter_rows(named=True), key=lambda row: log(row["highest"] / row["lowest"]))
     which = " at ".join(filter(None, [contrast_name(widest), widest["enrollment"]]))
     return (
-        f"KCOR falls on both sides of 1 for {both_sides:,} of {len(ranges):,} contrasts. The widest range is "
+        f"{percent(identified / cells).capitalize()} of the results under other settings are identified. "
+        f"Those fall on both sides of 1 for {both_sides:,} of {len(every_range):,} contrasts. The widest range is "
         f"{number(widest['lowest'])} to {number(widest['highest'])}, for {which}."
     )
 

@@ -7,7 +7,7 @@ import polars as pl
 from kcor_engine.model.findings import Findings, headline
 from kcor_engine.model.flags import NOT_IDENTIFIED, Flag
 from kcor_engine.views.text import Block, TextTable, printable, whole, with_interval
-from kcor_engine.views.words import Row, Words, spoken
+from kcor_engine.views.words import Row, Words, joined, label, spoken
 
 _REASONS = {
     "kept_short_row": "kept, though the row is short",
@@ -98,4 +98,8 @@ def more_rows(rows: int, shown: int, file: str) -> list[Block]:
 def setting_in_words(findings: Findings) -> str:
     counted = Words.of(findings).outcome_in_full
     preset = findings.study.preset
-    return f"{source_of(findings)}, counting {counted}; preset {preset}, {findings.method.setting}."
+    subgroup = "".join(
+        f", {label(name)} {joined(list(map(label, values)), 'or')} only"
+        for name, values in findings.study.where.items()
+    )
+    return f"{source_of(findings)}{subgroup}, counting {counted}; preset {preset}, {findings.method.setting}."

@@ -77,7 +77,7 @@ def test_a_check_takes_a_result(study):
     assert kcor.crosscheck(result, preset="likelihood").settings["fit"] == "likelihood"
     assert_frame_equal(kcor.rollout(result).since_dose, result.checks["rollout"].since_dose)
     assert {"F", "M"} <= set(kcor.crosscheck(result, by="sex").table["sex"])
-    with pytest.raises(kcor.OptionError, match="these cannot change"):
+    with pytest.raises(kcor.OptionError, match="--enroll cannot change"):
         kcor.crosscheck(result, enroll="2021-W30")
 
 
@@ -92,6 +92,9 @@ def test_another_study_is_marked_and_nothing_is_deleted(table, tmp_path):
     assert set(folder.rglob("*")) == before | {folder / "OUTDATED.txt"}
     assert "marked as outdated" in rerun.warnings[-1]
     assert (links(folder / "report.html"), links(folder / "crosscheck.html")) == (["report"], ["crosscheck"])
+    assert "is outdated" in kcor.load(folder, "crosscheck").warnings[-1]
+    with pytest.raises(kcor.InputError, match="holds no result of controls"):
+        kcor.load(folder, "controls")
     figures = {f"figures/{path.name}" for path in (folder / "figures").iterdir()}
     assert figures | {"crosscheck.html"} < set((folder / "OUTDATED.txt").read_text().splitlines())
 
@@ -197,3 +200,9 @@ def test_errors_name_keywords_in_python_and_options_in_the_shell(table, cli, tmp
 )
 def test_options_as_keywords(written, said):
     assert with_keywords(written) == said
+
+
+def test_a_subgroup_is_named_and_does_not_inflate_the_shares_left_out(table):
+    everyone, women = (kcor.run(table, where=where) for where in (None, {"sex": "F"}))
+    shares = [[text for text in result.warnings if "left out" in text] for result in (everyone, women)]
+    assert shares[0] == shares[1] != [] and "sex F only" in " ".join(str(women).split())

@@ -29,7 +29,7 @@ def people_ledger(fates: pl.DataFrame) -> list[LedgerEntry]:
 
 
 def warn_of_those_left_out(fates: pl.DataFrame, counts: Counts, context: Context) -> None:
-    """Shares are of those whom the user asked for, at the enrollment that loses most."""
+    """At the enrollment that loses most. Births come before any other choice, so their shares are of everyone."""
     study = context.study
     unasked = {
         "unknown_birth_year": (
@@ -44,15 +44,18 @@ def warn_of_those_left_out(fates: pl.DataFrame, counts: Counts, context: Context
         )
     if not study.was_given("min_cohort_share"):
         unasked["cohort_too_small"] = ("their cohorts are too small", "Lower --min-cohort-share, or use --merge.")
-    fates = fates.filter(pl.col("_reason").is_in([*unasked, "analysed"]))
-    if (fates["_reason"] == "analysed").all():
+    if not fates["_reason"].is_in(list(unasked)).any():
         return
     events = np.add.reduceat(counts.outcome(study.outcome), counts.first_rows)
     fates = fates.with_columns(_events=events[fates["_source"].to_numpy()])
     sums = fates.group_by("enrollment", "_reason").agg(pl.sum("_people", "_events"))
-    shares = sums.with_columns(
-        (pl.col(name) / pl.sum(name).over("enrollment")).fill_nan(0) for name in ("_people", "_events")
-    )
+
+    def share(name: str) -> pl.Expr:
+        chosen = pl.col(name).filter(pl.col("_reason").is_in(["analysed", "cohort_too_small"])).sum().over("enrollment")
+        whole = pl.when(pl.col("_reason") == "cohort_too_small").then(chosen).otherwise(pl.sum(name).over("enrollment"))
+        return (pl.col(name) / whole).fill_nan(0)
+
+    shares = sums.with_columns(map(share, ("_people", "_events")))
     for reason, people, of_events in (
         shares.group_by("_reason").agg(pl.max("_people", "_events")).sort("_reason").rows()
     ):

@@ -14,7 +14,7 @@ from kcor_engine.views.vega import IN_ORDER, Spec, between, calculate, having, l
 from kcor_engine.views.words import Row, Words
 
 MOST_HEADLINES = 42
-_LEVEL = "The level: ratio at the report week"
+_LEVEL = "The level: ratio by the report week"
 _CHANGE = "KCOR: its change since the anchor"
 _RANGE = "KCOR under other settings"
 _BRIEF = {_LEVEL: "The level", _CHANGE: "KCOR", _RANGE: "Other settings"}
@@ -92,7 +92,8 @@ def headlines_chart(words: Words, interval: str | None, has_alternatives: bool) 
     layers.append(layer(rows, y=y, tooltip=tooltip("label", "status")))
     caption = f"A level under 1 means that the first cohort had the lower {words.measure}."
     if is_anchored:
-        caption += " KCOR says how that ratio changed after the anchor weeks, and not which cohort's is higher."
+        caption += " KCOR says how that ratio changed after the first weeks that count, the anchor weeks."
+        caption += " It does not say which cohort's is higher."
     caption += f" Lines are the {interval}s." if interval else ""
     caption += f" {style.HOLLOW}"
 

@@ -149,6 +149,8 @@ def run_summary(findings: Findings) -> list[Block]:
     notes = _Notes()
     for group in rows.head(MOST_ROWS).partition_by("enrollment", "birth_band", *findings.strata):
         blocks += _headline_table(reading, group.rows(named=True), notes)
+    # The later doses are those of all strata together, so they are said once.
+    blocks = [block for place, block in enumerate(blocks) if not (isinstance(block, str) and block in blocks[:place])]
     blocks += more_rows(len(rows), MOST_ROWS, "summary.csv")
     if example := next(filter(headline.has_figure, rows.head(MOST_ROWS).iter_rows(named=True)), None):
         blocks.append(f"One row in words. {reading.sentence(example)}")
