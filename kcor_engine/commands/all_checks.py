@@ -57,6 +57,9 @@ class AllChecks:
 
     def work_on_people(self) -> Callable[[People], None] | None:
         """What to do while the engine holds the people, if their doses have dates."""
+        if self._source.counts is not None:
+            self._reasons["rollout"] = "A result holds counts, and not the dates of the doses."
+            return None
         try:
             require_dose_dates(self._source, self._job)
         except (InputError, OptionError) as error:

@@ -206,3 +206,8 @@ def test_a_subgroup_is_named_and_does_not_inflate_the_shares_left_out(table):
     everyone, women = (kcor.run(table, where=where) for where in (None, {"sex": "F"}))
     shares = [[text for text in result.warnings if "left out" in text] for result in (everyone, women)]
     assert shares[0] == shares[1] != [] and "sex F only" in " ".join(str(women).split())
+
+
+def test_a_run_on_a_result_skips_the_rollout(study):
+    again = kcor.run(study[0], checks=True)
+    assert set(again.checks) == set(study[0].checks) - {"rollout"} and "Rollout: Skipped" in str(again)
