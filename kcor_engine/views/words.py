@@ -113,10 +113,13 @@ class Words:
         raised = {name for names in rows for name in (names or "").split(",")}
         return {name: flag for name, flag in self.flags.items() if name in raised}
 
-    def failures(self, row: Row) -> str:
+    def failing_flags(self, row: Row) -> dict[str, Flag]:
         """The flags for which a row is not identified. Its own cautions may stand beside them."""
-        flags = self.flags_among([row["flags"]]).values()
-        return "; ".join(flag.label for flag in flags if flag.status == NOT_IDENTIFIED or flag.can_be_severe)
+        flags = self.flags_among([row["flags"]])
+        return {name: flag for name, flag in flags.items() if flag.status == NOT_IDENTIFIED or flag.can_be_severe}
+
+    def failures(self, row: Row) -> str:
+        return "; ".join(flag.label for flag in self.failing_flags(row).values())
 
     def status(self, row: Row) -> str:
         """A row's status, with the flags behind it."""

@@ -65,12 +65,11 @@ def _notes_on(reading: Reading, row: Row) -> Iterator[str]:
     hinges = [hinge.partition(" (")[0] for hinge in reading.hinges(row)]
     if "the anchor" in hinges:
         flags.pop("moving_anchor", None)  # which would say the same
-    for name, flag in flags.items():
-        is_cause = row["status"] == NOT_IDENTIFIED and (flag.status == NOT_IDENTIFIED or flag.can_be_severe)
-        if is_cause:
-            yield f"No figure: {flag.label} ({name}). {flag.next_step}"
-        elif row["status"] != NOT_IDENTIFIED:
-            yield f"{capitalized(flag.label)} ({name})."
+    if row["status"] == NOT_IDENTIFIED:
+        failing = reading.words.failing_flags(row)
+        yield from (f"No figure: {flag.label} ({name}). {flag.next_step}" for name, flag in failing.items())
+    else:
+        yield from (f"{capitalized(flag.label)} ({name})." for name, flag in flags.items())
     yield from (f"KCOR hinges on {hinge}." for hinge in hinges)
     if reading.opposite_bands(row):
         yield "In some birth bands the level clearly points the other way."
