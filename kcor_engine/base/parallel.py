@@ -38,7 +38,7 @@ def in_order(work: Callable[[Item], Outcome], items: Iterable[Item], threads: in
                     yield pending.popleft().result()
                 raise
             pending.append(pool.submit(work, item))
-            if len(pending) > threads:
+            if len(pending) > threads + 1:  # so that no thread waits while the caller uses an outcome
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -83,6 +83,11 @@ class Engine(ABC):
         Later queries may use only its columns `id`, `place` and `is_repeat`.
         """
 
+    def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog, steps: "Steps") -> None:
+        """As `read_on_demand`, and offer the table `profiles`, in which records that are alike are one row."""
+        self.read_on_demand(name, decoders, log)
+        steps.table("profiles", "profiles")
+
     def count(self, name: str) -> int:
         """The rows of a loaded table."""
         return int(self.fetch(f"SELECT count(*) FROM {name}").item())
@@ -181,6 +186,10 @@ class Steps:
 
     def table(self, name: str, step: str) -> None:
         self.engine.table(name, self._sql(step, f"CREATE TABLE {name} AS\n"))
+
+    def show(self, name: str, step: str) -> None:
+        """Note a table that the engine makes in a way of its own."""
+        self._sql(step, f"CREATE TABLE {name} AS\n")
 
     def fetch(self, step: str) -> pl.DataFrame:
         return self.engine.fetch(self._sql(step))

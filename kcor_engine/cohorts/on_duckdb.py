@@ -14,10 +14,12 @@ import pyarrow as pa
 
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.scratch import SpillFolder
-from kcor_engine.cohorts.engine import Engine, arrow_schema, names_read
+from kcor_engine.cohorts.engine import Engine, Steps, arrow_schema, names_read
+from kcor_engine.cohorts.profiles import profiles_of
 from kcor_engine.cohorts.shares import Buckets, shares_of
 from kcor_engine.read.cells.decoder import Decoder, Values
 from kcor_engine.read.cells.faults import FaultLog
+from kcor_engine.read.cells.packing import Packing
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.read.containers.table import Recogniser, Table, as_arrow
 from kcor_engine.read.records import tables as records
@@ -92,27 +94,45 @@ class DuckDB(Engine):
                 self._buckets[name].add(values["id"], values)
         self._rests_on[name] = {name}
 
-    def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
-        whole = arrow_schema(decoders[0])
-        schema = pa.schema([field for field in whole if field.name != "id"])
-        if "id" in whole.names:
+    def _records(
+        self, name: str, decoders: list[Decoder], log: FaultLog, packing: Packing | None = None
+    ) -> Iterator[Values]:
+        """The values of flat records. Their IDs, if they are read, are kept on the way."""
+        schema = arrow_schema(decoders[0])
+        if "id" in schema.names:
             self._keep_by_id(name, [field for field in schema if field.name in _KEPT_WITH_IDS])
-        batches = self._streamed(name, records.stream(decoders, self._job, log), schema)
-        self._connection.register(name, pa.RecordBatchReader.from_batches(schema, batches))
-
-    def _streamed(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-        try:
-            for values in stream:
-                if self._stopping.is_set():
-                    return
-                if name in self._buckets:
-                    with _room_reported():
-                        self._buckets[name].add(values["id"], values)
-                yield pa.record_batch([as_arrow(values[column]) for column in schema.names], schema=schema)
-        except Exception as error:  # DuckDB would wrap it in one of its own
-            self._stream_error = error
+        for values in records.stream(decoders, self._job, log, packing):
+            if self._stopping.is_set():
+                return
+            if name in self._buckets:
+                with _room_reported():
+                    self._buckets[name].add(values["id"], values)
+            yield values
         if name in self._buckets:
             self._rests_on[name] = {name}
+
+    def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        schema = pa.schema([field for field in arrow_schema(decoders[0]) if field.name != "id"])
+        self._offer_stream(name, self._records(name, decoders, log), schema)
+
+    def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog, steps: Steps) -> None:
+        columns = steps.values["columns"]
+        schema = pa.schema(dict.fromkeys(columns, pa.int32()) | {"people": pa.int64(), "place": pa.int64()})
+        has_ids = "id" in arrow_schema(decoders[0]).names
+        packing = Packing(set(columns).difference(_KEPT_WITH_IDS if has_ids else ()))
+        profiles = profiles_of(self._records(name, decoders, log, packing), columns, packing, self._job)
+        self._offer_stream("profiles", profiles, schema)
+        steps.show("profiles", "profiles")
+
+    def _offer_stream(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> None:
+        def batches() -> Iterator[pa.RecordBatch]:
+            try:
+                for values in stream:
+                    yield pa.record_batch([as_arrow(values[column]) for column in schema.names], schema=schema)
+            except Exception as error:  # DuckDB would wrap it in one of its own
+                self._stream_error = error
+
+        self._connection.register(name, pa.RecordBatchReader.from_batches(schema, batches()))
 
     def _on_threads(self, work: Callable[[range], Outcome], shares: Sequence[range]) -> list[Outcome]:
         """Queries run beside the main thread, so Ctrl-C lands here and not in DuckDB, which would garble or lose it."""

@@ -131,15 +131,6 @@ def _steps_for(reader: RecordReader, engine: Engine, log: FaultLog) -> Steps:
     )
 
 
-def _apply_rules(steps: Steps, are_alike: bool) -> None:
-    """Where many records are alike, as with dates in weeks, it pays to group them before the rules."""
-    if are_alike:
-        steps.table("profiles", "profiles")
-        steps = steps.given(records="profiles")
-    for name, rule in _RULES.items():
-        steps.view(name, rule)
-
-
 def _ledger_of_rows(findings: pl.DataFrame, log: FaultLog) -> list[LedgerEntry]:
     fates = findings.filter(pl.col("fate") != int(Fate.bad_row)).group_by("fate").agg(pl.sum("people")).sort("fate")
     ledger: list[LedgerEntry] = [(None, Fate(fate).name, rows) for fate, rows in fates.iter_rows()]
@@ -166,11 +157,15 @@ def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, groupin
         decoders = join.decoders
     else:
         decoders = reader.input_decoders()
-        engine.read_on_demand("person_rows", decoders, log)
+        if reader.layout.has_weeks:  # then many records are alike, and it pays to group them before the rules
+            engine.read_profiles("person_rows", decoders, log, steps)
+            steps = steps.given(records="profiles")
+        else:
+            engine.read_on_demand("person_rows", decoders, log)
 
-    # Flat records are read by the first of these steps that makes a table.
-    _apply_rules(steps, are_alike=reader.layout.has_weeks and not join)
-    steps.table(grouping.table, "groups")
+    for name, rule in _RULES.items():
+        steps.view(name, rule)
+    steps.table(grouping.table, "groups")  # flat records are read while this runs
     findings = steps.given(counted=grouping.table).fetch("ledger")
 
     reader.check_whole(decoders)

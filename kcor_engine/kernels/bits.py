@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.base import BaseContext
@@ -9,6 +10,8 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 _Lowering = tuple[Signature, Callable[..., ir.Value]]  # an intrinsic's types, and what writes its instructions
+
+unsigned = np.uint64  # as an index, it spares Numba's test for a negative one
 
 _BYTE = ir.IntType(8)
 _WORD = ir.IntType(64)
@@ -66,6 +69,23 @@ def put_word(_: object, text: types.Type, offset: types.Type, word: types.Type) 
         builder.store(arguments[2], builder.bitcast(builder.gep(data, [arguments[1]]), _WORD.as_pointer()), align=1)
 
     return types.none(text, types.int64, types.int64), build
+
+
+@intrinsic
+def prefetch(_: object, array: types.Type, offset: types.Type) -> _Lowering:
+    """Start to fetch the element at `offset`, counted through all rows. An offset outside the array does no harm."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), _BYTE.as_pointer())
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind)
+        builder.call(fetch, [address, flag(0), flag(3), flag(1)])  # to read, into the nearest cache, as data
+
+    return types.none(array, types.int64), build
 
 
 @intrinsic

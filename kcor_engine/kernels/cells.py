@@ -3,14 +3,13 @@
 import numpy as np
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.bits import at_least_these, lowest, ones, put_word, word_at, zeros_above
+from kcor_engine.kernels.bits import at_least_these, lowest, ones, put_word, unsigned, word_at, zeros_above
 from kcor_engine.kernels.delimit import QUOTE, SPACE
 from kcor_engine.kernels.jit import kernel, step
 
 _MIX = 0x2545F4914F6CDD1D
 SUBSTITUTE = 26  # stands for a zero byte in a cell
 _TILE_BLOCKS = 32
-_index = np.uint64  # an unsigned index spares Numba's test for a negative one
 
 
 @step
@@ -28,13 +27,13 @@ def _look_up(
     """Code the listed cells, adding new texts to the table. Returns the room left in it."""
     mask = len(table) // 4 - 1
     for cell in range(count):
-        span = cells[_index(2 * cell)]
-        target = cells[_index(2 * cell + 1)]
+        span = cells[unsigned(2 * cell)]
+        target = cells[unsigned(2 * cell + 1)]
         start = span >> 32
         length = span & 0xFFFFFFFF
         slot = target & 0xFFFF
         if slot >= len(codes):
-            spans[_index(slot - len(codes)), _index(target >> 16)] = span
+            spans[unsigned(slot - len(codes)), unsigned(target >> 16)] = span
             continue
         beyond = 8 * max(8 - length, 0)  # bits past a short cell's end; a branch on its length would be mispredicted
         head = word_at(text, start) << beyond
@@ -47,9 +46,9 @@ def _look_up(
             place = place + 8
         entry = (mixed * _MIX) >> 36
         while True:
-            at = _index(4 * (entry & mask))
-            held = table[at + _index(3)]
-            differs = (table[at] ^ head) | (table[at + _index(1)] ^ tail) | (table[at + _index(2)] ^ kind)
+            at = unsigned(4 * (entry & mask))
+            held = table[at + unsigned(3)]
+            differs = (table[at] ^ head) | (table[at + unsigned(1)] ^ tail) | (table[at + unsigned(2)] ^ kind)
             if differs == 0 and (length <= 16 or _same_middle(text, start, held >> 32, length)):
                 break
             if held == 0:
@@ -59,12 +58,12 @@ def _look_up(
                 distinct[slot] += 1
                 held = (start << 32) | distinct[slot]
                 table[at] = head
-                table[at + _index(1)] = tail
-                table[at + _index(2)] = kind
-                table[at + _index(3)] = held
+                table[at + unsigned(1)] = tail
+                table[at + unsigned(2)] = kind
+                table[at + unsigned(3)] = held
                 break
             entry += 1
-        codes[_index(slot), _index(target >> 16)] = held & 0x7FFFFFFF
+        codes[unsigned(slot), unsigned(target >> 16)] = held & 0x7FFFFFFF
     return room
 
 
@@ -104,8 +103,8 @@ def code_cells(
     count = 0
     for block in range(blocks):
         at = block << 6
-        found = breaks[_index(block)]
-        row_ends = ends[_index(block)]
+        found = breaks[unsigned(block)]
+        row_ends = ends[unsigned(block)]
         filled = ~((found << 1) | (cell_start == at))
         if cut - at < 64:
             found &= (1 << (cut - at)) - 1
@@ -113,26 +112,26 @@ def code_cells(
             # The breaks of one row in this block.
             in_row = found & (row_ends ^ (row_ends - 1))
             found ^= in_row
-            stops = at_least_these(wanted_from[_index(min(columns, last_column))], in_row) & filled
+            stops = at_least_these(wanted_from[unsigned(min(columns, last_column))], in_row) & filled
             while stops != 0:
                 earlier = in_row & (stops - 1) & ~stops
                 end = at + lowest(stops)
                 stops &= stops - 1
                 start = at + 64 - zeros_above(earlier) if earlier != 0 else cell_start
-                slot = slot_of[_index(min(columns + ones(earlier), last_column))]
-                cells[_index(count)] = (start << 32) | (end - start)
-                cells[_index(count + 1)] = (row << 16) | slot
+                slot = slot_of[unsigned(min(columns + ones(earlier), last_column))]
+                cells[unsigned(count)] = (start << 32) | (end - start)
+                cells[unsigned(count + 1)] = (row << 16) | slot
                 count += 2 * (slot >= 0)
             columns = columns + ones(in_row)
             cell_start = at + 64 - zeros_above(in_row)
             if row_ends != 0:
-                rows[0, _index(row)] = row_start
-                rows[1, _index(row)] = columns
+                rows[0, unsigned(row)] = row_start
+                rows[1, unsigned(row)] = columns
                 row += cell_start > row_start + 1
                 row_ends = row_ends & (row_ends - 1)
                 row_start = cell_start
                 columns = 0
-        # Looking cells up in a loop of their in_row leaves each loop enough registers.
+        # Looking cells up in a loop of their own leaves each loop enough registers.
         if block % _TILE_BLOCKS == _TILE_BLOCKS - 1 or block == blocks - 1:
             room = _look_up(text, cells, count // 2, codes, spans, table, distinct, room)
             count = 0

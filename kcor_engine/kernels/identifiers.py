@@ -1,8 +1,7 @@
 """IDs, which are too many to go through Python: tell the plain ones, and give each a key to sort by."""
 
-import numpy as np
-
 from kcor_engine.base.arrays import Array
+from kcor_engine.kernels.bits import unsigned
 from kcor_engine.kernels.jit import kernel, step
 
 TEXT = -1
@@ -22,7 +21,7 @@ def _number(text: Array, start: int, stop: int) -> int:
         return TEXT
     value = 0
     for place in range(start, stop):
-        digit = text[np.uint64(place)] - _ZERO
+        digit = text[unsigned(place)] - _ZERO
         if digit < 0 or digit > 9:
             return TEXT
         value = 10 * value + digit
@@ -37,7 +36,7 @@ def _is_plain(text: Array, start: int, stop: int) -> bool:
     signs = 0
     exponents = 0
     for place in range(start, stop):
-        byte = text[np.uint64(place)]
+        byte = text[unsigned(place)]
         if byte < _SPACE or byte > _TILDE or byte == _QUOTE:
             return False
         digits += _ZERO <= byte <= _NINE
@@ -73,7 +72,7 @@ def sort_out(text: Array, offsets: Array, may_be_quoted: bool, numbers: Array, t
             number = ODD
             stop = start
         for place in range(start, stop):
-            tidied[np.uint64(filled)] = text[np.uint64(place)]
+            tidied[unsigned(filled)] = text[unsigned(place)]
             filled += 1
         numbers[row] = number
         ends[row + 1] = filled
@@ -87,7 +86,7 @@ def loose_keys(text: Array, offsets: Array, keys: Array) -> None:
         mixed = TEXT
         has_letters = False
         for place in range(offsets[row], offsets[row + 1]):
-            byte = text[np.uint64(place)]
+            byte = text[unsigned(place)]
             is_digit = _ZERO <= byte <= _NINE
             is_letter = byte > _TILDE or _A <= byte | _LOWER_CASE <= _Z
             is_leading_zero = byte == _ZERO and mixed == TEXT

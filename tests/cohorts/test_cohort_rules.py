@@ -7,7 +7,7 @@ from support import slow_engine
 from support.tables import one
 
 import kcor_engine as kcor
-from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers import blocks
 
 HEADER = "YearOfBirth,DeathDate,EntryDate,CensorDate,V1Date,V2Date,V3Date\n"
 BYSTANDER = "1900,,,,2021-01-04,,\n"
@@ -22,7 +22,7 @@ def table_of(path, tmp_path, **options):
 @pytest.mark.parametrize("brands", ["all", "mrna"])
 @pytest.mark.parametrize("design", ["fixed", "censored", "as-treated"])
 def test_agrees_with_the_slow_engine(tmp_path, monkeypatch, design, brands, by_brand):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1000)
     people = slow_engine.random_people(f"{design} {brands} {by_brand}", 700)
     path = slow_engine.write_krf(people, tmp_path / "people.csv")
     table, ledger = table_of(

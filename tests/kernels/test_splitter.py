@@ -16,7 +16,7 @@ from support import slow_engine
 from support.tables import events_table
 
 import kcor_engine as kcor
-from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers import blocks, chunks
 from kcor_engine.read.containers.delimited import open_delimited
 from kcor_engine.read.containers.streams import Stream
 from kcor_engine.study.context import Job
@@ -31,7 +31,8 @@ def split(body, columns, chunk_bytes, width=4):
     """Each row's line, width and chosen cells."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.multiple(chunks, CHUNK_BYTES=chunk_bytes, CHUNK_ROWS=7, DICTIONARY_ENTRIES=4),
+        mock.patch.multiple(blocks, BLOCK_BYTES=chunk_bytes, BLOCK_ROWS=7),
+        mock.patch.object(chunks, "DICTIONARY_ENTRIES", 4),
     ):
         (path := Path(folder) / "t.csv").write_bytes((",".join(["h"] * width) + "\n" + body).encode())
         table, rows = open_delimited(Stream(path), lambda _: True, Job(resolve("run", None, {}))), []

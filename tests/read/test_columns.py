@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import kcor_engine as kcor
-from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers import blocks
 
 LAYOUT = "death: died\ndoses: [v1]\n"
 SPAN = {"enroll": "2021-W24", "end": "2021-W52"}
@@ -87,7 +87,7 @@ def test_too_few_digits_are_not_shared_out(read):
 
 @pytest.mark.parametrize("chunk", [64, 1 << 20])
 def test_two_orders_in_one_column_are_not_dropped_into_one(read, monkeypatch, chunk):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", chunk)
     cells = [f"{day}/07/2021" for day in range(13, 20)] + [f"07/{day}/2021" for day in range(20, 25)] + ["03/04/2021"]
     with pytest.raises(kcor.InputError, match="day first and dates with the month first"):
         read(died=cells, options={"on_bad_rows": "drop"})

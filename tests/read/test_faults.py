@@ -8,7 +8,7 @@ from support.records import BODY, HEADER, cohorts
 from support.tables import WINDOW, assert_same_estimates, events_table
 
 import kcor_engine as kcor
-from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers import blocks
 
 FAULTS = {
     "9,1950,2021-53,,\n": "column DeathDate: '2021-53' is not a week",
@@ -24,7 +24,7 @@ FAULTS = {
 @pytest.mark.parametrize("pairs", [1, 50_000])
 @pytest.mark.parametrize("row", FAULTS)
 def test_faults_early_and_late(write, monkeypatch, row, pairs):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1 << 18)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1 << 18)
     path = write("p.csv", HEADER + BODY * pairs + row + BODY)
     with pytest.raises(
         kcor.InputError, match=rf"(?s)p.csv, line {2 * pairs + 2:,}\b.*{FAULTS[row]}.*--on-bad-rows drop"
@@ -36,7 +36,7 @@ def test_faults_early_and_late(write, monkeypatch, row, pairs):
 
 
 def test_unusual_cells_late_in_a_file_read_correctly(write, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1 << 18)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1 << 18)
     odd = '"3","1960","2021-07-01",,"a,b"\n'
     odd += '4,1960,2021-07-01,,"two\n5,1960,2021-07-01,,lines"\n6,1960,2021-07-01,,5" tall\n'
     assert (

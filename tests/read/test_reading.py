@@ -18,7 +18,7 @@ from support.records import BODY, HEADER, cohorts
 from support.tables import WINDOW, assert_same_estimates, events_table
 
 import kcor_engine as kcor
-from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers import blocks
 
 DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 
@@ -176,7 +176,7 @@ def test_what_cannot_be_settled_is_asked_about(write):
 
 
 def test_the_order_of_day_and_month_is_settled_by_a_late_row(write, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 256)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 256)
     path = write("p.csv", HEADER + "1,1950,07/01/2021,,\n" * 200 + "2,1950,07/20/2021,,\n")
     assert cohorts(path, enroll="2021-W24").filter(Dead=200)["ISOweekDied"].item() == "2021-26"
 

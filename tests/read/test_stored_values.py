@@ -17,7 +17,6 @@ import pytest
 import xlsxwriter
 
 import kcor_engine as kcor
-from kcor_engine.read.containers import chunks
 
 FLAT = "{birth_year: born, death: died, doses: [dose]%s}"
 # One person has a dose and dies in week 3, on its Monday. The other lives.
@@ -284,13 +283,3 @@ def test_a_worksheet_that_ends_on_excel_s_last_row(small, tmp_path):
     registry = small(FLAT % "", "r.xlsx")
     assert registry.read() == RIGHT
     assert "Excel has probably cut it" in registry.warnings
-
-
-def test_short_rows_do_not_make_the_buffer_grow(tmp_path, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1 << 14)
-    monkeypatch.setattr(chunks, "CHUNK_ROWS", 500)
-    (tmp_path / "r.csv").write_bytes(b"1,2\n" * 100_000)
-    with (tmp_path / "r.csv").open("rb") as file:
-        sizes = [(len(chunk.text), chunk.size) for chunk in chunks.ChunkReader(file, ",", "r.csv", 0)]
-    assert sum(size for _, size in sizes) == 400_000
-    assert max(room for room, _ in sizes) < 1.1 * (1 << 14)

@@ -12,7 +12,7 @@ from support.tables import WINDOW, assert_same_estimates, events_table
 import kcor_engine as kcor
 from kcor_engine.commands.inputs import open_source, read_summary
 from kcor_engine.read.cells.faults import FaultLog
-from kcor_engine.read.containers import arrow_table, chunks
+from kcor_engine.read.containers import arrow_table, blocks
 from kcor_engine.read.summaries import columns as fields
 from kcor_engine.read.summaries import long_arrays
 from kcor_engine.study.context import Job
@@ -136,7 +136,7 @@ ODD_NUMBERS = [None, -1.0, -0.0, 0.5, float("nan"), float("inf"), 1e15, 35.0, 41
 
 @pytest.mark.parametrize("column", ["n_at_risk", "n_events", "hazard"])
 def test_plain_numbers_give_the_values_and_messages_of_the_parsers(monkeypatch, write, column):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 256)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 256)
     monkeypatch.setattr(arrow_table, "BATCH_ROWS", 8)
     table, chance = events_table(weeks=6), random.Random(column)
     if column == "hazard":

@@ -13,7 +13,7 @@ import kcor_engine as kcor
 from kcor_engine.read.cells import times
 from kcor_engine.read.cells.fields import Vocabulary
 from kcor_engine.read.cells.text import text_of, tidy
-from kcor_engine.read.containers import chunks
+from kcor_engine.read.containers import blocks
 
 HEADER = "YearOfBirth,DeathDate,V1Date\n"
 PARTS = [
@@ -72,7 +72,7 @@ def as_frame(cells):
 @pytest.mark.parametrize("zone", [None, "Europe/Prague", "America/St_Johns", "Pacific/Auckland"])
 @pytest.mark.parametrize("form", ["csv", "careful", "text frame", "ms", "ns", "Asia/Tokyo"])
 def test_timestamps_fall_on_the_day_of_their_zone(write, tmp_path, monkeypatch, form, zone):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1 << 14)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1 << 14)
     monkeypatch.setattr(times, "_MANY_VALUES", 300)
     moments, stored_in = [*instants(3000), None], "Asia/Tokyo" if "/" in form else "UTC"
     texts = [moment and moment.isoformat() for moment in moments]
@@ -102,7 +102,7 @@ def test_distinct_timestamps_do_not_go_through_python(write, tmp_path, monkeypat
 
 @pytest.mark.parametrize("typed", [False, True])
 def test_excel_serials_with_a_fraction_of_a_day(write, tmp_path, monkeypatch, typed):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1 << 14)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1 << 14)
     monkeypatch.setattr(times, "_MANY_VALUES", 300)
     moments = instants(3000)
     serials = [25_569 + moment.timestamp() / 86_400 for moment in moments]
@@ -111,7 +111,7 @@ def test_excel_serials_with_a_fraction_of_a_day(write, tmp_path, monkeypatch, ty
 
 @pytest.mark.parametrize("cell", ["2021-02-30 10:11:12", "9999-12-31T23:59:59Z", "2021-06-14 10:1", "soon 10:00"])
 def test_both_paths_give_the_same_message(write, tmp_path, monkeypatch, cell):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1 << 14)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 1 << 14)
     path, messages = as_text(write, [*(f"{moment:%Y-%m-%d %H:%M:%S}" for moment in instants(3000)), cell]), set()
     for few, many in ((10**9, 10**9), (0, 10**9), (0, 0)):
         monkeypatch.setattr(times, "FEW_VALUES", few)

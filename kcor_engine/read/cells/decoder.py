@@ -18,6 +18,7 @@ from kcor_engine.kernels.clock import NO_TIME
 from kcor_engine.read.cells.endings import check_excel_cut, check_footer
 from kcor_engine.read.cells.faults import EXAMPLES, BadValue, Fault, FaultLog, are_few
 from kcor_engine.read.cells.fields import BAD, TIMELESS, Field, Vocabulary
+from kcor_engine.read.cells.packing import Packing
 from kcor_engine.read.cells.spelling import Spelling
 from kcor_engine.read.cells.text import text_of
 from kcor_engine.read.cells.times import cell_at, split_times
@@ -66,6 +67,10 @@ def _in_use(cells: Cells, passed_over: Array) -> Cells:
     return Cells(cells.codes, [cell if count else None for cell, count in zip(cells.values, rows, strict=True)])
 
 
+def _plain_values(field: Field, cells: Cells) -> Array | None:
+    return field.plain(cells.array()) if field.plain and not cells.is_coded else None
+
+
 def _takes_any_text(field: Field) -> bool:
     return field.kind == "id" or (field.kind == "label" and field.blank is not None)
 
@@ -96,14 +101,17 @@ class Decoder:
         # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
         self.notes_pass_for_rows = all(_takes_any_text(field) for field, index in present if index == 0)
 
-    def read(self, job: Job, log: FaultLog) -> Iterator[Decoded]:
-        """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones."""
+    def read(self, job: Job, log: FaultLog, packing: Packing | None = None) -> Iterator[Decoded]:
+        """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones.
+
+        With `packing`, its words take the place of the fields that it names, as far as those are read by their codes.
+        """
         self.filtered_out = 0
         rows = 0
         last = None
         # Closed here, as a generator that is left to the end of the process finds its module gone.
         with closing(self.table.parts(self.columns)) as parts:  # type: ignore[type-var]
-            for decoded in in_order(lambda part: self._decode(part()), parts, job.reading_threads):
+            for decoded in in_order(lambda part: self._decode(part(), packing), parts, job.reading_threads):
                 job.progress(self.table.share_read)
                 self.filtered_out += len(decoded.passed_over)
                 rows += decoded.batch.size
@@ -119,11 +127,12 @@ class Decoder:
             if self.notes_pass_for_rows:
                 check_footer(self.table, last.batch, np.concatenate([last.bad_rows, last.passed_over]), job, log)
 
-    def _decode(self, batch: Batch) -> Decoded:
+    def _decode(self, batch: Batch, packing: Packing | None) -> Decoded:
         columns = dict(zip(self.columns, batch.columns, strict=True))
         faults, misshapen = self._shape_faults(batch)
         values: Values = {"row": np.arange(batch.size, dtype=np.int32)}
         unread: list[_Unread] = []
+        to_pack = {}
         passed_over = _NO_ROWS
         for vocabulary in sorted(self.vocabularies, key=lambda vocabulary: not vocabulary.field.selects):
             field = vocabulary.field
@@ -131,13 +140,21 @@ class Decoder:
                 values[field.name] = np.full(batch.size, field.blank, _TYPES.get(field.kind, np.int32))
             elif field.at_once:
                 values[field.name] = self._read_at_once(vocabulary, columns[vocabulary.column.index], unread)
+            elif (plain := _plain_values(field, columns[vocabulary.column.index])) is not None:
+                values[field.name] = plain
             else:
-                values[field.name] = self._look_up(vocabulary, columns[vocabulary.column.index], passed_over, unread)
+                cells, lookup = self._look_up(vocabulary, columns[vocabulary.column.index], passed_over, unread)
+                if packing and field.name in packing.names and lookup.dtype == np.int32:
+                    to_pack[field.name] = (cells, lookup)
+                else:
+                    values[field.name] = cells.looked_up(lookup)
             if field.selects:
                 is_passed_over = values[field.name] == 0
                 is_passed_over[passed_over] = True
                 is_passed_over[misshapen] = False
                 passed_over = np.flatnonzero(is_passed_over)
+        if packing:
+            values |= packing.packed(to_pack)
         bad_rows = misshapen
         for found in unread:
             rows = np.setdiff1d(found.rows, np.concatenate([misshapen, passed_over]))
@@ -153,11 +170,11 @@ class Decoder:
             unread.append(_Unread(vocabulary, rows, cells, partial(cell_at, cells)))
         return values
 
-    def _look_up(self, vocabulary: Vocabulary, cells: Cells, passed_over: Array, unread: list[_Unread]) -> Array:
+    def _look_up(
+        self, vocabulary: Vocabulary, cells: Cells, passed_over: Array, unread: list[_Unread]
+    ) -> tuple[Cells, Array]:
+        """The cells without their times of day, and the value of each of their codes."""
         kind = vocabulary.field.kind
-        plain = vocabulary.field.plain
-        if plain and not cells.is_coded and (values := plain(cells.array())) is not None:
-            return values
         written: Callable[[int], Any] = partial(cell_at, cells)
         if kind in TIMELESS and (timed := split_times(cells, self.table, vocabulary.column.index)):
             cells = timed.dates
@@ -174,7 +191,7 @@ class Decoder:
         lookup: Array = np.array(found, _TYPES.get(kind, np.int32))
         if (is_bad := lookup == BAD).any():
             unread.append(_Unread(vocabulary, np.flatnonzero(is_bad[cells.codes]), cells, written))
-        return cells.looked_up(lookup)
+        return cells, lookup
 
     def place(self, line: int) -> str:
         return f"{self.table.name}, {self.table.unit} {line:,}"

@@ -1,40 +1,24 @@
-"""Cut a stream of delimited text into chunks of whole rows, and split a chunk into coded cells."""
+"""Split a chunk of whole rows of delimited text into coded cells."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array
-from kcor_engine.base.errors import InputError
 from kcor_engine.kernels.cells import SUBSTITUTE, code_cells, cut_cells, join_cells
-from kcor_engine.kernels.delimit import CR, LF, delimit
+from kcor_engine.kernels.delimit import CR, LF
 from kcor_engine.read.containers.arrow_table import IndexedCells
-from kcor_engine.read.containers.dialect import broken_quotes, too_long
-from kcor_engine.read.containers.streams import damaged
+from kcor_engine.read.containers.dialect import too_long
 from kcor_engine.read.containers.table import Batch, Cell, Cells, UncodedCells
 
-CHUNK_BYTES = 8 << 20
-CHUNK_ROWS = 250_000
 DICTIONARY_ENTRIES = 1 << 14
-_MEMORY_SHARE = 0.004  # a few chunks are decoded at once, and each grows several times over
-_SPARE = 128  # kernels read whole blocks, past the last byte
 
 
-def fill(source: Any, target: Array) -> int:
-    """Read until `target` is full or the stream ends; returns the bytes read."""
-    view = target.data
-    filled = 0
-    while filled < len(view) and (count := source.readinto(view[filled:])):
-        filled += count
-    return filled
-
-
-def _line_ends(text: Array) -> Array:
+def line_ends(text: Array) -> Array:
     """Where lines end: at LF, at CR, and once for CRLF."""
     after_return = np.concatenate([[False], text[:-1] == CR])[: len(text)]
     return np.flatnonzero((text == CR) | ((text == LF) & ~after_return))
@@ -58,7 +42,7 @@ class Chunk:
 
     @cached_property
     def _line_ends(self) -> Array:
-        return _line_ends(self.text[: self.size])
+        return line_ends(self.text[: self.size])
 
     def line_at(self, offset: int) -> int:
         return self.lines_before + 1 + int(np.searchsorted(self._line_ends, offset))
@@ -122,53 +106,3 @@ class Chunk:
             block = start // 64
             if not self.ends[block + 1 : block + limits.LINE_BYTES // 64].any():
                 raise too_long(self.name, self.line_at(start))
-
-
-@dataclass
-class ChunkReader:
-    source: Any
-    separator: str
-    name: str
-    lines: int
-    memory: int | None = None  # the job's limit
-
-    def __iter__(self) -> Iterator[Chunk]:
-        rest = np.empty(0, np.uint8)
-        finished = False
-        unterminated = False
-        after_return = False
-        cut = 0
-        usual = min(CHUNK_BYTES, int(_MEMORY_SHARE * self.memory)) if self.memory else CHUNK_BYTES
-        while not finished or len(rest):
-            room = max(usual, len(rest) + 1 if cut else 2 * len(rest))  # it grows only for a row that is too long
-            text = np.empty(room + _SPARE, np.uint8)
-            size = len(rest)
-            text[:size] = rest
-            if not finished:
-                size += fill(self.source, text[size:room])
-                finished = size < room
-                if finished and size and text[size - 1] not in (CR, LF):
-                    text[size] = LF
-                    size = size + 1
-                    unterminated = True
-            if after_return and size and text[0] == LF:  # the last chunk ended between CR and LF
-                self.lines -= 1
-            breaks = np.empty(size // 64 + 1, np.int64)
-            ends = np.empty(size // 64 + 1, np.int64)
-            marked, cut, rows, lines, broken = delimit(text, size, ord(self.separator), CHUNK_ROWS, breaks, ends)
-            last = finished and marked == size
-            if cut:
-                # One row more, which the splitter writes to before it knows whether there is one.
-                is_cut_short = unterminated and last and cut == size
-                yield Chunk(self.name, text, cut, breaks, ends, rows + 1, self.lines, is_cut_short)
-            rest = text[cut:size]
-            after_return = bool(cut) and text[cut - 1] == CR
-            if broken >= 0 or (last and len(rest)) or marked - cut > limits.LINE_BYTES:
-                raise self._fault(text, cut, broken, last)
-            self.lines += lines - len(_line_ends(text[cut:marked]))
-
-    def _fault(self, text: Array, cut: int, broken: int, last: bool) -> InputError:
-        line = self.lines + 1 + len(_line_ends(text[:cut]))
-        if broken >= 0 and text[broken] == 0:  # what a download or a disk leaves where it has lost the data
-            return damaged(self.name, f"zero bytes stand in place of text near line {line:,}")
-        return too_long(self.name, line) if broken < 0 and not last else broken_quotes(self.name, line, broken >= 0)

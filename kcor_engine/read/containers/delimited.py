@@ -14,8 +14,10 @@ import numpy as np
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError, recipe
 from kcor_engine.base.textfiles import wide_encoding
-from kcor_engine.read.containers.chunks import Chunk, ChunkReader, fill
+from kcor_engine.read.containers.blocks import blocks_of_file, blocks_of_stream, fill
+from kcor_engine.read.containers.chunks import Chunk
 from kcor_engine.read.containers.dialect import Dialect, Transcoded, cut_off, find_dialect
+from kcor_engine.read.containers.seams import chunks_of
 from kcor_engine.read.containers.streams import Stream
 from kcor_engine.read.containers.table import Batch, Recogniser, Table
 from kcor_engine.study.context import Job
@@ -56,11 +58,16 @@ class DelimitedTable(Table):
         size = max(1, self.stream.path.stat().st_size)
         with _opened(self.stream, self.encoding) as (source, file):
             fill(source, np.empty(self.dialect.body_start, np.uint8))
-            for chunk in ChunkReader(source, self.dialect.separator, self.name, self.dialect.header_line, self.memory):
+            if source is file:
+                blocks = blocks_of_file(file, self.stream.path, self.memory)
+            else:
+                blocks = blocks_of_stream(source, self.memory)
+            for chunk in chunks_of(blocks, self.dialect.separator, self.name, self.dialect.header_line):
                 self.share_read = 1.0 if file.closed else file.tell() / size
                 yield partial(self._batch, chunk, columns)
 
-    def _batch(self, chunk: Chunk, columns: Sequence[int]) -> Batch:
+    def _batch(self, read: Callable[[], Chunk], columns: Sequence[int]) -> Batch:
+        chunk = read()
         batch = chunk.split(len(self.header), columns, self.uncoded.copy())
         assert batch.widths is not None
         if chunk.unterminated and batch.size and batch.widths[-1] < self.width:

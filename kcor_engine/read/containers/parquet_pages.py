@@ -13,8 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.lookups import spread_codes, unpack_runs
+from kcor_engine.kernels.pages import unpack_pages
 from kcor_engine.read.containers.arrow_table import dictionary_values
 from kcor_engine.read.containers.table import Cells
 
@@ -116,8 +115,8 @@ def _dictionary(page: bytes, entries: int, kind: pa.DataType) -> list[Any]:
     return texts
 
 
-def _fill(codes: Array, kind: int, details: Fields, page: bytes, has_nulls: bool, entries: int) -> None:
-    """A page says which of its rows are filled, and then gives the index of each of those in the dictionary."""
+def _marks(kind: int, details: Fields, page: bytes, has_nulls: bool) -> tuple[int, int]:
+    """Where in a page the marks of its filled rows start and stop. The indices follow them."""
     if kind == _DATA:
         _require(details[2] in (_PLAIN_DICTIONARY, _RUNS_DICTIONARY) and (details[3] == _RUNS or not has_nulls))
         start, stop = (4, 4 + struct.unpack_from("<I", page)[0]) if has_nulls else (0, 0)
@@ -125,19 +124,8 @@ def _fill(codes: Array, kind: int, details: Fields, page: bytes, has_nulls: bool
         _require(details[4] in (_PLAIN_DICTIONARY, _RUNS_DICTIONARY) and not details[6])
         start = 0
         stop = details[5]
-    _require(stop <= len(page))
-    data = np.frombuffer(page + bytes(8), np.uint8)
-    if has_nulls:
-        _require(unpack_runs(data, start, stop, 1, codes))
-    filled = np.count_nonzero(codes) if has_nulls else len(codes)
-    bits = int(data[stop])
-    indices = codes if filled == len(codes) else np.zeros(filled + 1, np.int32)
-    _require(bits < 32 and unpack_runs(data, stop + 1, len(page), bits, indices[:filled]))
-    _require(not filled or indices.max() < entries)
-    if indices is codes:
-        codes += 1
-    elif filled:
-        spread_codes(indices, codes)
+    _require(stop <= len(page) and (start < stop) == has_nulls)
+    return start, stop
 
 
 def _read(data: bytes, codec: str | None, kind: pa.DataType, rows: int, has_nulls: bool) -> Cells:
@@ -145,13 +133,18 @@ def _read(data: bytes, codec: str | None, kind: pa.DataType, rows: int, has_null
     first_kind, details, page = next(pages)
     _require(first_kind == _DICTIONARY and details[2] in (_PLAIN, _PLAIN_DICTIONARY))
     values = _dictionary(page, details[1], kind)
-    codes = np.empty(rows, np.int32)
-    done = 0
+    joined = bytearray()
+    places = []
     for page_kind, details, page in pages:
-        _require(page_kind != _DICTIONARY and 0 <= details[1] <= rows - done)
-        _fill(codes[done : done + details[1]], page_kind, details, page, has_nulls, len(values))
-        done += details[1]
-    _require(done == rows)
+        _require(page_kind != _DICTIONARY and 0 <= details[1] <= rows)
+        start, stop = _marks(page_kind, details, page, has_nulls)
+        places.append((details[1], len(joined) + start, len(joined) + stop, len(joined) + len(page)))
+        joined += page + bytes(8)
+    sizes = [size for size, *_ in places]
+    _require(sum(sizes) == rows)
+    codes = np.zeros(rows, np.int32)
+    room = np.empty(max(sizes), np.int32)
+    _require(unpack_pages(np.frombuffer(joined, np.uint8), np.array(places, np.int64), len(values), room, codes))
     return Cells(codes, values)
 
 

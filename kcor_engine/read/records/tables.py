@@ -12,6 +12,7 @@ from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.fields import Field
 from kcor_engine.read.cells.ids import identifier, read_ids
 from kcor_engine.read.cells.likeness import is_blank
+from kcor_engine.read.cells.packing import Packing
 from kcor_engine.read.cells.spelling import Column
 from kcor_engine.read.cells.text import tidy
 from kcor_engine.read.containers.opening import for_file
@@ -93,11 +94,11 @@ def decoder_of(table: Table, fields: Sequence[Field], layout: Layout, job: Job, 
     return Decoder(table, fields, job.study, short_rows, layout.date_format)
 
 
-def stream(decoders: list[Decoder], job: Job, log: FaultLog) -> Iterator[Values]:
+def stream(decoders: list[Decoder], job: Job, log: FaultLog, packing: Packing | None = None) -> Iterator[Values]:
     """Each batch's values, with `is_short` and `place` as `cohorts.engine.arrow_schema` describes them."""
     for part, decoder in enumerate(decoders):
         before = 0
-        for decoded in decoder.read(job, log):
+        for decoded in decoder.read(job, log, packing):
             values = decoded.values
             widths = decoded.batch.widths
             rows = values.pop("row")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.lookups import number_keys, sort_by_number
+from kcor_engine.kernels.grouping import sort_by_number
 
 BLOCK_ROWS = 1 << 16  # what is worked out for so many stays in the processor's cache
 _NARROW = 1 << 29  # a few such counts can be added in 32 bits
@@ -61,35 +61,3 @@ class Growing:
         self.values = self.values.astype(np.promote_types(self.values.dtype, part.dtype), copy=False)
         self.values.resize(size + len(part), refcheck=False)
         self.values[size:] = part
-
-
-class Groups:
-    """The distinct combinations of some keys, numbered as they turn up."""
-
-    def __init__(self, names: list[str]) -> None:
-        self._names = names
-        self._count = 0
-        self._known = np.empty((0, len(names)), np.int32)
-        self._table = np.empty(0, np.int32)
-
-    def numbers(self, values: dict[str, Array]) -> Array:
-        keys = np.stack([values[name] for name in self._names], dtype=np.int32)
-        if self._count + keys.shape[1] > len(self._known):
-            self._make_room(self._count + keys.shape[1])
-        return self._numbered(keys)
-
-    def _numbered(self, keys: Array) -> Array:
-        numbers = np.empty(keys.shape[1], np.int32)
-        self._count = number_keys(keys, self._known, self._count, self._table, numbers)
-        return numbers
-
-    def _make_room(self, needed: int) -> None:
-        earlier = np.ascontiguousarray(self._known[: self._count].T)
-        room = 1 << needed.bit_length()
-        self._known = np.empty((room, len(self._names)), np.int32)
-        self._count = 0
-        self._table = np.full(2 * room, -1, np.int32)
-        self._numbered(earlier)
-
-    def keys(self) -> dict[str, Array]:
-        return {name: self._known[: self._count, place].copy() for place, name in enumerate(self._names)}

@@ -17,11 +17,12 @@ from kcor_engine.read.cells.births import stated_band_years
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import EXAMPLES, Fault, FaultLog
 from kcor_engine.read.cells.fields import Field, Vocabulary
+from kcor_engine.read.cells.groups import Groups
 from kcor_engine.read.cells.parsers import Labels
 from kcor_engine.read.cells.whole_columns import check_columns
 from kcor_engine.read.source import Source
 from kcor_engine.read.summaries.columns import ABSENT, STRATUM, as_in, fields_read
-from kcor_engine.read.summaries.long_arrays import Groups, Growing, narrowed, order_by, rows_after
+from kcor_engine.read.summaries.long_arrays import Growing, narrowed, order_by, rows_after
 from kcor_engine.study.context import Job
 
 _KEYS = ("enrollment", "birth_year", "cohort", "outcome")
