@@ -64,6 +64,26 @@ def plain_join(people: str, doses: str) -> None:
     duckdb.sql(f"SELECT max(people) FROM ({query})", params={"people": people, "doses": doses}).fetchall()
 
 
+def plain_join_of_periods(people: str, periods: str) -> None:
+    """DuckDB finds who is observed at one enrollment and until when, joins that to the people, and groups them."""
+    import duckdb
+
+    query = """
+        WITH observed AS (
+            SELECT person_id, max(coalesce(end_date, '9999')) FILTER (start_date <= '2021-06-14') AS last_day
+            FROM read_csv($periods, all_varchar = true, header = true, delim = ',')
+            GROUP BY person_id
+        )
+        SELECT birth_year, sex, death_date, V1Date < '2021-06-14', V2Date < '2021-06-14', V3Date < '2021-06-14',
+            last_day, count(*) AS people
+        FROM read_csv($people, all_varchar = true, header = true, delim = ',') LEFT JOIN observed USING (person_id)
+        GROUP BY ALL
+    """
+    duckdb.sql(f"SELECT max(people) FROM ({query})", params={"people": people, "periods": periods}).fetchall()
+
+
 if __name__ == "__main__":
-    baselines = {work.__name__: work for work in (read, bare_scan, plain_query, plain_group, plain_join)}
+    baselines = {
+        work.__name__: work for work in (read, bare_scan, plain_query, plain_group, plain_join, plain_join_of_periods)
+    }
     baselines[sys.argv[1]](*sys.argv[2:])

@@ -78,10 +78,21 @@ class Inputs:
         layout.write_text(json.dumps(common | keys))
         return Tables(source, layout, others)
 
-    def with_dose_table(self, people: int) -> Tables:
-        doses = self.table("doses", people)
+    def with_dose_table(self, people: int, ids: str = "", suffix: str = "csv") -> Tables:
+        """`ids` is one of `tables.IDS`."""
+        ending = f"-by-{ids}" if ids else ""
+        source, doses = (self.table(shape + ending, people, suffix) for shape in ("people", "doses"))
+        name = f"dose-table{ending}-{people}-{suffix}"
+        return self._described(name, source, (doses,), dose_table=_dose_table(file=doses.name))
+
+    def with_periods(self, people: int) -> Tables:
+        periods = self.table("periods", people)
         return self._described(
-            f"dose-table-{people}", self.table("people", people), (doses,), dose_table=_dose_table(file=doses.name)
+            f"periods-{people}",
+            self.table("people-with-doses", people),
+            (periods,),
+            doses="V{n}Date",
+            periods={"file": periods.name, "id": "person_id", "start": "start_date", "end": "end_date"},
         )
 
     def with_linked_deaths(self, people: int) -> Tables:

@@ -85,11 +85,34 @@ def _short_rows(registry: Registry) -> pl.DataFrame:
     return registry.people.select(YearOfBirth="birth_year", DeathDate="death_date", V1Date=registry.doses[0])
 
 
+def _periods(registry: Registry) -> pl.DataFrame:
+    """As many rows as the dose table has. Everyone starts before the data, and some leave once or twice and return."""
+    random = np.random.default_rng(3)
+    ids = registry.people.select("person_id")
+    breaks = np.searchsorted([0.64, 0.9], random.random(len(ids), np.float32))
+    start = -random.integers(1, 3000, len(ids), np.int32)
+    periods = []
+    for number in range(3):
+        end = np.maximum(start, 0) + random.integers(30, 500, len(ids), np.int32)
+        dates = {"start_date": _dates(start, breaks >= number), "end_date": _dates(end, breaks > number)}
+        periods.append(ids.with_columns(**dates).drop_nulls("start_date"))
+        start = end + random.integers(1, 120, len(ids), np.int32)
+    return _shuffled(pl.concat(periods))
+
+
+def _with_hashed_ids(rows: pl.DataFrame) -> pl.DataFrame:
+    """Multiplying by an odd number keeps different IDs different, and spreads them over all of int64."""
+    spread = rows["person_id"].to_numpy().astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return rows.with_columns(person_id=spread.view(np.int64))
+
+
 SHAPES: dict[str, Callable[[Registry], pl.DataFrame]] = {
     "people": lambda registry: registry.people,
     "people-without-deaths": lambda registry: registry.people.drop("death_date"),
     "deaths": lambda registry: _shuffled(registry.people.select("person_id", "death_date").drop_nulls()),
     "doses": lambda registry: _shuffled(_dose_rows(registry.people.select("person_id"), registry.doses)),
+    "people-with-doses": lambda registry: registry.people.hstack(_flat(registry).select("^V.Date$")),
+    "periods": _periods,
     "row-a-dose": _row_a_dose,
     "one-person": _one_person,
     "short-rows": _short_rows,
@@ -98,15 +121,26 @@ SHAPES: dict[str, Callable[[Registry], pl.DataFrame]] = {
 }
 
 
-def write_registry(shape: str, count: int, path: str) -> None:
-    rows = SHAPES[shape](_registry(count)).lazy()
-    if "person_id" in rows.collect_schema():  # IDs are text, which is harder to join than numbers
-        rows = rows.with_columns(person_id="P" + pl.col("person_id").cast(pl.String))
+# How the IDs are written, by the end of a shape's name. Unless it says otherwise they are text, which is the hardest.
+IDS: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {
+    "": lambda rows: rows.with_columns(person_id="P" + pl.col("person_id").cast(pl.String)),
+    "short": lambda rows: rows.cast({"person_id": pl.Int64}),
+    "hashed": _with_hashed_ids,
+}
+
+
+def write_registry(kind: str, count: int, path: str) -> None:
+    shape, _, ids = kind.partition("-by-")
+    rows = SHAPES[shape](_registry(count))
+    if "person_id" in rows.columns:
+        rows = IDS[ids](rows)
     if path.endswith(".duckdb"):
         with duckdb.connect(path) as database:
-            database.from_arrow(rows.collect().to_arrow()).create("records")
+            database.from_arrow(rows.to_arrow()).create("records")
+    elif path.endswith(".parquet"):
+        rows.write_parquet(path)
     else:
-        rows.sink_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
+        rows.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
 
 
 def _events(first: int, count: int) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from bench.suites import analysis, czech, kernels, shapes, spark, startup
 SUITES = {
     "records": czech.records,
     "shapes": shapes.shapes,
+    "ids": shapes.hashed_ids,
     "times": shapes.times_of_day,
     "series": analysis.series,
     "fits": kernels.fits,

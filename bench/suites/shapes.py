@@ -1,11 +1,12 @@
 """Registries in several tables, with one row a dose, or with times of day, and shapes that strain memory."""
 
 from dataclasses import replace
+from math import nan
 
 from bench.czech import ENROLLMENTS
 from bench.inputs import Tables
 from bench.lines import READY, Line, Lines, beside
-from bench.measure import Work, race
+from bench.measure import Timing, Work, race
 from bench.rig import Rig, baseline, validation
 
 PEOPLE, PEOPLE_WITH_TIMES = 5_000_000, 1_000_000
@@ -25,15 +26,32 @@ def shapes(rig: Rig) -> Lines:
         "The same with linked deaths": rig.inputs.with_linked_deaths(people),
         "The same as one row a dose": rig.inputs.with_a_row_a_dose(people),
     }
+    with_periods = rig.inputs.with_periods(people)
     yield READY
     works = {name: run_of_tables(rig, tables) for name, tables in registries.items()}
     works["join"] = baseline("plain_join", joined.source, *joined.others)
+    works["periods"] = run_of_tables(rig, with_periods)
+    works["join of periods"] = baseline("plain_join_of_periods", with_periods.source, *with_periods.others)
     works["validate"] = validation(joined.source, "--layout", joined.layout)
     took = race(works, rig.repeats)
     yield Line("Plain join of people and doses (DuckDB)", timing=took["join"])
     for name in registries:
-        yield beside(name, took[name], took["join"], "the plain join", 2.5, 1)
+        yield beside(name, took[name], took["join"], "the plain join", 2, 1)
+    yield beside(
+        "As many with several periods each", took["periods"], took["join of periods"], "their plain join", 2, 1
+    )
     yield beside("`kcor validate`, with the dose table", took["validate"], took[next(iter(registries))], "its run", 2)
+
+
+def hashed_ids(rig: Rig) -> Lines:
+    people = rig.inputs.scaled(PEOPLE)
+    kinds = [(ids, suffix) for suffix in ("csv", "parquet") for ids in ("short", "hashed")]
+    works = {"-".join(kind): run_of_tables(rig, rig.inputs.with_dose_table(people, *kind)) for kind in kinds}
+    yield READY
+    took = race(works, rig.repeats)
+    for suffix, name in {"csv": "CSV", "parquet": "Parquet"}.items():
+        hashed, short = (Timing(took[f"{ids}-{suffix}"].stages.get("read records", nan)) for ids in ("hashed", "short"))
+        yield beside(f"Reading IDs that span all of int64, from {name}", hashed, short, "short ones", 1.5)
 
 
 def tenfold(rig: Rig) -> Lines:

@@ -8,10 +8,10 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeGuard, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, overload
 
 from kcor_engine.api import signatures, wording
-from kcor_engine.base.calls import is_spark_frame, public_call, raises_warnings
+from kcor_engine.base.calls import is_result, is_spark_frame, public_call, raises_warnings
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.reporter import Reporter
 from kcor_engine.study.context import Job, limit_libraries
@@ -37,15 +37,11 @@ __all__ = [
 Output = str | os.PathLike[str]
 
 
-def _is_result(source: object) -> "TypeGuard[Result]":
-    return type(source).__module__ == "kcor_engine.store.run_result"  # which is too slow to import for this
-
-
 @contextmanager
 def _job(command: str, study: StudyFile, options: Mapping[str, object], source: object = None) -> Iterator[Job]:
     """Settle a command's settings. Its module is imported inside the block, once the libraries have their limits."""
     try:
-        earlier = source._findings.study if _is_result(source) else None
+        earlier = cast("Result", source)._findings.study if is_result(source) else None
         settings = resolve(command, study, options, earlier)
         job = Job(settings.with_(engine="spark") if is_spark_frame(source) else settings)
         with public_call(job.reporter):

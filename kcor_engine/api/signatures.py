@@ -29,7 +29,8 @@ _ARGUMENTS = {
 
 def returned_by(command: str) -> Any:
     """The type of a command's result. Asking for it loads the libraries that do the work."""
-    return get_type_hints(import_module(f"kcor_engine.commands.{command}").execute)["return"]
+    late = {"Result": import_module("kcor_engine.store.run_result").Result}  # `run` imports it while it reads
+    return get_type_hints(import_module(f"kcor_engine.commands.{command}").execute, localns=late)["return"]
 
 
 def _settings(command: str) -> dict[str, FieldInfo]:

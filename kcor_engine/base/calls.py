@@ -85,3 +85,7 @@ def public_call(reporter: Reporter) -> Iterator[None]:
 
 def is_spark_frame(item: object) -> bool:
     return type(item).__module__.startswith("pyspark.sql")
+
+
+def is_result(item: object) -> bool:
+    return type(item).__module__ == "kcor_engine.store.run_result"  # which is too slow to import for this

@@ -38,6 +38,16 @@ def keep(name: str, content: bytes) -> None:
         partial.replace(_path(name))
 
 
+def is_lacking(name: str) -> bool:
+    """Whether nothing is kept under this name, although it could be."""
+    try:
+        path = _path(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return not path.exists() and os.access(path.parent, os.W_OK)
+    except (OSError, RuntimeError):
+        return False
+
+
 class CompiledTemplates(jinja2.BytecodeCache):
     """Spares each run the compiling of the SQL steps and the pages. Jinja checks an entry against its source."""
 

@@ -86,21 +86,21 @@ def _run_steps(
 
 def _count_later_doses(people: People, flows: pl.DataFrame, watched: list[int]) -> pl.DataFrame | None:
     job = people.reader.job
-    enrolled = flows.filter(_IS_ENROLLED)
+    has_births = flows.select((_IS_ENROLLED & (pl.col("series_birth_year") >= 0)).any()).item()
     with job.stage("build cohorts"):
         ends = follow_up_ends(people, enrollments_of(people.reader.source, job))
-        return later_doses_of_run(people, ends, watched, has_births=(enrolled["series_birth_year"] >= 0).any())
+        return later_doses_of_run(people, ends, watched, has_births)
 
 
-def _ledger_of_people(flows: pl.DataFrame) -> list[LedgerEntry]:
+def _ledger_of_people(standings: pl.DataFrame) -> list[LedgerEntry]:
     """Who is not enrolled, and why."""
-    left_out = flows.filter(~_IS_ENROLLED).group_by("enrollment", "standing").agg(pl.sum("people"))
+    left_out = standings.filter(~_IS_ENROLLED).group_by("enrollment", "standing").agg(pl.sum("people"))
     return [(week_name(week), Standing(standing).name, count) for week, standing, count in sorted(left_out.rows())]
 
 
-def _warn_of_the_unenrolled(flows: pl.DataFrame, job: Job) -> None:
+def _warn_of_the_unenrolled(standings: pl.DataFrame, job: Job) -> None:
     """Shares are of the people who had no event before enrollment, at the enrollment that loses most."""
-    living = flows.filter(~pl.col("standing").is_in([int(Standing.died_before), int(Standing.outcome_before)]))
+    living = standings.filter(~pl.col("standing").is_in([int(Standing.died_before), int(Standing.outcome_before)]))
     events = pl.col("people") * pl.col("how").is_in([int(Exit.death), int(Exit.outcome)])
     for standing, (why, remedy) in _UNENROLLED.items():
         is_lost = pl.col("standing") == int(standing)
@@ -130,14 +130,15 @@ def aggregate_records(
         later_doses = _count_later_doses(people, flows, watched) if with_later_doses else None
         if beside:
             beside(people)
-    _warn_of_the_unenrolled(flows, job)
+    standings = flows.group_by("enrollment", "standing", "how").agg(pl.sum("people"))
+    _warn_of_the_unenrolled(standings, job)
     origin = replace(
         source.origin(),
         outcome=people.reader.outcome,
         birth_band_years=people.reader.band_years,
         brands=job.study.brands,
         design=job.study.design,
-        ledger=people.ledger + _ledger_of_people(flows),
+        ledger=people.ledger + _ledger_of_people(standings),
         later_doses=later_doses,
         only_dosed=people.are_all_dosed or source.sidecar.only_dosed,
     )

@@ -1,18 +1,18 @@
 """The steps on DuckDB. It reads flat records as one Arrow stream, and joins tables a share of the IDs at a time."""
 
-import ctypes
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
-from typing import TypeVar
+from functools import cached_property
+from itertools import chain, islice
+from typing import TYPE_CHECKING, TypeVar
 
-import duckdb
 import polars as pl
 import pyarrow as pa
 
 from kcor_engine.base.errors import KcorError
+from kcor_engine.base.memory import return_freed_memory
 from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.cohorts.engine import Engine, Steps, arrow_schema, names_read
 from kcor_engine.cohorts.profiles import profiles_of
@@ -26,8 +26,10 @@ from kcor_engine.read.records import tables as records
 from kcor_engine.study.context import Job
 from kcor_engine.study.values import SMALLEST_MEMORY, size_in_bytes
 
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection as Connection
+
 Outcome = TypeVar("Outcome")
-Connection = duckdb.DuckDBPyConnection
 
 # What the interpreter, the libraries and the reader's buffers take beside DuckDB.
 _OVERHEAD = 0.7 * size_in_bytes(SMALLEST_MEMORY)
@@ -41,18 +43,15 @@ _KEPT_WITH_IDS = ("place", "is_repeat")
 def _room_reported() -> Iterator[None]:
     try:
         yield
-    except (duckdb.OutOfMemoryException, duckdb.IOException, OSError) as error:
+    except Exception as error:
+        import duckdb
+
+        if not isinstance(error, duckdb.OutOfMemoryException | duckdb.IOException | OSError):
+            raise
         raise KcorError(
             f"The aggregation ran out of memory or of temporary disk space: {str(error).splitlines()[0]}",
             "Raise --memory-limit, free some space or set TMPDIR, or use fewer enrollments or stratifiers.",
         ) from None
-
-
-def _return_freed_memory() -> None:
-    """Allocators keep what a step has freed. The next step allocates elsewhere, and would come on top of it."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 class DuckDB(Engine):
@@ -62,6 +61,18 @@ class DuckDB(Engine):
         self._job = job
         with _room_reported():
             self._spill = SpillFolder()
+        self._buckets: dict[str, Buckets] = {}
+        self._rests_on: dict[str, set[str]] = {}  # for each of those tables and each view, the ones that it reads
+        self._stopping = threading.Event()
+        self._stream_error: BaseException | None = None
+        self._head_start = ThreadPoolExecutor(1)
+
+    @cached_property
+    def _connection(self) -> "Connection":
+        """It is made on first use, when flat records are already being read."""
+        import duckdb
+
+        job = self._job
         settings: dict[str, str | bool | int | float | list[str]] = {
             "threads": job.threads - (job.reading_threads if 1 < job.reading_threads < job.threads else 0),
             "preserve_insertion_order": False,
@@ -73,12 +84,9 @@ class DuckDB(Engine):
         }
         if job.memory:
             settings["memory_limit"] = f"{int(0.55 * (job.memory - _OVERHEAD))}B"
-        self._connection = duckdb.connect(config=settings)
-        self._connection.sql("SET enable_progress_bar = false")
-        self._buckets: dict[str, Buckets] = {}
-        self._rests_on: dict[str, set[str]] = {}  # for each of those tables and each view, the ones that it reads
-        self._stopping = threading.Event()
-        self._stream_error: BaseException | None = None
+        connection = duckdb.connect(config=settings)
+        connection.sql("SET enable_progress_bar = false")
+        return connection
 
     def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]:
         return open_tables(source, recognise, job)
@@ -108,6 +116,7 @@ class DuckDB(Engine):
                 with _room_reported():
                     self._buckets[name].add(values["id"], values)
             yield values
+        return_freed_memory()
         if name in self._buckets:
             self._rests_on[name] = {name}
 
@@ -125,9 +134,11 @@ class DuckDB(Engine):
         steps.show("profiles", "profiles")
 
     def _offer_stream(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> None:
+        first = self._head_start.submit(list, islice(stream, 1))
+
         def batches() -> Iterator[pa.RecordBatch]:
             try:
-                for values in stream:
+                for values in chain(first.result(), stream):
                     yield pa.record_batch([as_arrow(values[column]) for column in schema.names], schema=schema)
             except Exception as error:  # DuckDB would wrap it in one of its own
                 self._stream_error = error
@@ -137,7 +148,7 @@ class DuckDB(Engine):
     def _on_threads(self, work: Callable[[range], Outcome], shares: Sequence[range]) -> list[Outcome]:
         """Queries run beside the main thread, so Ctrl-C lands here and not in DuckDB, which would garble or lose it."""
         if self._job.memory:
-            _return_freed_memory()
+            return_freed_memory()
         with _room_reported(), ThreadPoolExecutor(self._job.threads) as pool:
             futures = []
             try:
@@ -157,12 +168,12 @@ class DuckDB(Engine):
         """The tables with IDs that a query reads, itself or through views."""
         return set().union(*(self._rests_on.get(name, ()) for name in names_read(sql)))
 
-    def _offer(self, connection: Connection, tables: set[str], share: range) -> None:
+    def _offer(self, connection: "Connection", tables: set[str], share: range) -> None:
         text_ids = any(buckets.has_text_ids for buckets in self._buckets.values())
         for name in tables:
             connection.register(name, self._buckets[name].share(share, text_ids))
 
-    def _run(self, tables: set[str], query: Callable[[Connection], Outcome]) -> list[Outcome]:
+    def _run(self, tables: set[str], query: Callable[["Connection"], Outcome]) -> list[Outcome]:
         def on_share(share: range) -> Outcome:
             with closing(self._connection.cursor()) as connection:
                 self._offer(connection, tables, share)
@@ -200,8 +211,11 @@ class DuckDB(Engine):
         return pl.concat(self._run(self._tables_under(sql), lambda connection: pl.DataFrame(connection.sql(sql))))
 
     def close(self) -> None:
+        self._stopping.set()
         try:
-            self._connection.close()
+            self._head_start.shutdown()
+            if "_connection" in vars(self):
+                self._connection.close()
         finally:
             self._spill.remove()
-            _return_freed_memory()
+            return_freed_memory()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kcor_engine.base.errors import InputError, OptionError
 from kcor_engine.commands import inputs
+from kcor_engine.commands.opening import open_source
 from kcor_engine.estimate.tables import ledger_table, named
 from kcor_engine.model.notices import NOT_PROTECTED
 from kcor_engine.store.exports import Export
@@ -27,7 +28,7 @@ class ShownSteps(PrintedResult):
 def execute(source: object, output: PathLike | None, job: Job) -> Written | ShownSteps:
     if output is None and not job.study.show_sql:
         raise OptionError("kcor aggregate needs a file to write.", "Name one with -o, as in -o cohorts.parquet.")
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     if opened.representation != "records":
         raise InputError(f"{opened.name} holds counts or hazards, not records.", "Use kcor convert --to cmr.")
     if job.study.show_sql:

@@ -10,7 +10,7 @@ from kcor_engine.cohorts.people import People
 from kcor_engine.cohorts.rollout import count_doses, require_dose_dates
 from kcor_engine.commands.controls import Controls, controls_of
 from kcor_engine.commands.crosscheck import crosscheck_of
-from kcor_engine.commands.finishing import check_folder
+from kcor_engine.commands.opening import check_folder
 from kcor_engine.commands.rollout import rollout_of
 from kcor_engine.commands.sensitivity import sensitivity_of
 from kcor_engine.commands.windows import windows_of

@@ -9,7 +9,8 @@ from kcor_engine.checks.controls.negative import age_shift, by_sex
 from kcor_engine.checks.controls.synthetic import synthetic_controls
 from kcor_engine.checks.controls.worlds import worlds_study
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.commands.finishing import facts_of, result_of, save_if_asked
+from kcor_engine.commands.opening import check_folder, open_source
 from kcor_engine.estimate.analysis import plan_for
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.flags import FAIL
@@ -65,7 +66,7 @@ class Controls(CheckResult):
 
 
 def _control_input(source: object, output: PathLike | None, job: Job) -> Controls:
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     check_folder(output, CONTROLS, ["controls.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     return controls_of(counts, opened, job)

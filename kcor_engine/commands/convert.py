@@ -7,6 +7,7 @@ import polars as pl
 
 from kcor_engine.base.errors import InputError, OptionError, listed
 from kcor_engine.commands import inputs
+from kcor_engine.commands.opening import open_source
 from kcor_engine.estimate.series.spreading import by_week
 from kcor_engine.model.counts import OF_THE_DOSE, Counts
 from kcor_engine.model.flags import NOT_IDENTIFIED
@@ -126,7 +127,7 @@ def execute(source: object, output: PathLike, job: Job) -> Written:
         raise OptionError("--with-sizes applies to --to hazard.", "Leave it out.")
     if study.bin_weeks > 1:
         job.warn("--bin-weeks is a setting of the analysis, and merges no rows of this file. Give it to kcor run.")
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     export = Export.to(output, job.inputs)
     if opened.representation == study.to == "records":
         inputs.check_records(opened, job)

@@ -2,7 +2,8 @@
 
 from kcor_engine.checks.crosscheck.table import crosscheck_table, require_counts
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.commands.finishing import facts_of, result_of, save_if_asked
+from kcor_engine.commands.opening import check_folder, open_source
 from kcor_engine.estimate.analysis import analyse, prepare
 from kcor_engine.model.counts import Counts
 from kcor_engine.read.source import Source
@@ -20,7 +21,7 @@ class Crosscheck(CheckResult):
 
 
 def execute(source: object, output: PathLike | None, job: Job) -> Crosscheck:
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     check_folder(output, CROSSCHECK, ["crosscheck.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     return save_if_asked(crosscheck_of(counts, opened, job), output)

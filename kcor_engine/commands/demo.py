@@ -4,7 +4,9 @@ import tempfile
 from pathlib import Path
 
 from kcor_engine.commands import run, simulate
-from kcor_engine.commands.finishing import check_folder, save_if_asked
+from kcor_engine.commands.finishing import save_if_asked
+from kcor_engine.commands.first_run import chart_script_made
+from kcor_engine.commands.opening import check_folder
 from kcor_engine.store.folder import COHORTS
 from kcor_engine.store.run_result import Result
 from kcor_engine.store.saved import PathLike
@@ -28,7 +30,10 @@ DEMO_STUDY = {
 def execute(output: PathLike | None, job: Job) -> Result:
     check_folder(output, RUN, [*run.MAIN_FILES, COHORTS], job)
     job = job.under(job.study.with_(**DEMO_REGISTRY, **DEMO_STUDY))
-    with tempfile.TemporaryDirectory(prefix="kcor-demo-") as folder:
+    with (
+        chart_script_made(job, is_saved=output is not None),
+        tempfile.TemporaryDirectory(prefix="kcor-demo-") as folder,
+    ):
         result = run.execute(simulate.execute(Path(folder) / "simulated-registry.parquet", job, DEMO_BIRTHS), None, job)
     result._findings.facts.truth = job.study.effect
     return save_if_asked(result, output)

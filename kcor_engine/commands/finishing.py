@@ -1,9 +1,8 @@
-"""Before and after the work of a command that has a results folder."""
+"""After the work of a command that has a results folder."""
 
 import platform
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TypeVar
 
 from kcor_engine.base.errors import listed
@@ -17,19 +16,11 @@ from kcor_engine.model.notices import DESCRIPTIVE, DESIGNS, NOT_PROTECTED, ONE_C
 from kcor_engine.model.origin import Origin
 from kcor_engine.model.tables import Table, Tables
 from kcor_engine.read.source import Source
-from kcor_engine.store.folder import Folder
 from kcor_engine.store.saved import PathLike, SavedResult
-from kcor_engine.study.commands import Command
 from kcor_engine.study.context import Job
 
 Saved = TypeVar("Saved", bound=SavedResult)
 _LIBRARIES = ("duckdb", "numba", "numpy", "polars", "pyarrow", "pyspark", "scipy")
-
-
-def check_folder(output: PathLike | None, command: Command, files: list[str], job: Job) -> None:
-    """Refuse a folder that cannot take the results before the work is done, not after."""
-    if output is not None:
-        Folder(Path(output).expanduser(), command.name).check([*files, command.study_file], job.inputs)
 
 
 def _cohorts_are_doses(source: Source, origin: Origin) -> bool:

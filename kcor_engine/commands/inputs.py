@@ -6,31 +6,25 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from kcor_engine.base.errors import InputError, OptionError, listed
+from kcor_engine.base.errors import OptionError, listed
 from kcor_engine.base.weeks import week_name, week_or_interval
 from kcor_engine.cohorts.engine import Engine
 from kcor_engine.estimate.series.follow_up import chosen_enrollments, ended
 from kcor_engine.model.counts import RECENCY, Counts, recency_labels
 from kcor_engine.model.origin import DEATH, Origin
 from kcor_engine.read.cells.faults import FaultLog
-from kcor_engine.read.containers.opening import list_tables, open_tables
-from kcor_engine.read.source import Formats, Source, identify
+from kcor_engine.read.source import Source
 from kcor_engine.read.summaries.cmr import read_cmr
 from kcor_engine.read.summaries.intervals import read_intervals
 from kcor_engine.read.summaries.risk_sets import warn_of_oddities
 from kcor_engine.read.summaries.weights import read_weights
-from kcor_engine.store.folder import COHORTS
-from kcor_engine.store.run_result import Result
-from kcor_engine.study.commands import INPUT
 from kcor_engine.study.context import Job
-from kcor_engine.study.files import flag
 from kcor_engine.study.settings import Study
 
 if TYPE_CHECKING:
     from kcor_engine.cohorts.people import People
 
 _ANY_WEEK = "2100-W01"  # the cohort rules count in calendar weeks; this one is after every birth, and is never shown
-_AS_WRITTEN = {"layout": None, "columns": (), "table": None, "sheet": None}  # for a cohort table of our own
 
 
 def _cohort_rules(origin: Origin) -> dict[str, object]:
@@ -87,58 +81,6 @@ def settle_study(study: Study, counts: Counts) -> Study:
         changes["enroll"] = study.enroll or tuple(map(week_name, ends))
         changes["end"] = study.end or week_name(max(ends.values()))
     return study.with_(**changes)
-
-
-def _as_the_layout_says(source: object, formats: Formats, job: Job) -> Job:
-    """The job with the layout's choice of a table and its names for the columns, unless options give them."""
-    study = job.study
-    layout = formats.layouts.get(job.study.layout or "")
-    if layout and layout.columns and not study.columns:
-        study = study.with_(columns=tuple(layout.columns))
-    # The table of people may also be named directly, as a file or a frame.
-    if layout and layout.table and not study.table and not study.sheet and list_tables(source, job):
-        study = study.with_(table=layout.table)
-    return job.under(study)
-
-
-def _source_of(result: Result, job: Job) -> Source:
-    """What a run has read. Its counts serve again, unless an option asks for others."""
-    if result._source is None:
-        if result._loaded_from is None or result._cohorts is None:
-            raise InputError(
-                "This result does not hold its counts, as it is a copy or was saved from a table of counts.",
-                "Give its input in place of it, with the keywords of its `settings`.",
-            )
-        return open_source(result._loaded_from / COHORTS, job.under(job.study.with_(**_AS_WRITTEN)))
-    job.inputs.extend(result._inputs)
-    earlier = result._findings.study
-    names = {name for section in INPUT for name in section.model_fields} - {"by"}  # counts keep every stratifier
-    for name in sorted(names & job.study.model_fields_set):
-        if getattr(job.study, name) != getattr(earlier, name):
-            raise OptionError(
-                f"{flag(name)} cannot change, as the result holds counts that were read under its own.",
-                "Give the input itself in place of the result.",
-            )
-    return result._source
-
-
-def open_source(source: object, job: Job) -> Source:
-    """Find the input's tables, and tell their format from their headers. No row is read yet."""
-    if isinstance(source, Result):
-        return _source_of(source, job)
-    formats = Formats(job.study.layout)
-    reading = _as_the_layout_says(source, formats, job)
-    if job.study.engine == "spark":
-        from kcor_engine.cohorts.spark.session import open_for_spark
-
-        tables = open_for_spark(
-            source, formats.recognises, reading, lambda table: formats.nearest(table.header)[0] in formats.layouts
-        )
-    elif job.study.spark_master:
-        raise OptionError("--spark-master applies to --engine spark.", "Add that option, or leave this one out.")
-    else:
-        tables = open_tables(source, formats.recognises, reading)
-    return identify(source, tables, formats, job)
 
 
 def start_engine(job: Job) -> Engine:

@@ -4,7 +4,8 @@ import polars as pl
 
 from kcor_engine.cohorts.rollout import DoseCounts, read_doses
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.commands.finishing import facts_of, result_of, save_if_asked
+from kcor_engine.commands.opening import check_folder, open_source
 from kcor_engine.estimate.hazards import hazard_of
 from kcor_engine.estimate.series.selection import warn_of_late_strata
 from kcor_engine.model.columns import SINCE_DOSE
@@ -52,7 +53,7 @@ class Rollout(CheckResult):
 
 
 def execute(source: object, output: PathLike | None, job: Job) -> Rollout:
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     check_folder(output, ROLLOUT, [f"{name}.parquet" for name in _TABLES], job)
     return save_if_asked(rollout_of(read_doses(opened, inputs.start_engine(job), job), opened, job), output)
 

@@ -1,50 +1,31 @@
-"""The main job: from any input to KCOR, with its intervals and diagnostics."""
+"""The main job: from any input to KCOR, with its intervals and diagnostics.
 
-from dataclasses import replace
+Each stage is imported as late as it can be. Importing takes one core, and work that has begun keeps the others busy.
+"""
 
-import polars as pl
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
-from kcor_engine.commands.inputs import load_counts, open_source
-from kcor_engine.estimate.analysis import plan_for
-from kcor_engine.estimate.series.plan import Plan
-from kcor_engine.estimate.tables import baseline_table, ledger_table
-from kcor_engine.estimate.whole_run import analyse_in_blocks
-from kcor_engine.model.counts import Counts
-from kcor_engine.model.tables import Table
+from kcor_engine.base.memory import return_freed_memory
+from kcor_engine.base.parallel import alongside
+from kcor_engine.commands.first_run import chart_script_made, fits_compiled
 from kcor_engine.store.folder import COHORTS
-from kcor_engine.store.long_tables import BlockWriter
-from kcor_engine.store.run_result import Result
-from kcor_engine.store.saved import PathLike
 from kcor_engine.study.commands import RUN
 from kcor_engine.study.context import Job
 
-_WEEKLY = ("kcor", "curves")
+if TYPE_CHECKING:
+    from kcor_engine.store.run_result import Result
+
 MAIN_FILES = ["summary.csv", "kcor.parquet"]
 
 
-def _analyse_into_tables(
-    counts: Counts, plan: Plan, output: PathLike | None, notices: list[str], job: Job
-) -> dict[str, Table]:
-    """Analyse the series a block at a time. Tables with a row for each week go to disk as they come, once long."""
-    writer = BlockWriter(output, job.threads)
-    parts: dict[str, list[pl.DataFrame]] = {}
-    for frames in analyse_in_blocks(counts, plan, job):
-        for name, frame in frames.items():
-            held = parts.setdefault(name, [])
-            if name in _WEEKLY:
-                writer.append(name, frame)
-            else:
-                held.append(frame)
-    weekly = writer.finish(notices)
-    return {name: weekly[name] if name in _WEEKLY else pl.concat(held, rechunk=True) for name, held in parts.items()}
+def _analysed(source: object, output: str | os.PathLike[str] | None, job: Job) -> "Result":
+    from kcor_engine.commands.inputs import load_counts
+    from kcor_engine.commands.opening import check_folder, open_source
 
-
-def execute(source: object, output: PathLike | None, job: Job) -> Result:
-    """Read the input into counts, analyse them, and save the tables with their page."""
     opened = open_source(source, job)
-    from_records = opened.representation == "records"
-    check_folder(output, RUN, [*MAIN_FILES, COHORTS] if from_records else MAIN_FILES, job)
+    check_folder(output, RUN, [*MAIN_FILES, COHORTS] if opened.representation == "records" else MAIN_FILES, job)
 
     checks = None
     if job.study.checks:
@@ -53,22 +34,24 @@ def execute(source: object, output: PathLike | None, job: Job) -> Result:
         checks = AllChecks(opened, job)
         checks.check_folder(output)
 
-    counts, job = load_counts(opened, job, with_later_doses=True, beside=checks.work_on_people() if checks else None)
-    with job.stage("fit"):
-        plan = plan_for(counts, job)
-    facts = facts_of(job, opened, plan, counts)
+    with fits_compiled(job), alongside(lambda: import_module("kcor_engine.commands.run_tables"), job.threads):
+        beside = checks.work_on_people() if checks else None
+        counts, job = load_counts(opened, job, with_later_doses=True, beside=beside)
+    from kcor_engine.commands.run_tables import result_of_run
 
-    tables = _analyse_into_tables(counts, plan, output, facts.notices, job)
-    tables["ledger"] = ledger_table(counts.origin.ledger + plan.ledger)
-    tables["baseline"] = baseline_table(counts, plan)
-    if counts.origin.later_doses is not None:
-        tables["later_doses"] = counts.origin.later_doses
-
-    result = result_of(Result, tables, facts, job)
-    result._cohorts = counts if from_records and None not in counts.enrollments() else None
-    result._source = replace(opened, counts=counts)
+    result = result_of_run(counts, opened, output, job)
     if checks:
         checks.work_on_counts(counts, job)
         result._checks = checks.results
-        facts.checks = checks.lines()
-    return save_if_asked(result, output)
+        result._findings.facts.checks = checks.lines()
+    return result
+
+
+def execute(source: object, output: str | os.PathLike[str] | None, job: Job) -> "Result":
+    """Read the input into counts, analyse them, and save the tables with their page."""
+    with chart_script_made(job, is_saved=output is not None):
+        result = _analysed(source, output, job)
+    if output is not None:
+        return_freed_memory()
+        result.save(output)
+    return result

@@ -7,7 +7,8 @@ import polars as pl
 from kcor_engine.checks.grid import grid_of
 from kcor_engine.checks.sensitivity import sensitivity_tables
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.commands.finishing import facts_of, result_of, save_if_asked
+from kcor_engine.commands.opening import check_folder, open_source
 from kcor_engine.estimate.analysis import prepare
 from kcor_engine.model.counts import Counts
 from kcor_engine.read.source import Source
@@ -45,7 +46,7 @@ class Sensitivity(CheckResult):
 
 
 def execute(source: object, output: PathLike | None, job: Job) -> Sensitivity:
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     check_folder(output, SENSITIVITY, ["sensitivity.parquet"], job)
     counts, job = inputs.load_counts(opened, job)
     return save_if_asked(sensitivity_of(counts, opened, job), output)

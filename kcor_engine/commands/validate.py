@@ -13,6 +13,7 @@ from kcor_engine.base.weeks import week_or_interval
 from kcor_engine.cohorts import population
 from kcor_engine.cohorts.aggregation import survey_people
 from kcor_engine.commands import inputs
+from kcor_engine.commands.opening import open_source
 from kcor_engine.estimate.tables import ledger_table
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.origin import LedgerEntry, of_input
@@ -171,7 +172,7 @@ def execute(source: object, job: Job) -> Validation:
     if job.study.write_layout:
         return _with_new_layout(source, Path(job.study.write_layout).expanduser(), job)
     with proposing_for_tables(source, job):
-        opened = inputs.open_source(source, job)
+        opened = open_source(source, job)
     log = FaultLog("report")
     ledger: list[LedgerEntry] = []
     portrait: dict[str, str] = {}

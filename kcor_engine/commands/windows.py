@@ -4,7 +4,8 @@ import polars as pl
 
 from kcor_engine.checks.windows import scan_windows
 from kcor_engine.commands import inputs
-from kcor_engine.commands.finishing import check_folder, facts_of, result_of, save_if_asked
+from kcor_engine.commands.finishing import facts_of, result_of, save_if_asked
+from kcor_engine.commands.opening import check_folder, open_source
 from kcor_engine.model.counts import Counts
 from kcor_engine.model.notices import NOT_PROTECTED
 from kcor_engine.read.source import Source
@@ -27,7 +28,7 @@ class Windows(CheckResult):
 
 
 def execute(source: object, output: PathLike | None, job: Job) -> Windows:
-    opened = inputs.open_source(source, job)
+    opened = open_source(source, job)
     check_folder(output, WINDOWS, ["windows.parquet"], job)
     counts, job = inputs.load_counts(opened, job, pools=False)
     return save_if_asked(windows_of(counts, opened, job), output)

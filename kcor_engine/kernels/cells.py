@@ -8,8 +8,8 @@ from kcor_engine.kernels.delimit import QUOTE, SPACE
 from kcor_engine.kernels.jit import kernel, step
 
 _MIX = 0x2545F4914F6CDD1D
-SUBSTITUTE = 26  # stands for a zero byte in a cell
 _TILE_BLOCKS = 32
+TILE_WORDS = 2 * 64 * _TILE_BLOCKS
 
 
 @step
@@ -74,11 +74,13 @@ def code_cells(
     breaks: Array,
     ends: Array,
     slot_of: Array,
+    wanted_from: Array,
     codes: Array,
     spans: Array,
     rows: Array,
     table: Array,
     distinct: Array,
+    cells: Array,
 ) -> int:
     """Code the wanted cells of `text[:cut]`; returns the number of rows, or -1 if `table` is too small.
 
@@ -87,12 +89,8 @@ def code_cells(
     which is 0 for a row without content. `table` is a hash table with four words an entry: a text's first
     eight bytes, its last eight, its length and slot, and its start and code. Slots past the last row of `codes`
     are rows of `spans`, whose cells are not coded: each gets its start in the upper half and its length in the lower.
+    `wanted_from` has for each column a bit for each wanted column from it on. `cells` is room for `TILE_WORDS`.
     """
-    # For each column, a bit for each wanted column from it on.
-    wanted_from = np.zeros(len(slot_of), np.int64)
-    for column in range(len(slot_of) - 2, -1, -1):
-        wanted_from[column] = (wanted_from[column + 1] << 1) | (slot_of[column] >= 0)
-    cells = np.empty(2 * 64 * _TILE_BLOCKS, np.int64)
     room = len(table) // 8
     last_column = len(slot_of) - 1
     blocks = (cut + 63) >> 6
@@ -146,18 +144,6 @@ def code_cells(
         else:
             rows[1, earlier_row] = 0
     return row
-
-
-@kernel
-def join_cells(text: Array, starts: Array, lengths: Array, joined: Array) -> None:
-    """Copy cells into `joined`, each followed by a zero byte, for Python to split in one call."""
-    at = 0
-    for cell in range(len(starts)):
-        for place in range(starts[cell], starts[cell] + lengths[cell]):
-            joined[at] = text[place] if text[place] != 0 else SUBSTITUTE
-            at += 1
-        joined[at] = 0
-        at += 1
 
 
 @kernel

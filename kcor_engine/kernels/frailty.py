@@ -174,3 +174,10 @@ def fit_rows(
         fitted[1, row] = theta
         fitted[2, row] = math.sqrt(squares / count)
         fitted[3, row] = count
+
+
+def fit_no_rows() -> None:
+    """Compile `fit_rows` for the types that it is always given."""
+    table = np.empty((0, 0))
+    edges = np.empty(0, np.int64)
+    fit_rows(np.empty(0), table, edges, edges, 0, 0, table, np.empty(0, np.int8))

@@ -200,3 +200,13 @@ def fit_rows(
         status[row] = _climb(x, seen, count, total, is_curved, work, fitted[row], covariance[row])
         if is_curved and fitted[row, 1] * centre[row] >= 1:  # θ has run off to infinity
             status[row] = NO_OPTIMUM
+
+
+def fit_no_rows() -> None:
+    """Compile `fit_rows` for the types that it is always given."""
+    row = np.empty(0)
+    table = np.empty((0, 0))
+    fit_rows(
+        table, table, table, np.empty((0, 0), bool), np.empty(0, np.int64), row, table, False,
+        0, 0, table, np.empty((0, 0, 0)), row, np.empty(0, np.int8),
+    )  # fmt: skip

@@ -16,7 +16,7 @@ from kcor_engine.model.tables import week_names
 from kcor_engine.read.sidecar import Representation, Sidecar
 from kcor_engine.read.source import schema_of
 
-BLOCK_ROWS = 500_000
+BLOCK_ROWS = 100_000
 _CMR_STRATA = {"sex": "Sex", "dcci": "DCCI", BRAND: "Brand"}
 
 

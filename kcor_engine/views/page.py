@@ -2,15 +2,15 @@
 
 from functools import cache
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
 
 from kcor_engine.base.package import PRODUCER
-from kcor_engine.base.user_cache import CompiledTemplates, keep, recall
+from kcor_engine.base.user_cache import CompiledTemplates
 from kcor_engine.model.findings import Findings
+from kcor_engine.views.chart_script import chart_script
 from kcor_engine.views.payload import payload
 from kcor_engine.views.presenter import Presenter
 from kcor_engine.views.text import NOTHING, Heading, TextTable
@@ -20,18 +20,6 @@ _LONGEST_UNBROKEN = 20
 _MOST_COLUMNS_ON_A_PHONE = 3
 
 _ASSETS = Path(__file__).parent / "assets"
-
-
-def chart_script() -> str:
-    name = f"charts-{version('vl-convert-python')}.js"
-    if kept := recall(name):
-        return kept.decode()
-    import vl_convert
-
-    script = vl_convert.javascript_bundle()  # type: ignore[call-arg]
-    script = script.replace("</script", "<\\/script").replace("<!--", "<\\x21--")
-    keep(name, script.encode())
-    return script
 
 
 def _column_class(name: str, is_numeric: bool) -> str:

@@ -10,7 +10,8 @@ from polars.testing import assert_frame_equal
 from support.tables import WINDOW, assert_same_estimates, events_table
 
 import kcor_engine as kcor
-from kcor_engine.commands.inputs import open_source, read_summary
+from kcor_engine.commands.inputs import read_summary
+from kcor_engine.commands.opening import open_source
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.containers import arrow_table, blocks
 from kcor_engine.read.summaries import columns as fields

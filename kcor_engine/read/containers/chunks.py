@@ -6,16 +6,18 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 
 from kcor_engine.base import limits
-from kcor_engine.base.arrays import Array
-from kcor_engine.kernels.cells import SUBSTITUTE, code_cells, cut_cells, join_cells
+from kcor_engine.base.arrays import Array, ramps
+from kcor_engine.kernels.cells import TILE_WORDS, code_cells, cut_cells
 from kcor_engine.kernels.delimit import CR, LF
 from kcor_engine.read.containers.arrow_table import IndexedCells
 from kcor_engine.read.containers.dialect import too_long
 from kcor_engine.read.containers.table import Batch, Cell, Cells, UncodedCells
 
 DICTIONARY_ENTRIES = 1 << 14
+_SUBSTITUTE = 26  # stands for a zero byte in a cell
 
 
 def line_ends(text: Array) -> Array:
@@ -53,6 +55,9 @@ class Chunk:
         whole = [column for column in columns if column in uncoded]
         slot_of = np.full(width + 1, -1, np.int32)
         slot_of[coded + whole] = range(len(columns))
+        is_wanted = sliding_window_view(np.append(slot_of >= 0, np.zeros(63, bool)), 64)
+        wanted_from = np.packbits(is_wanted, axis=1, bitorder="little").view(np.int64).ravel()
+        tile = np.empty(TILE_WORDS, np.int64)
         entries = DICTIONARY_ENTRIES
         count = -1
         rows = np.empty((2, self.most_rows), np.int32)
@@ -62,8 +67,9 @@ class Chunk:
             table = np.zeros(4 * entries, np.int64)
             distinct = np.zeros(len(coded), np.int64)
             count = code_cells(
-                self.text, self.size, self.breaks, self.ends, slot_of, codes, spans, rows, table, distinct
-            )
+                self.text, self.size, self.breaks, self.ends, slot_of, wanted_from,
+                codes, spans, rows, table, distinct, tile,
+            )  # fmt: skip
             entries *= 8
         self._check_lengths(rows[0, :count])
         filled = slice(count) if rows[1, :count].all() else np.flatnonzero(rows[1, :count])
@@ -88,16 +94,17 @@ class Chunk:
         np.cumsum(spans & 0xFFFFFFFF, out=offsets[1:])
         joined = np.empty(offsets[-1] + 8, np.uint8)
         cut_cells(self.text, spans, offsets, joined)
-        joined[joined == 0] = SUBSTITUTE
+        joined[joined == 0] = _SUBSTITUTE
         buffers = map(pa.py_buffer, (np.packbits(spans != 0, bitorder="little"), offsets, joined))
         return UncodedCells(pa.Array.from_buffers(pa.large_binary(), len(spans), list(buffers)), _coded_bytes)
 
     def _values(self, entries: Array) -> list[Cell]:
         """The distinct cells, by slot and then by code."""
         entries = entries[np.argsort((entries[:, 2] & 0xFFFF) << 32 | (entries[:, 3] & 0x7FFFFFFF))]
-        lengths = entries[:, 2] >> 16
-        joined = np.empty(int(lengths.sum()) + len(entries), np.uint8)
-        join_cells(self.text, entries[:, 3] >> 32, lengths, joined)
+        lengths = (entries[:, 2] >> 16) + 1
+        joined = self.text[np.repeat(entries[:, 3] >> 32, lengths) + ramps(lengths)]
+        joined[joined == 0] = _SUBSTITUTE
+        joined[np.cumsum(lengths) - 1] = 0  # in place of each separator, for Python to split in one call
         return list(joined.tobytes().split(b"\0"))
 
     def _check_lengths(self, starts: Array) -> None:
