@@ -20,6 +20,7 @@ from kcor_engine.read.records.reader import NEVER, RecordReader
 
 _OBSERVATION = frozenset({"entry_day", "censor_1_day"})
 LONGEST_LIST = 12  # rows of one person up to which a list of their days is quicker than ranking them
+MOST_LISTED_PERIODS = 1000  # of one person; a list cannot spill to disk
 _OPEN_ENDED = ("entry_day", "censor_1_day", "exit_1_day")  # a blank in these is the earliest or the latest date
 
 
@@ -124,6 +125,14 @@ class Join:
             )
         return rows, most, False
 
+    def _view_periods(self, gap_days: int) -> None:
+        steps = self.steps.given(gap_days=gap_days)
+        longest = steps.engine.most_rows_of_an_id("periods_rows")
+        if longest is None or longest > MOST_LISTED_PERIODS:
+            steps.view("periods", "tables/periods")
+        else:
+            steps.given(longest=longest, are_all_short=longest <= LONGEST_LIST).view("periods", "tables/listed_periods")
+
     def _join(self) -> None:
         reader = self.reader
         layout = self.reader.layout
@@ -170,7 +179,7 @@ class Join:
         if DOSES in self._sides and layout.dose_table:
             beside.append(gather("dose_table", dose_rows, has_people=False, has_doses=True))
         if layout.periods:
-            self.steps.given(gap_days=layout.periods.gap_days).view("periods", "tables/periods")
+            self._view_periods(layout.periods.gap_days)
             beside.append("periods")
         steps = self.steps.given(
             persons=persons,

@@ -16,7 +16,7 @@ from kcor_engine.base.memory import return_freed_memory
 from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.cohorts.engine import Engine, Steps, arrow_schema, names_read
 from kcor_engine.cohorts.profiles import profiles_of
-from kcor_engine.cohorts.shares import Buckets, shares_of
+from kcor_engine.cohorts.shares import Buckets, KeyCounts, shares_of
 from kcor_engine.read.cells.decoder import Decoder, Values
 from kcor_engine.read.cells.faults import FaultLog
 from kcor_engine.read.cells.packing import Packing
@@ -34,7 +34,7 @@ Outcome = TypeVar("Outcome")
 # What the interpreter, the libraries and the reader's buffers take beside DuckDB.
 _OVERHEAD = 0.7 * size_in_bytes(SMALLEST_MEMORY)
 # The most that one table with IDs holds in memory: bytes, and a share of the memory limit.
-TABLE_BYTES = 192 << 20
+TABLE_BYTES = 96 << 20
 _TABLE_SHARE = 0.04
 _KEPT_WITH_IDS = ("place", "is_repeat")
 
@@ -62,6 +62,7 @@ class DuckDB(Engine):
         with _room_reported():
             self._spill = SpillFolder()
         self._buckets: dict[str, Buckets] = {}
+        self._key_counts: dict[str, list[KeyCounts]] = {}
         self._rests_on: dict[str, set[str]] = {}  # for each of those tables and each view, the ones that it reads
         self._stopping = threading.Event()
         self._stream_error: BaseException | None = None
@@ -186,13 +187,19 @@ class DuckDB(Engine):
     def count(self, name: str) -> int:
         return self._buckets[name].rows
 
+    def _keys_in(self, name: str) -> list[KeyCounts]:
+        if name not in self._key_counts:
+            buckets = self._buckets[name]
+            self._key_counts[name] = self._on_threads(buckets.count_keys, shares_of(buckets.rows))
+        return self._key_counts[name]
+
     def most_rows_of_an_id(self, name: str) -> int:
-        buckets = self._buckets[name]
-        return max(self._on_threads(buckets.most_rows_of_a_key, shares_of(buckets.rows)))
+        return max(share.most_rows for share in self._keys_in(name))
 
     def may_have_alike_ids(self, name: str, different: int) -> bool:
-        buckets = self._buckets[name]
-        return buckets.has_text_ids and sum(self._on_threads(buckets.count_keys, shares_of(buckets.rows))) < different
+        return (
+            self._buckets[name].may_have_alike_ids and sum(share.different for share in self._keys_in(name)) < different
+        )
 
     def view(self, name: str, sql: str) -> None:
         self._rests_on[name] = self._tables_under(sql)

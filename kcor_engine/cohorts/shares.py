@@ -7,18 +7,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.read.cells.ids import as_text, keys_of
+from kcor_engine.read.cells.groups import Groups
+from kcor_engine.read.cells.ids import as_text, keys_of, may_be_alike, reordered
+from kcor_engine.read.containers.arrow_table import gathered
 from kcor_engine.read.containers.streams import native_file
 from kcor_engine.read.containers.table import as_arrow
 
 BUCKETS = 256
 SHARE_ROWS = 400_000
 _MOST_ROWS_HELD = 2 * SHARE_ROWS
+_KEY = "id_key"  # the last column, as `keys_of` gives it
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -46,15 +50,22 @@ class _Stream:
         return pa.RecordBatchReader.from_batches(self.schema, self.batches()).__arrow_c_stream__(requested_schema)
 
 
+class KeyCounts(NamedTuple):
+    different: int
+    most_rows: int  # of one key
+
+
 class Buckets:
     """One table. Whatever passes `room` bytes goes to files whose names start with `stem`."""
 
     def __init__(self, schema: pa.Schema, stem: Path, room: int) -> None:
         self.rows = 0
         self.has_text_ids = False
+        self.may_have_alike_ids = False
         self._sizes = np.zeros(BUCKETS, np.int64)
         self._stem = stem
         self._room = room
+        schema = schema.append(pa.field(_KEY, pa.int64()))
         self._empty = pa.RecordBatch.from_arrays([pa.nulls(0, kind) for kind in schema.types], schema=schema)
         self._held: list[tuple[pa.RecordBatch, Array]] = []  # each sorted by bucket, with the edges of the buckets
         self._files: list[Path] = []
@@ -62,17 +73,21 @@ class Buckets:
     def add(self, ids: pa.Array, columns: dict[str, Array]) -> None:
         if not len(ids):
             return
-        buckets = ((keys_of(ids).view(np.uint64) * _MIX) >> np.uint64(56)).astype(np.uint8)
+        keys = keys_of(ids)
+        buckets = ((keys.view(np.uint64) * _MIX) >> np.uint64(56)).astype(np.uint8)
         order = np.argsort(buckets, kind="stable")
         edges = np.append(np.searchsorted(buckets[order], np.arange(BUCKETS, dtype=np.uint8)), len(ids))
-        is_text = ids.type != pa.int64()
         names = self._empty.schema.names
-        arrays = [ids.take(as_arrow(order)) if is_text else as_arrow(keys_of(ids)[order])]
-        arrays += [as_arrow(columns[name][order]) for name in names[1:]]
+        arrays = [
+            reordered(ids, order),
+            *(as_arrow(columns[name][order]) for name in names[1:-1]),
+            as_arrow(keys[order]),
+        ]
         self._held.append((pa.record_batch(arrays, names=names), edges))
         self.rows += len(ids)
         self._sizes += np.diff(edges)
-        self.has_text_ids |= is_text
+        self.has_text_ids |= ids.type != pa.int64()
+        self.may_have_alike_ids |= may_be_alike(ids)
         if sum(batch.get_total_buffer_size() for batch, _ in self._held) > self._room:
             self._spill()
 
@@ -104,18 +119,13 @@ class Buckets:
         schema = _joined([self._empty], text_ids).schema
         return _Stream(schema, lambda: (_joined([piece], text_ids) for piece in self._pieces(buckets)))
 
-    def _rows_of_each_key(self, buckets: range) -> Array:
-        keys = np.empty(self._rows_in(buckets), np.int64)
-        filled = 0
-        for piece in filter(len, self._pieces(buckets)):
-            keys[filled : filled + len(piece)] = keys_of(piece.column(0))
-            filled += len(piece)
-        keys.sort()
-        last_of_key = np.flatnonzero(keys[1:] != keys[:-1])
-        return np.diff(last_of_key, prepend=-1, append=len(keys) - 1)
-
-    def most_rows_of_a_key(self, buckets: range) -> int:
-        return int(self._rows_of_each_key(buckets).max())
-
-    def count_keys(self, buckets: range) -> int:
-        return int(np.count_nonzero(self._rows_of_each_key(buckets)))
+    def count_keys(self, buckets: range) -> KeyCounts:
+        groups = Groups(["low", "high"], min(self._rows_in(buckets), _MOST_ROWS_HELD))
+        numbered = []
+        for piece in gathered(piece.select([_KEY]) for piece in self._pieces(buckets)):
+            halves = piece.column(_KEY).to_numpy().view(np.int32)
+            numbered.append(groups.numbers({"low": halves[::2], "high": halves[1::2]}))
+        rows = np.zeros(groups.count, np.int64)
+        for numbers in numbered:
+            np.add.at(rows, numbers, 1)
+        return KeyCounts(different=groups.count, most_rows=int(rows.max(initial=0)))

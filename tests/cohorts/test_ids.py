@@ -4,8 +4,11 @@ import random
 from decimal import Decimal
 
 import polars as pl
+import pyarrow as pa
 import pytest
+from support.records import cohorts
 
+import kcor_engine as kcor
 from kcor_engine.base.errors import InputError
 from kcor_engine.read.cells import ids
 from kcor_engine.read.cells.fields import BAD
@@ -48,7 +51,8 @@ def test_text(tmp_path, quoting):
         pl.Series(["7", "07", None], dtype=pl.Categorical),
         pl.Series([0, 7, 10**17]),
         pl.Series([7, -3, None, 2 * 10**18]),
-        pl.Series([7, 2**64 - 1], dtype=pl.UInt64),
+        pl.Series([-(2**63), 2**63 - 1, -1, -2]),
+        pl.Series([7, 2**64 - 1, None], dtype=pl.UInt64),
         pl.Series([1e5, 1e7, 2.5, 1e15, float("nan"), None]),
         pl.Series([Decimal(7), Decimal(10**20)]),
         pl.Series([b"7", b"\xff\0"]),
@@ -58,6 +62,40 @@ def test_text(tmp_path, quoting):
 def test_typed_columns(column):
     at_once, carefully = both_ways(pl.DataFrame({"id": column}))
     assert ids.as_text(at_once).to_pylist() == carefully
+
+
+EDGES = [str(sign * 2**63 + step) for sign in (1, -1) for step in (-1, 0, 1)]
+EDGES += ["0", "-0", "-", "-07", "+7", "-7.0", "9" * 19, "-" + "9" * 19, str(2**64 + 7), "x1" * 600]
+
+
+@pytest.mark.parametrize("text", EDGES)
+def test_text_is_a_number_only_if_it_prints_as_that_int64(text):
+    at_once, carefully = both_ways(pl.DataFrame({"id": [text]}))
+    assert ids.as_text(at_once).to_pylist() == carefully
+    is_int64 = carefully[0] in {str(-(2**63)), str(1 - 2**63), str(2**63 - 1), "0", "-7"}
+    assert (at_once.type == pa.int64()) == is_int64
+    assert ids.keys_of(at_once) == ids.keys_of(ids.as_text(at_once))
+
+
+def test_hashed_ids_join_between_parquet_and_text(tmp_path, write):
+    hashes = [-(2**63), 2**63 - 1, -5, 5]
+    pl.DataFrame({"id": hashes, "born": 1940}).write_parquet(tmp_path / "people.parquet")
+    write("doses.csv", f"id,day\n{hashes[0]},2021-03-01\n-5,2021-03-01\n-5,2021-04-01\nnobody1,2021-03-01\n")
+    write("deaths.csv", f"id,died\n{hashes[1]},2021-07-05\n")
+    tables = "dose_table: {file: doses.csv, date: day}, linked: {d: {file: deaths.csv}}"
+    layout = write("l.yaml", f"{{id: id, birth_year: born, death: d.died, {tables}}}")
+    result = kcor.run(tmp_path / "people.parquet", layout=layout, enroll="2021-W24", end="2021-W30", normalize="none")
+    found = result.cohorts.group_by("Dose").agg(pl.max("Alive"), pl.sum("Dead")).sort("Dose")
+    assert found.rows() == [(0, 2, 1), (1, 1, 0), (2, 1, 0)]
+    assert "'-5' and '5'" in " ".join(result.warnings)
+
+
+def test_a_prefix_of_digits_is_taken_off_numbers_too(write):
+    write("doses.csv", "id,day\n991,2021-03-01\n")
+    layout = write("l.yaml", "{id: id, death: died, dose_table: {file: doses.csv, date: day, id_prefix: '99'}}")
+    people = write("people.csv", "id,died\n1,\n991,2021-07-05\n")
+    table = cohorts(people, layout=layout, enroll="2021-W24", end="2021-W30")
+    assert table.filter(pl.col("Dead") > 0)["Dose"].to_list() == [0]
 
 
 def test_nested_values_are_no_ids():

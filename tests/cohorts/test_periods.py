@@ -6,12 +6,18 @@ from support import slow_periods
 from support.records import cohorts
 
 import kcor_engine as kcor
+from kcor_engine.cohorts import joins
 
 
 @pytest.mark.parametrize(
     ("seed", "gap", "design"), [(1, 0, "fixed"), (2, 1, "fixed"), (3, 30, "censored"), (4, 0, "as-treated")]
 )
-def test_the_cohorts_equal_those_of_the_slow_engine(tmp_path, seed, gap, design):
+@pytest.mark.parametrize(
+    "limit", [None, "LONGEST_LIST", "MOST_LISTED_PERIODS"], ids=["short lists", "lists", "windows"]
+)
+def test_the_cohorts_equal_those_of_the_slow_engine(tmp_path, monkeypatch, limit, seed, gap, design):
+    if limit:
+        monkeypatch.setattr(joins, limit, 0)
     people, periods = slow_periods.random_registry(seed)
     source, layout = slow_periods.write(people, periods, tmp_path, gap)
     written = kcor.aggregate(source, tmp_path / "out.parquet", layout=layout, design=design, **slow.OPTIONS)

@@ -42,57 +42,66 @@ def _buffers(texts: pa.Array) -> tuple[Array, Array]:
     return found
 
 
-def _stored_numbers(column: pl.Series) -> Array:
-    """Each value that is a whole number which a key can hold, and ODD for the others."""
-    limit = _EXACT_FLOATS if column.dtype.is_float() else 10**identifiers.MOST_DIGITS
+def _stored_numbers(column: pl.Series) -> tuple[Array, pa.Array]:
+    """Where a value is odd; and the others, as int64 if that holds them, else as text."""
     whole = column.cast(pl.Int64, strict=False)
-    is_plain = whole.is_between(0, limit - 1) & (whole == column)
-    return pl.select(pl.when(is_plain).then(whole).otherwise(identifiers.ODD)).to_series().to_numpy()
+    if column.dtype.is_integer():
+        fits = whole.null_count() == column.null_count()
+        return column.is_null().to_numpy(), (whole if fits else column.cast(pl.String)).to_arrow()
+    is_plain = (whole == column) & whole.is_between(0, _EXACT_FLOATS - 1 if column.dtype.is_float() else 2**63 - 1)
+    return ~is_plain.fill_null(False).to_numpy(), whole.to_arrow()
 
 
-def _written_numbers(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Array]:
-    """What `sort_out` finds, and the tidied texts."""
+def _written_ids(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Array]:
+    """Where a cell is odd; and the others, as int64 if all are that, else as tidied text."""
     text, offsets = _buffers(cells)
+    kinds = np.empty(len(cells), np.int8)
     numbers = np.empty(len(cells), np.int64)
-    ends = np.zeros(len(cells) + 1, np.int64)
-    tidied = np.empty(offsets[-1] - offsets[0], np.uint8)
-    identifiers.sort_out(text, offsets, may_be_quoted, numbers, tidied, ends)
+    spans = np.empty((2, len(cells)), np.int64)
+    identifiers.sort_out(text, offsets, may_be_quoted, kinds, numbers, spans)
     if cells.null_count:
-        numbers[pl.Series(cells).is_null().to_numpy()] = identifiers.ODD
-    return numbers, pa.Array.from_buffers(
-        pa.large_string(), len(cells), [None, pa.py_buffer(ends), pa.py_buffer(tidied)]
-    )
+        kinds[pl.Series(cells).is_null().to_numpy()] = identifiers.ODD
+    is_odd = kinds == identifiers.ODD
+    if (kinds == identifiers.NUMBER).all():
+        return is_odd, as_arrow(numbers)
+    ends = np.zeros(len(cells) + 1, np.int64)
+    np.cumsum(spans[1] - spans[0], out=ends[1:])
+    if ends[-1] == offsets[-1] - offsets[0]:  # nothing is cut off
+        tidied = text[offsets[0] : offsets[-1]]
+    else:
+        tidied = np.empty(ends[-1], np.uint8)
+        identifiers.copy_spans(text, spans[0], ends, tidied)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(tidied)]
+    return is_odd, pa.Array.from_buffers(pa.large_string(), len(cells), buffers)
 
 
 def read_ids(cells: pa.Array, vocabulary: Vocabulary) -> pa.Array:
     """Integers if all are whole numbers, else text. An ID that cannot be read is null."""
     ids = _read_whole_ids(cells, vocabulary)
-    if not vocabulary.field.prefix or ids.type == pa.int64():
+    if not vocabulary.field.prefix:
         return ids
-    return pl.Series(ids).str.strip_prefix(vocabulary.field.prefix).to_arrow()
+    return pl.Series(ids).cast(pl.String).str.strip_prefix(vocabulary.field.prefix).to_arrow()
 
 
 def _read_whole_ids(cells: pa.Array, vocabulary: Vocabulary) -> pa.Array:
-    tidied = None
     stored = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
     if pa.types.is_nested(stored):
         raise InputError(
             f"{vocabulary.column.place}: cannot read values of type {stored}.", "Store IDs as text or numbers."
         )
     if vocabulary.table.unit == "line" and stored == pa.large_binary():
-        numbers, tidied = _written_numbers(cells, may_be_quoted=True)
+        is_odd, plain = _written_ids(cells, may_be_quoted=True)
     elif stored in (pa.string(), pa.large_string(), pa.string_view()):
-        numbers, tidied = _written_numbers(cells.cast(pa.large_string()), may_be_quoted=False)
+        is_odd, plain = _written_ids(cells.cast(pa.large_string()), may_be_quoted=False)
     elif pa.types.is_integer(stored) or pa.types.is_floating(stored) or pa.types.is_decimal128(stored):
-        numbers = _stored_numbers(pl.Series(cells.cast(stored)))
+        is_odd, plain = _stored_numbers(pl.Series(cells.cast(stored)))
     else:
-        numbers = np.full(len(cells), identifiers.ODD)
-    if (numbers >= 0).all():
-        return as_arrow(numbers)
-    odd = np.flatnonzero(numbers == identifiers.ODD)
-    if tidied is not None and not len(odd):
-        return tidied
-    texts = pl.Series(numbers).cast(pl.String) if tidied is None else pl.Series(tidied)
+        is_odd = np.ones(len(cells), bool)
+        plain = pa.nulls(len(cells), pa.large_string())
+    odd = np.flatnonzero(is_odd)
+    if not len(odd):
+        return plain
+    texts = pl.Series(plain).cast(pl.String)
     read = map(vocabulary.__getitem__, cells.take(as_arrow(odd)).to_pylist())
     return texts.scatter(odd, pl.Series([None if text == BAD else text for text in read], dtype=pl.String)).to_arrow()
 
@@ -101,10 +110,24 @@ def as_text(ids: pa.Array) -> pa.Array:
     return ids if ids.type == pa.large_string() else pl.Series(ids).cast(pl.String).to_arrow()
 
 
+def _numbers(ids: pa.Array) -> Array:
+    return np.frombuffer(ids.buffers()[1], np.int64, len(ids), 8 * ids.offset)
+
+
+def may_be_alike(ids: pa.Array) -> bool:
+    """Whether two of these could be spelt nearly alike. Numbers can only differ in a sign."""
+    return ids.type != pa.int64() or bool(_numbers(ids).min(initial=0) < 0)
+
+
+def reordered(ids: pa.Array, order: Array) -> pa.Array:
+    """Numbers are taken by NumPy, which spares importing Arrow's functions."""
+    return as_arrow(_numbers(ids)[order]) if ids.type == pa.int64() else ids.take(as_arrow(order))
+
+
 def keys_of(ids: pa.Array) -> Array:
     """A number for each ID, the same in either of its types. IDs that are spelt nearly alike share theirs."""
     if ids.type == pa.int64():
-        return np.frombuffer(ids.buffers()[1], np.int64, len(ids), 8 * ids.offset)
+        return np.abs(_numbers(ids))
     text, offsets = _buffers(ids)
     if text[offsets[0] : offsets[-1]].max(initial=0) > _LAST_ASCII:
         plain = pl.Series(ids).str.normalize("NFKD").str.to_lowercase().str.replace_all(r"[^\pL\pN]", "")
