@@ -135,7 +135,8 @@ class DuckDB(Engine):
         steps.show("profiles", "profiles")
 
     def _offer_stream(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> None:
-        first = self._head_start.submit(list, islice(stream, 1))
+        """The first batch is read at once, while DuckDB is imported and the steps are prepared."""
+        first = self._head_start.submit(list, islice(stream, 1 if self._job.threads > 1 else 0))
 
         def batches() -> Iterator[pa.RecordBatch]:
             try:

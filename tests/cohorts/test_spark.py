@@ -237,6 +237,68 @@ def test_two_executor_processes(spark, registry, tmp_path):
     assert ours[1] == theirs[1]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="finds its executors in /proc")
+def test_a_run_survives_a_lost_executor(spark, registry, tmp_path, pytestconfig):
+    script = pytestconfig.rootpath / "tests/support/losing_an_executor.py"
+    command = [sys.executable, "-P", script, registry, tmp_path / "spark.parquet"]
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | LOOPBACK, timeout=900, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    found = json.loads(done.stdout.splitlines()[-1])
+    assert found["is_gone"]
+    assert found["held"][0] > found["held"][1] == 0
+    ours, theirs = (
+        stored(kcor.aggregate(registry, tmp_path / "duckdb.parquet").path),
+        stored(tmp_path / "spark.parquet"),
+    )
+    assert_frame_equal(ours[0], theirs[0])
+    assert ours[1] == theirs[1]
+
+
+def test_only_the_callers_own_frames_stay_cached(spark, write, tmp_path):
+    def cached():
+        return set(spark.sparkContext._jsc.getPersistentRDDs()), [table.name for table in spark.catalog.listTables()]
+
+    own = spark.read.csv(str(write("own.csv", HEADER + CLEAN)), header=True).cache()
+    own.count()
+    before = cached()
+    kcor.aggregate(own, tmp_path / "out.parquet", enroll="2021-W24")
+    kcor.aggregate(pl.read_csv(tmp_path / "own.csv"), tmp_path / "out.parquet", enroll="2021-W24", engine="spark")
+    with pytest.raises(kcor.InputError, match="soon"):
+        kcor.run(write("bad.csv", f"{HEADER}{CLEAN}300,1950,soon,,\n"), enroll="2021-W24", engine="spark")
+    assert cached() == before
+    assert len(before[0]) == 1
+    own.unpersist()
+
+
+def test_trouble_of_the_cluster_is_not_blamed_on_the_input(spark):
+    from pyspark.errors import PySparkRuntimeError
+
+    from kcor_engine.cohorts.spark.session import failures_reported
+
+    with pytest.raises(kcor.KcorError, match="because of the cluster") as caught, failures_reported("people.csv"):
+        raise PySparkRuntimeError("Task 0 failed 4 times: ExecutorLostFailure (executor 3 exited)")
+    assert not isinstance(caught.value, kcor.InputError)
+
+
+@pytest.mark.parametrize("on_bad_rows", ["error", "drop"])
+def test_alike_rows_are_counted_and_placed_as_single_ones(spark, data, tmp_path, on_bad_rows):
+    """Weekly records are grouped before they are decoded."""
+    rows = pl.read_csv(data / "czech/records_10k.csv", infer_schema=False).head(3000)
+    odd = rows[[7] * 3].with_columns(Datum_Prvni_davka=pl.Series(["soon", "1901-05", "soon"]))
+    pl.concat([rows, odd, rows, odd]).write_csv(source := tmp_path / "records.csv")
+
+    def found(**options):
+        try:
+            written = kcor.aggregate(source, tmp_path / "out.parquet", on_bad_rows=on_bad_rows, **options)
+        except kcor.InputError as error:
+            return str(error)
+        return pl.read_parquet(written.path).rows(), written.ledger.rows()
+
+    on_duckdb = found()
+    assert "line 3,002" in on_duckdb if on_bad_rows == "error" else (None, "bad_row", 6) in on_duckdb[1]
+    assert found(engine="spark") == on_duckdb
+
+
 def test_says_what_to_install(registry, tmp_path, monkeypatch):
     if importlib.util.find_spec("pyspark"):
         command = [

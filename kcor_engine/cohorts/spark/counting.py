@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as f
 
 from kcor_engine.base import limits
 from kcor_engine.base.errors import InputError
@@ -95,15 +96,15 @@ def _counts(rows: DataFrame, columns: dict[str, dict[int, str]], most: int) -> p
     """The rows that have each value of some numbered expressions, which are given by type. Blanks are left out."""
     counts = []
     for kind, numbered in columns.items():
-        wide = rows.selectExpr(*(f"{sql} AS `{number}`" for number, sql in numbered.items()))
-        long = wide.unpivot([], [f"`{number}`" for number in numbered], "number", kind)
-        counts.append(long.where(f"{kind} IS NOT NULL").groupBy("number", kind).count())
+        wide = rows.selectExpr("_people", *(f"{sql} AS `{number}`" for number, sql in numbered.items()))
+        long = wide.unpivot(["_people"], [f"`{number}`" for number in numbered], "number", kind)
+        counts.append(long.where(f"{kind} IS NOT NULL").groupBy("number", kind).agg(f.sum("_people").alias("count")))
     united = reduce(lambda first, second: first.unionByName(second, allowMissingColumns=True), counts)
     return pl.DataFrame(united.limit(most).toArrow()).with_columns(pl.col("number").cast(pl.Int32))
 
 
 def _count_clocks(rows: DataFrame, reads: dict[int, Read], census: Census) -> None:
-    clocks = rows.selectExpr(*(f"{read.clock} AS t{number}" for number, read in reads.items()))
+    clocks = rows.selectExpr("_people", *(f"{read.clock} AS t{number}" for number, read in reads.items()))
     times = {}
     for number in reads:
         second = f"t{number}.second"

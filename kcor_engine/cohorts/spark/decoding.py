@@ -10,7 +10,7 @@ from pyspark.sql import functions as f
 
 from kcor_engine.cohorts.spark.counting import Census, Counted, Read, count_values
 from kcor_engine.cohorts.spark.faults import Check, report_faults
-from kcor_engine.cohorts.spark.table import SparkTable, on_clock_of
+from kcor_engine.cohorts.spark.table import SparkTable, alike_as_one, on_clock_of
 from kcor_engine.cohorts.spark.text import IRREGULAR, NOTE, DelimitedOnSpark
 from kcor_engine.kernels.clock import NO_ZONE
 from kcor_engine.read.cells.decoder import Decoder
@@ -67,10 +67,13 @@ def identifier(read: Read, field: Field, is_raw: bool) -> Column:
 class Decoding:
     """One table's rows, which gain a column of numbers for each field. A number up to BAD stands for a problem."""
 
-    def __init__(self, decoder: Decoder, table: SparkTable, hold: Callable[[DataFrame], DataFrame]) -> None:
+    def __init__(
+        self, decoder: Decoder, table: SparkTable, hold: Callable[[DataFrame], DataFrame], grouped: bool
+    ) -> None:
         self.decoder = decoder
         self.table = table
         self._hold = hold
+        self._grouped = grouped
         self.values: dict[str, str] = {}  # as SQL
         self.checks: list[Check] = []
         self.rows = self._read()
@@ -82,9 +85,10 @@ class Decoding:
 
     def _read(self) -> DataFrame:
         rows = self.table.rows(self.decoder.columns)
-        return (
-            self._hold(rows) if isinstance(self.table, DelimitedOnSpark) else rows
-        )  # text is too costly to split twice
+        if self._grouped:
+            return self._hold(alike_as_one(rows))
+        is_costly = isinstance(self.table, DelimitedOnSpark)  # to split twice
+        return self._hold(rows) if is_costly else rows
 
     def reading(self, vocabulary: Vocabulary) -> Read:
         return self.table.reading(vocabulary.column.index, vocabulary.field.kind in TIMELESS)
@@ -199,9 +203,14 @@ class Decoding:
         self.decoder.filtered_out = census.marks.total()
 
 
-def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[DataFrame], DataFrame]) -> DataFrame:
-    """The table's fields as integers, less its bad rows. `hold` keeps a frame in Spark's cache."""
-    work = Decoding(decoder, table, hold)
+def decoded(
+    decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[DataFrame], DataFrame], grouped: bool
+) -> DataFrame:
+    """The table's fields as integers, less its bad rows. `hold` keeps a frame in Spark's cache.
+
+    If `grouped`, rows with the same cells are one, and `people` counts them.
+    """
+    work = Decoding(decoder, table, hold, grouped)
     work.check_floats()
     present = [vocabulary for vocabulary in decoder.vocabularies if vocabulary.is_present]
     if selectors := [vocabulary for vocabulary in present if vocabulary.field.selects]:
@@ -230,4 +239,5 @@ def decoded(decoder: Decoder, table: SparkTable, log: FaultLog, hold: Callable[[
         *(f"{work.values[vocabulary.field.name]} AS {vocabulary.field.name}" for vocabulary in fields),
         f"tinyint({work.width} < {work.full_width}) AS is_short",
         "_line AS place",
+        *(["_people AS people"] if grouped else []),
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 import pyarrow as pa
 
-from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema, names_read
+from kcor_engine.cohorts.engine import Engine, Steps, arrow_batches, arrow_schema, names_read
 from kcor_engine.cohorts.spark.session import borrow, failures_reported, give_back, open_for_spark
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
@@ -17,6 +17,20 @@ from kcor_engine.study.context import Job
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+
+def _without_plan(frame: "DataFrame") -> "DataFrame":
+    """The same rows, as a frame that knows how to compute them again but no longer by which query.
+
+    Spark describes nested cached plans anew at every stage, which for a dozen look-ups takes longer than the work and
+    can fill the driver's memory. A local checkpoint would drop the plan too, but its rows are lost with an executor.
+    """
+    from pyspark.sql import DataFrame
+
+    if not hasattr(frame, "_jdf"):  # a session of Spark Connect has no Java objects
+        return frame
+    session = frame.sparkSession
+    return DataFrame(session._jsparkSession.createDataFrame(frame._jdf.rdd(), frame._jdf.schema()), session)
 
 
 class Spark(Engine):
@@ -35,7 +49,7 @@ class Spark(Engine):
     def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]:
         return open_for_spark(source, recognise, job, lambda _: True)
 
-    def _decoded(self, decoder: Decoder, log: FaultLog) -> "DataFrame":
+    def _decoded(self, decoder: Decoder, log: FaultLog, grouped: bool) -> "DataFrame":
         from kcor_engine.cohorts.spark.decoding import decoded
         from kcor_engine.cohorts.spark.table import SparkTable
 
@@ -44,13 +58,13 @@ class Spark(Engine):
             if not isinstance(decoder.table, SparkTable):
                 table = pa.Table.from_batches(arrow_batches(decoder, self._job, log), arrow_schema(decoder))
                 # Left as a local table, every rule would be interpreted row by row on the driver, while planning.
-                return self._spark.createDataFrame(table).localCheckpoint()
-            frame = decoded(decoder, decoder.table, log, self._hold)
+                return self._hold(_without_plan(self._spark.createDataFrame(table)))
+            frame = decoded(decoder, decoder.table, log, self._hold, grouped)
             self._spark = frame.sparkSession  # a caller's frame may belong to another session than the active one
             return frame
 
-    def _united(self, decoders: list[Decoder], log: FaultLog) -> "DataFrame":
-        frames = [self._decoded(decoder, log) for decoder in decoders]
+    def _united(self, decoders: list[Decoder], log: FaultLog, grouped: bool = False) -> "DataFrame":
+        frames = [self._decoded(decoder, log, grouped) for decoder in decoders]
         if len(frames) > 1:
             frames = [
                 frame.withColumn("place", frame["place"] * len(frames) + number) for number, frame in enumerate(frames)
@@ -63,9 +77,21 @@ class Spark(Engine):
     def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
         self._offer(name, self._united(decoders, log))
 
+    def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog, steps: Steps) -> None:
+        """Rows with the same cells are counted before they are decoded, which leaves one pass over the input."""
+        from kcor_engine.cohorts.spark.table import SparkTable
+
+        if "id" in arrow_schema(decoders[0]).names or not all(isinstance(each.table, SparkTable) for each in decoders):
+            super().read_profiles(name, decoders, log, steps)
+            return
+        profiles = self._united(decoders, log, grouped=True)
+        with failures_reported(self._source):
+            self._offer("profiles", _without_plan(profiles))
+        steps.show("profiles", "profiles")
+
     def _hold(self, frame: "DataFrame") -> "DataFrame":
         with failures_reported(self._source):
-            self._clearing.callback(frame.persist().unpersist)
+            self._clearing.callback(frame.persist().unpersist, blocking=True)
         return frame
 
     def _offer(self, name: str, frame: "DataFrame") -> None:
@@ -88,10 +114,8 @@ class Spark(Engine):
         self._steps[name] = sql
 
     def table(self, name: str, sql: str) -> None:
-        # A cache would keep the plan behind the table. Spark describes nested cached plans again at every stage, which
-        # for a dozen look-ups takes longer than the work and can fill the driver's memory. A checkpoint drops the plan.
         with failures_reported(self._source):
-            self._offer(name, self._query(sql).localCheckpoint())
+            self._offer(name, self._hold(_without_plan(self._query(sql))))
 
     def fetch(self, sql: str) -> pl.DataFrame:
         with failures_reported(self._source):

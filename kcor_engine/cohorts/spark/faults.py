@@ -50,9 +50,9 @@ def _first_rows(bad: DataFrame, checks: list[Check], shape: str | None) -> pl.Da
     for number, check in enumerate(checks):
         code = f"if({check.value} <= {BAD} AND {shape or 'NULL'} IS NULL, {check.value}, NULL)"
         entries.append(_entry(number, check.read.kind, check.read.written, kinds, code=code))
-    found = bad.selectExpr("_line", f"inline(array({', '.join(entries)}))").where("code IS NOT NULL")
+    found = bad.selectExpr("_line", "_people", f"inline(array({', '.join(entries)}))").where("code IS NOT NULL")
     firsts = [f.min("_line").alias("_line"), *(f.min_by(kind, "_line").alias(kind) for kind in kinds)]
-    counted = found.groupBy("number", "code").agg(f.count("*").alias("rows"), *firsts)
+    counted = found.groupBy("number", "code").agg(f.sum("_people").alias("rows"), *firsts)
     return pl.DataFrame(counted.toArrow()).sort("number", "_line")
 
 
@@ -68,7 +68,7 @@ def report_faults(
     """Tell `log` of the bad rows, and return the others. `shape` is SQL for the width of a misshapen row."""
     conditions = [f"{check.value} <= {BAD}" for check in checks] + ([f"{shape} IS NOT NULL"] if shape else [])
     is_bad = " OR ".join(conditions)
-    if not conditions or not (bad_rows := rows.where(is_bad).count()):
+    if not conditions or not (bad_rows := rows.where(is_bad).agg(f.sum("_people")).collect()[0][0]):
         return rows
     found = _first_rows(rows.where(is_bad), checks, shape)
     faults = []

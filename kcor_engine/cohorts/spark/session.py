@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kcor_engine.base.calls import is_spark_frame
-from kcor_engine.base.errors import InputError, OptionError
+from kcor_engine.base.errors import InputError, KcorError, OptionError
 from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.read.containers.table import Recogniser, Table
@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 APP_NAME = "kcor-engine"
 
 TABLE_PREFIX = "table:"
+# Spark repeats the work of a lost executor by itself. It says one of these if it has lost too many.
+_CLUSTER_TROUBLE = re.compile(
+    r"(ExecutorLostFailure|FetchFailedException|OutOfMemoryError|SparkContext was shut down|stopped SparkContext"
+    r"|Master removed our application).*"
+)
 
 
 @dataclass
@@ -130,6 +135,11 @@ def failures_reported(name: str) -> Iterator[None]:
     except Exception as error:
         if not type(error).__module__.startswith(("pyspark", "py4j")):
             raise
+        if trouble := _CLUSTER_TROUBLE.search(str(error)):
+            raise KcorError(
+                f"Spark gave up on {name}, because of the cluster and not of the input: {trouble[0][:300]}",
+                "Run it again. If that fails too, give the executors more memory, and see their logs.",
+            ) from None
         raise InputError(
             f"Spark could not read {name}: {_cause(error)}",
             "Check that it is whole, and that every executor can reach it.",

@@ -32,7 +32,10 @@ class SparkTable(RemoteTable):
     def _read(self, columns: list[int]) -> DataFrame: ...
 
     def rows(self, columns: Sequence[int]) -> DataFrame:
-        """A frame of `_line`, which orders the rows, and `c0`, `c1` … for the columns asked for."""
+        """A frame of `_line`, which orders the rows, and `c0`, `c1` … for the columns asked for.
+
+        `_people` says how many rows each stands for, and `_last_line` where the last of them is. See `alike_as_one`.
+        """
         for column in set(columns) - set(self.kinds):
             raise InputError(
                 f"{self.name}, column {self.header[column]}: cannot read values of its type on Spark.",
@@ -40,7 +43,7 @@ class SparkTable(RemoteTable):
             )
         rows = self._read(sorted(set(columns) - set(self.constants)))
         added = {f"c{column}": f.lit(text or None).cast("string") for column, text in self.constants.items()}
-        return rows.withColumns(added) if added else rows
+        return rows.withColumns(added | {"_people": f.lit(1), "_last_line": f.col("_line")})
 
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         raise InputError(f"{self.name} is on Spark, which only aggregates records.", "Bring counts to a local file.")
@@ -65,6 +68,13 @@ class SparkTable(RemoteTable):
     @abstractmethod
     def line_numbers(self, lines: Sequence[int]) -> list[int]:
         """What a message calls the rows with these values of `_line`."""
+
+
+def alike_as_one(rows: DataFrame) -> DataFrame:
+    """`rows`, as `SparkTable.rows` gives them, with one for all that have the same cells."""
+    sums = {"_line": f.min, "_people": f.sum, "_last_line": f.max}
+    cells = [name for name in rows.columns if name not in sums]
+    return rows.groupBy(*cells).agg(*(total(name).alias(name) for name, total in sums.items()))
 
 
 @dataclass(frozen=True)

@@ -176,6 +176,6 @@ class DelimitedOnSpark(SparkTable):
     def check_end(self, rows: DataFrame) -> None:
         """Call it if some rows are short."""
         if self.local is not None and not self.local.ends_with_line_end():
-            line, width = rows.selectExpr("max(_line)", "max_by(_width, _line)").first()
+            line, width = rows.selectExpr("max(_last_line)", "max_by(_width, _last_line)").first()
             if width < self.local.width:
                 raise cut_off(self.name, self.line_numbers([line])[0])
