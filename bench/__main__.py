@@ -25,7 +25,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m bench", description=__doc__)
     add = parser.add_argument
     add("--rows", type=int, default=FULL_SIZE, help="rows of the Czech registry; every other size follows it")
-    add("--repeats", type=int, default=3, help="rounds of the short rows, of which the median is given")
+    add("--repeats", type=int, default=5, help="rounds of the short rows, of which the median is given")
     add("--only", nargs="+", choices=SUITES, default=list(SUITES), help="the suites to run, in this order")
     add("--inputs-only", action="store_true", help="make the inputs and time nothing")
     add("--national", type=_absolute, help="a real cohort table for the checks, in place of a simulated one")

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -28,6 +29,7 @@ class Work:
     manifest: Path | None = None  # where the engine notes the time of each stage
     environment: Mapping[str, str] = field(default_factory=dict)
     folder: Path = ROOT  # where it starts, which decides the engine that Python finds
+    removes: Path | None = None  # a folder that goes before each round
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ def found_by(*arguments: object) -> dict[str, Any]:
 
 
 def once(work: Work) -> Timing:
+    if work.removes:
+        shutil.rmtree(work.removes, ignore_errors=True)
     started = time.perf_counter()
     environment = {**os.environ, **work.environment}
     process = subprocess.Popen(

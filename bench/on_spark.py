@@ -1,4 +1,6 @@
-"""Runs in one Spark session: `python -m bench.on_spark SMALL.parquet LARGE.parquet SMALL.csv LARGE.csv DATES TIMES`.
+"""Runs in one Spark session.
+
+    python -m bench.on_spark ROUNDS SMALL.parquet LARGE.parquet SMALL.csv LARGE.csv DATES TIMES
 
 For each pair of files it prints a line of JSON, with our seconds and those of the baseline.
 """
@@ -9,6 +11,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from statistics import median
 
 from pyspark.sql import SparkSession
 
@@ -47,14 +50,15 @@ def seconds(work: Callable[[str], None], path: str) -> float:
     return time.perf_counter() - started
 
 
-def main(*paths: str) -> None:
+def main(rounds: str, *paths: str) -> None:
     warnings.simplefilter("ignore", kcor.KcorWarning)
     session = SparkSession.builder.master("local[*]").config(map=SETTINGS).getOrCreate()
     for small, large in (paths[0:2], paths[2:4]):
         # The small file starts the workers and lets Java compile both jobs.
         seconds(plain_group, small)
         seconds(run, small)
-        print(json.dumps([seconds(run, large), seconds(plain_group, large)]), flush=True)
+        pairs = [(seconds(run, large), seconds(plain_group, large)) for _ in range(int(rounds))]
+        print(json.dumps([median(times) for times in zip(*pairs, strict=True)]), flush=True)
     without_times = seconds(run, paths[4])
     print(json.dumps([seconds(run, paths[5]), without_times]), flush=True)
     session.stop()

@@ -7,10 +7,22 @@ from pathlib import Path
 
 from bench.czech import ENROLLMENTS
 from bench.lines import READY, Line, Lines, beside
-from bench.measure import Work, alone, printed_by, python, race
+from bench.measure import Timing, Work, alone, printed_by, python, race
 from bench.rig import Rig, baseline, validation
+from kcor_engine.base.parallel import cores
 
 TIMES_FOR_A_BILLION = 80
+
+
+def _with_other_cores(ours: Timing, on_one: Timing, bare_scan: Timing) -> Lines:
+    """By Amdahl's law, n cores take serial + (on_one - serial) / n. Cores that slow each other count as serial work."""
+    if (count := cores()) == 1:
+        return
+    serial = (count * ours.seconds - on_one.seconds) / (count - 1)
+    on_eight = serial + (on_one.seconds - serial) / 8
+    yield beside("The same with `--threads 1`", on_one, ours, f"the run on {count} cores")
+    yield beside("The part of it that only one thread can do", Timing(serial), bare_scan, "the bare scan", 0.4)
+    yield Line("The same run on 8 cores", "an estimate from that part, and not measured", timing=Timing(on_eight))
 
 
 def records(rig: Rig) -> Lines:
@@ -19,6 +31,7 @@ def records(rig: Rig) -> Lines:
     works = {
         "bare scan": baseline("bare_scan", plain),
         "run": rig.run("csv", plain),
+        "one thread": rig.run("one-thread", plain, "--threads", 1),
         "no alternatives": rig.run("no-alternatives", plain, "--no-alternatives"),
         "report": rig.command("run", "report", plain),
         "checks": rig.command("run", "checks", plain, "--checks"),
@@ -28,7 +41,8 @@ def records(rig: Rig) -> Lines:
     took = race(works, rig.repeats)
     ours = took["run"]
     yield Line("Bare scan of the Czech CSV (Polars)", timing=took["bare scan"])
-    yield beside("`kcor run --no-report`, Czech CSV", ours, took["bare scan"], "the bare scan", 1.25, 0.5)
+    yield beside("`kcor run --no-report`, Czech CSV", ours, took["bare scan"], "the bare scan", 1.15, 0.5)
+    yield from _with_other_cores(ours, took["one thread"], took["bare scan"])
     with_alternatives = beside("Its alternatives", ours, took["no alternatives"], "a run with `--no-alternatives`", 1.1)
     yield replace(with_alternatives, timing=None)
     yield beside("The run with its report", took["report"], ours, "the CSV run", 1.3)

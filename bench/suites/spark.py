@@ -27,7 +27,9 @@ def in_a_session(rig: Rig) -> Lines:
         (f"Spark, {rows:,} Czech rows from CSV", "the plain Spark group", 3),
         (f"Spark, {people:,} rows with times of day", "the same without", None),
     ]
-    with subprocess.Popen(python("-m", "bench.on_spark", *files), cwd=ROOT, stdout=subprocess.PIPE, text=True) as timer:
+    with subprocess.Popen(
+        python("-m", "bench.on_spark", rig.repeats, *files), cwd=ROOT, stdout=subprocess.PIPE, text=True
+    ) as timer:
         found = (json.loads(line) for line in timer.stdout or () if line.startswith("["))
         for work, name, most in rivals:
             ours, theirs = map(Timing, next(found, [float("nan")] * 2))

@@ -2,11 +2,10 @@
 
 import compileall
 import subprocess
-import tempfile
 from dataclasses import replace
 
-from bench.lines import READY, Line, Lines
-from bench.measure import ROOT, Timing, Work, alone, python
+from bench.lines import READY, Line, Lines, beside
+from bench.measure import ROOT, Timing, Work, alone, python, race
 from bench.rig import Rig
 from bench.suites.shapes import ENROLL, run_of_tables
 
@@ -26,16 +25,19 @@ def compile_kernels(rig: Rig) -> None:
 
 
 def startup(rig: Rig) -> Lines:
-    source = rig.inputs.registry(SMALL_ROWS)
+    source = rig.inputs.registry(rig.rows)
     yield READY
     command = python("-X", "importtime", "-m", "kcor_engine", "--help")
     lines = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stderr.splitlines()
     heavy = HEAVY & {line.split("|")[-1].strip() for line in lines}
     took = alone(Work(python("-m", "kcor_engine", "--help")), rig.repeats)
     yield Line("`kcor --help`", f"imports {', '.join(heavy) or 'no heavy library'}", "none", not heavy, took)
-    with tempfile.TemporaryDirectory() as cache:
-        for name, options in {"First run": (), "First bootstrap, after that": _BOOTSTRAP}.items():
-            work = replace(rig.run("first", source, *options), environment={"NUMBA_CACHE_DIR": cache})
-            cold = alone(work)
-            figure = f"{cold.seconds - alone(work).seconds:.1f} s of compiling, once"
-            yield Line(name, figure, timing=Timing(cold.seconds, cold.gigabytes))
+    cache = rig.inputs.folder / "cache"
+    caches = {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(cache)}
+    later = replace(rig.command("run", "first", source), environment=caches)
+    runs = race({"first": replace(later, removes=cache), "later": later}, rig.repeats)
+    yield beside("A first run of the Czech CSV, with its page", runs["first"], runs["later"], "a later one", 2)
+    bootstrap = replace(rig.run("first", rig.inputs.registry(SMALL_ROWS), *_BOOTSTRAP), environment=caches)
+    cold = alone(bootstrap)
+    figure = f"{cold.seconds - alone(bootstrap).seconds:.1f} s of compiling, once"
+    yield Line("A first bootstrap, after that", figure, timing=Timing(cold.seconds, cold.gigabytes))

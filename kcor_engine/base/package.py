@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Written into every stored file. New keys, columns and tables leave it as it is. Raise it when stored data changes
 # its meaning or its shape, and keep reading the earlier versions.

@@ -89,6 +89,10 @@ class DuckDB(Engine):
         connection.sql("SET enable_progress_bar = false")
         return connection
 
+    @property
+    def _is_connected(self) -> bool:
+        return "_connection" in vars(self)
+
     def open(self, source: object, recognise: Recogniser, job: Job) -> list[Table]:
         return open_tables(source, recognise, job)
 
@@ -160,7 +164,8 @@ class DuckDB(Engine):
                 self._stopping.set()
                 pool.shutdown(wait=False, cancel_futures=True)
                 while wait([future for future in futures if not future.cancelled()], timeout=0.02).not_done:
-                    self._connection.interrupt()
+                    if self._is_connected:
+                        self._connection.interrupt()
                 raise
         if self._stream_error:
             raise self._stream_error
@@ -176,13 +181,15 @@ class DuckDB(Engine):
             connection.register(name, self._buckets[name].share(share, text_ids))
 
     def _run(self, tables: set[str], query: Callable[["Connection"], Outcome]) -> list[Outcome]:
+        database = self._connection  # made here, or each thread might make its own
+
         def on_share(share: range) -> Outcome:
-            with closing(self._connection.cursor()) as connection:
+            with closing(database.cursor()) as connection:
                 self._offer(connection, tables, share)
                 return query(connection)
 
         if not tables:
-            return self._on_threads(lambda _: query(self._connection), [range(0)])
+            return self._on_threads(lambda _: query(database), [range(0)])
         return self._on_threads(on_share, shares_of(sum(self._buckets[name].rows for name in tables)))
 
     def count(self, name: str) -> int:
@@ -222,7 +229,7 @@ class DuckDB(Engine):
         self._stopping.set()
         try:
             self._head_start.shutdown()
-            if "_connection" in vars(self):
+            if self._is_connected:
                 self._connection.close()
         finally:
             self._spill.remove()

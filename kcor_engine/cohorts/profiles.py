@@ -1,4 +1,4 @@
-"""Count alike records as they are read. This is sql/profiles.sql, done in a quarter of the time that DuckDB takes."""
+"""Count alike records as they are read. This is a quicker way to what sql/profiles.sql does."""
 
 from collections.abc import Collection, Iterable, Iterator
 

@@ -8,23 +8,24 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from kcor_engine.study.context import Job
 from kcor_engine.views import chart_script
 
 Chore = Callable[[], object]  # a function at the top of its module
+_MOST_SECONDS = 60
 
 
 def _start(chores: Sequence[Chore]) -> "subprocess.Popen[bytes] | None":
     if not Path(sys.executable or "").name.lower().startswith("python"):  # it is a program that has Python inside
         return None
     code = "\n".join(f"import {chore.__module__} as module; module.{chore.__name__}()" for chore in chores)
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     silent = subprocess.DEVNULL
+    command = [sys.executable, "-P", "-c", f"import gc; gc.disable()\n{code}"]
     try:
-        command = [sys.executable, "-P", "-c", f"import gc; gc.disable()\n{code}"]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         return subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, env=environment)
     except OSError:
         return None
@@ -37,7 +38,8 @@ def _done_by_the_end(chores: Sequence[Chore], job: Job) -> Iterator[None]:
     try:
         yield
         if process:
-            process.wait()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_MOST_SECONDS)
     finally:
         if process:
             process.kill()

@@ -89,7 +89,7 @@ def code_cells(
     which is 0 for a row without content. `table` is a hash table with four words an entry: a text's first
     eight bytes, its last eight, its length and slot, and its start and code. Slots past the last row of `codes`
     are rows of `spans`, whose cells are not coded: each gets its start in the upper half and its length in the lower.
-    `wanted_from` has for each column a bit for each wanted column from it on. `cells` is room for `TILE_WORDS`.
+    `wanted_from` has for each column a bit for each wanted column from it on. `cells` is scratch, of `TILE_WORDS`.
     """
     room = len(table) // 8
     last_column = len(slot_of) - 1

@@ -8,14 +8,15 @@ from kcor_engine.kernels.jit import kernel
 
 _MIX = 0x2C1B3C6D
 _TILE_ROWS = 1024
-_ROWS_AHEAD = 12  # how long a fetch from memory takes
+_ROWS_AHEAD = 12  # a fetch from memory takes about as long as so many rows
 
 
 @kernel
 def number_keys(keys: Array, known: Array, count: int, table: Array, numbers: Array) -> int:
-    """Give each column of `keys` the number of its row in `known`, adding those that are new. Returns their count.
+    """Give each column of `keys` the number of its row in `known`, adding those that are new.
 
-    `known` has room for them all. `table` is a hash table of such numbers, with -1 where it is empty.
+    Returns the new `count` of the rows in `known`, which has room for them all.
+    `table` is a hash table of such numbers, with -1 where it is empty.
     """
     width, rows = keys.shape
     mask = len(table) - 1

@@ -92,7 +92,10 @@ def copy_spans(text: Array, starts: Array, offsets: Array, copied: Array) -> Non
 
 @kernel
 def loose_keys(text: Array, offsets: Array, keys: Array) -> None:
-    """Equal keys for IDs that differ only in case, punctuation or leading zeros. A whole number's is its size."""
+    """Equal keys for IDs that differ only in case, punctuation or leading zeros.
+
+    The key of a whole number is its absolute value.
+    """
     for row in range(len(keys)):
         start = offsets[row]
         stop = offsets[row + 1]

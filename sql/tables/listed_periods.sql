@@ -1,7 +1,7 @@
 -- Each person's periods of observation, from their sorted starts and their sorted ends.
 -- A joined period opens at a start that lies beyond the gap after the end before it, and runs up to the next opening.
 -- This is DuckDB's quicker way to what periods.sql does.
-{# The first way is quicker, but reserves room for the longest list in everyone's. #}
+{# min(day, n) lists the n earliest days. It is quicker than sorting, but reserves room for n days for every person. #}
 {% macro sorted_list(day) %}{{ "min(%s, %d)" % (day, longest) if are_all_short else "list_sort(list(%s))" % day }}{% endmacro %}
 SELECT
     id,

@@ -38,9 +38,9 @@ def test_results_load_whole_and_their_study_repeats_them(stored):
     for name in ("summary", "kcor", "fits", "curves", "ledger"):
         earlier = getattr(saved, name)
         assert_frame_equal(getattr(again, name).select(earlier.columns), earlier, rel_tol=1e-6)
-    pages = [path.name for path in kcor.report(stored / "results") if path.name != "rollout.html"]
-    assert pages == ["report.html", "sensitivity.html", "crosscheck.html"]
-    assert (stored / "results/rollout.html").exists() == (stored / "results/rollout.json").exists()
+    checks = {path.stem for path in (stored / "results").glob("*.json")} - {"run"}
+    assert {"sensitivity", "crosscheck"} <= checks
+    assert {path.stem for path in kcor.report(stored / "results")} == {"report", *checks}
 
 
 @pytest.mark.parametrize("name", EXPORTS)

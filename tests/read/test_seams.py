@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import os
 import re
 
 import pytest
@@ -92,10 +93,15 @@ def test_short_rows_make_short_blocks(tmp_path, monkeypatch, suffix):
     assert max(sizes) <= 5010
 
 
-def test_a_file_that_shrinks_while_it_is_read_is_refused(tmp_path):
+@pytest.mark.skipif(os.name != "posix", reason="elsewhere an open file cannot be replaced")
+@pytest.mark.parametrize("change", ["shortened", "replaced", "removed"])
+def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, change):
     table = saved(tmp_path, "1,2,3\n" * 10, "csv")
     parts = table.parts([0])
     first = next(parts)
-    table.path.write_text("a,b,c\n1,2,3\n")
-    with pytest.raises(kcor.InputError, match="became shorter"):
+    if change != "shortened":
+        table.path.unlink()
+    if change != "removed":
+        table.path.write_text("a,b,c\n" + "4,5,6\n" * (10 if change == "replaced" else 1))
+    with pytest.raises(kcor.InputError, match="was changed while it was read"):
         first()

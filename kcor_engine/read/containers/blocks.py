@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kcor_engine.base.arrays import Array
+from kcor_engine.base.errors import InputError
 from kcor_engine.read.containers.streams import damage_reported
 
 BLOCK_BYTES = 8 << 20
@@ -68,19 +70,20 @@ def blocks_of_stream(source: Any, memory: int | None) -> Iterator[Reading]:
         yield partial(Block, text, size - len(carried), is_last)
 
 
-def _read_range(path: Path, start: int, size: int, is_last: bool) -> Block:
+def _read_range(path: Path, first_opened: os.stat_result, start: int, size: int, is_last: bool) -> Block:
     text = np.empty(size + SPARE, np.uint8)
-    with damage_reported(str(path)), path.open("rb", buffering=0) as file:
+    with damage_reported(str(path)), suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
         file.seek(start)
-        if fill(file, text[:size]) < size:
-            raise EOFError("it became shorter while it was read")
-    return Block(text, size, is_last)
+        if os.path.samestat(os.fstat(file.fileno()), first_opened) and fill(file, text[:size]) == size:
+            return Block(text, size, is_last)
+    raise InputError(f"{path} was changed while it was read.", "Run the command again, once nothing writes to it.")
 
 
 def blocks_of_file(file: Any, path: Path, memory: int | None) -> Iterator[Reading]:
     """From where `file` stands. Only the edges are found here, and whoever asks for a block reads it."""
     start = file.tell()
-    end = os.fstat(file.fileno()).st_size
+    opened = os.fstat(file.fileno())
+    end = opened.st_size
     sample = file.read(_SAMPLE_BYTES)
     while start < end:
         stop = min(start + max(_next_size(sample, memory), 1), end)
@@ -88,5 +91,5 @@ def blocks_of_file(file: Any, path: Path, memory: int | None) -> Iterator[Readin
         sample = file.read(stop - sampled_from)
         if stop < end:
             stop -= len(_past_last_line(sample))
-        yield partial(_read_range, path, start, stop - start, stop == end)
+        yield partial(_read_range, path, opened, start, stop - start, stop == end)
         start = stop

@@ -57,7 +57,7 @@ class Chunk:
         slot_of[coded + whole] = range(len(columns))
         is_wanted = sliding_window_view(np.append(slot_of >= 0, np.zeros(63, bool)), 64)
         wanted_from = np.packbits(is_wanted, axis=1, bitorder="little").view(np.int64).ravel()
-        tile = np.empty(TILE_WORDS, np.int64)
+        scratch = np.empty(TILE_WORDS, np.int64)
         entries = DICTIONARY_ENTRIES
         count = -1
         rows = np.empty((2, self.most_rows), np.int32)
@@ -68,7 +68,7 @@ class Chunk:
             distinct = np.zeros(len(coded), np.int64)
             count = code_cells(
                 self.text, self.size, self.breaks, self.ends, slot_of, wanted_from,
-                codes, spans, rows, table, distinct, tile,
+                codes, spans, rows, table, distinct, scratch,
             )  # fmt: skip
             entries *= 8
         self._check_lengths(rows[0, :count])

@@ -1,8 +1,8 @@
 """Turn blocks of text into chunks of whole rows, on several threads at once.
 
 A block starts after a line end, which nearly always ends a row. So each thread delimits its block on that guess, and
-only then asks the block before it how it ended. If that was inside quotes, the open row is put in front of the block,
-which is delimited again.
+only then asks the block before it how it ended. If that was inside quotes, or inside a very long line, the open row
+is put in front of the block, which is delimited again.
 """
 
 import threading
