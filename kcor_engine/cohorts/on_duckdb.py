@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
@@ -67,6 +67,7 @@ class DuckDB(Engine):
         self._stopping = threading.Event()
         self._stream_error: BaseException | None = None
         self._head_start = ThreadPoolExecutor(1)
+        self._streams = ExitStack()  # one that was begun and never finished holds threads and a file
 
     @cached_property
     def _connection(self) -> "Connection":
@@ -122,8 +123,6 @@ class DuckDB(Engine):
                     self._buckets[name].add(values["id"], values)
             yield values
         return_freed_memory()
-        if name in self._buckets:
-            self._rests_on[name] = {name}
 
     def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
         schema = pa.schema([field for field in arrow_schema(decoders[0]) if field.name != "id"])
@@ -140,6 +139,7 @@ class DuckDB(Engine):
 
     def _offer_stream(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> None:
         """The first batch is read at once, while DuckDB is imported and the steps are prepared."""
+        self._streams.enter_context(closing(stream))  # type: ignore[type-var]
         first = self._head_start.submit(list, islice(stream, 1 if self._job.threads > 1 else 0))
 
         def batches() -> Iterator[pa.RecordBatch]:
@@ -148,6 +148,7 @@ class DuckDB(Engine):
                     yield pa.record_batch([as_arrow(values[column]) for column in schema.names], schema=schema)
             except Exception as error:  # DuckDB would wrap it in one of its own
                 self._stream_error = error
+            self._rests_on |= {kept: {kept} for kept in self._buckets}  # from here on, only their IDs are left
 
         self._connection.register(name, pa.RecordBatchReader.from_batches(schema, batches()))
 
@@ -231,6 +232,7 @@ class DuckDB(Engine):
             self._head_start.shutdown()
             if self._is_connected:
                 self._connection.close()
+            self._streams.close()
         finally:
             self._spill.remove()
             return_freed_memory()

@@ -116,3 +116,9 @@ def test_a_share_too_large_to_hold_is_streamed(small, monkeypatch):
     held = small(layout, rows).read()
     monkeypatch.setattr("kcor_engine.cohorts.shares._MOST_ROWS_HELD", 0)
     assert small(layout, rows).read() == held == {0: (1, 0, 10), 2: (1, 1, 4)}
+
+
+def test_a_header_alone_is_no_table_of_ids(write):
+    """It is read to its end before the steps are prepared."""
+    found = kcor.validate(write("people.csv", "ID,YearOfBirth,DeathDate,V1Date\n"))
+    assert found.ledger.is_empty()
