@@ -103,6 +103,10 @@ class Engine(ABC):
     @abstractmethod
     def view(self, name: str, sql: str) -> None: ...
 
+    def view_for_one_query(self, name: str, sql: str) -> None:
+        """A view that only one query will read, so its rows may be handed over as they come."""
+        self.view(name, sql)
+
     @abstractmethod
     def table(self, name: str, sql: str) -> None:
         """Run a step and keep its result."""
@@ -183,6 +187,9 @@ class Steps:
     def view(self, name: str, step: str) -> None:
         """Define `name` by the query in sql/STEP.sql. `table` and `fetch` name their files in the same way."""
         self.engine.view(name, self._sql(step, f"CREATE VIEW {name} AS\n"))
+
+    def view_for_one_query(self, name: str, step: str) -> None:
+        self.engine.view_for_one_query(name, self._sql(step, f"CREATE VIEW {name} AS\n"))
 
     def table(self, name: str, step: str) -> None:
         self.engine.table(name, self._sql(step, f"CREATE TABLE {name} AS\n"))

@@ -188,7 +188,7 @@ class Join:
             blanks=blanks,
             death_fields=death_fields,
         )
-        steps.view("joined", "tables/joined")
+        steps.view_for_one_query("joined", "tables/joined")
 
     def _gather(self, name: str, rows: str, has_people: bool, has_doses: bool, is_listed: bool) -> str:
         """Make a view with one row for each ID, and return its name."""

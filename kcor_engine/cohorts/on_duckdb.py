@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import TYPE_CHECKING, TypeVar
 
 import polars as pl
@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from kcor_engine.base.errors import KcorError
 from kcor_engine.base.memory import return_freed_memory
+from kcor_engine.base.parallel import in_order
 from kcor_engine.base.scratch import SpillFolder
 from kcor_engine.cohorts.engine import Engine, Steps, arrow_schema, names_read
 from kcor_engine.cohorts.profiles import profiles_of
@@ -36,6 +37,7 @@ _OVERHEAD = 0.7 * size_in_bytes(SMALLEST_MEMORY)
 # The most that one table with IDs holds in memory: bytes, and a share of the memory limit.
 TABLE_BYTES = 96 << 20
 _TABLE_SHARE = 0.04
+_BATCH_ROWS = 1 << 16
 _KEPT_WITH_IDS = ("place", "is_repeat")
 
 
@@ -106,6 +108,7 @@ class DuckDB(Engine):
         for values in records.stream(decoders, self._job, log):
             with _room_reported():
                 self._buckets[name].add(values["id"], values)
+        return_freed_memory()
         self._rests_on[name] = {name}
 
     def _records(
@@ -126,7 +129,7 @@ class DuckDB(Engine):
 
     def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
         schema = pa.schema([field for field in arrow_schema(decoders[0]) if field.name != "id"])
-        self._offer_stream(name, self._records(name, decoders, log), schema)
+        self._offer_records(name, self._records(name, decoders, log), schema)
 
     def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog, steps: Steps) -> None:
         columns = steps.values["columns"]
@@ -134,21 +137,24 @@ class DuckDB(Engine):
         has_ids = "id" in arrow_schema(decoders[0]).names
         packing = Packing(set(columns).difference(_KEPT_WITH_IDS if has_ids else ()))
         profiles = profiles_of(self._records(name, decoders, log, packing), columns, packing, self._job)
-        self._offer_stream("profiles", profiles, schema)
+        self._offer_records("profiles", profiles, schema)
         steps.show("profiles", "profiles")
 
-    def _offer_stream(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> None:
-        """The first batch is read at once, while DuckDB is imported and the steps are prepared."""
+    def _offer_records(self, name: str, stream: Iterator[Values], schema: pa.Schema) -> None:
+        columns = ([as_arrow(values[column]) for column in schema.names] for values in stream)
         self._streams.enter_context(closing(stream))  # type: ignore[type-var]
+        self._offer_stream(name, (pa.record_batch(arrays, schema=schema) for arrays in columns), schema)
+
+    def _offer_stream(self, name: str, stream: Iterator[pa.RecordBatch], schema: pa.Schema) -> None:
+        """The first batch is made at once, while DuckDB is imported and the steps are prepared."""
         first = self._head_start.submit(list, islice(stream, 1 if self._job.threads > 1 else 0))
 
         def batches() -> Iterator[pa.RecordBatch]:
             try:
-                for values in chain(first.result(), stream):
-                    yield pa.record_batch([as_arrow(values[column]) for column in schema.names], schema=schema)
+                yield from chain(first.result(), stream)
             except Exception as error:  # DuckDB would wrap it in one of its own
                 self._stream_error = error
-            self._rests_on |= {kept: {kept} for kept in self._buckets}  # from here on, only their IDs are left
+            self._rests_on |= {kept: {kept} for kept in self._buckets}  # of flat records, only the IDs are left
 
         self._connection.register(name, pa.RecordBatchReader.from_batches(schema, batches()))
 
@@ -176,6 +182,9 @@ class DuckDB(Engine):
         """The tables with IDs that a query reads, itself or through views."""
         return set().union(*(self._rests_on.get(name, ()) for name in names_read(sql)))
 
+    def _shares_of(self, tables: set[str]) -> list[range]:
+        return shares_of(sum(self._buckets[name].rows for name in tables))
+
     def _offer(self, connection: "Connection", tables: set[str], share: range) -> None:
         text_ids = any(buckets.has_text_ids for buckets in self._buckets.values())
         for name in tables:
@@ -191,7 +200,7 @@ class DuckDB(Engine):
 
         if not tables:
             return self._on_threads(lambda _: query(database), [range(0)])
-        return self._on_threads(on_share, shares_of(sum(self._buckets[name].rows for name in tables)))
+        return self._on_threads(on_share, self._shares_of(tables))
 
     def count(self, name: str) -> int:
         return self._buckets[name].rows
@@ -215,6 +224,24 @@ class DuckDB(Engine):
         self._run(
             set(), lambda connection: connection.sql(f"CREATE OR REPLACE VIEW {name} WITH (defer_binding) AS {sql}")
         )
+
+    def view_for_one_query(self, name: str, sql: str) -> None:
+        """Only this step runs a share at a time. Those after it are planned once, and group all the people together."""
+        tables = self._tables_under(sql)
+        database = self._connection
+
+        def rows_of(share: range) -> pa.Table:
+            with _room_reported(), closing(database.cursor()) as connection:
+                self._offer(connection, tables, share)
+                return connection.sql(sql).to_arrow_table(_BATCH_ROWS)
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            shares = takewhile(lambda _: not self._stopping.is_set(), self._shares_of(tables))
+            for rows in in_order(rows_of, shares, self._job.threads):
+                yield from rows.to_batches()
+
+        (empty,) = self._on_threads(rows_of, [range(0)])
+        self._offer_stream(name, self._streams.enter_context(closing(batches())), empty.schema)  # type: ignore[type-var]
 
     def table(self, name: str, sql: str) -> None:
         tables = self._tables_under(sql)
