@@ -1,7 +1,14 @@
 """Allocators keep what a stage has freed. The next stage allocates elsewhere, and would come on top of it."""
 
 import ctypes
+import os
 import sys
+
+
+def spare_arrow_its_own_pool() -> None:
+    """Such a pool adds a tenth to the peak. This works only before Arrow is imported."""
+    if "pyarrow" not in sys.modules:
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def return_freed_memory() -> None:

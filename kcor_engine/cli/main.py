@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from kcor_engine.base import interrupts
+from kcor_engine.base import interrupts, memory
 
 
 def run_command(arguments: Sequence[str]) -> int:
@@ -29,7 +29,7 @@ def main() -> None:
         # The work is threaded by the engine; a second pool inside NumPy would only compete with it.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every installed package
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # a pool of its own adds a tenth to the peak
+        memory.spare_arrow_its_own_pool()
         # Start-up makes many objects and little garbage, and the usual collection rate costs a tenth of a short run.
         gc.set_threshold(2_000_000, 50, 100)
         status = run_command(sys.argv[1:])

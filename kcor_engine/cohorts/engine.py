@@ -4,7 +4,7 @@ import re
 import string
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, IntFlag
 from functools import cache
@@ -78,15 +78,20 @@ class Engine(ABC):
 
     @abstractmethod
     def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
-        """Offer the records as a table that is read while the first query runs, and is not held.
+        """Offer the records as a table that is read while the next `table` is made, and is not held.
 
         Later queries may use only its columns `id`, `place` and `is_repeat`.
         """
 
-    def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog, steps: "Steps") -> None:
-        """As `read_on_demand`, and offer the table `profiles`, in which records that are alike are one row."""
+    def read_profiles(
+        self, name: str, decoders: list[Decoder], log: FaultLog, columns: Sequence[str], sql: str
+    ) -> None:
+        """As `read_on_demand`, and offer the table `profiles`, in which records with the same `columns` are one row.
+
+        `sql` makes that table. An engine may have a quicker way to it.
+        """
         self.read_on_demand(name, decoders, log)
-        steps.table("profiles", "profiles")
+        self.table("profiles", sql)
 
     def count(self, name: str) -> int:
         """The rows of a loaded table."""
@@ -194,9 +199,9 @@ class Steps:
     def table(self, name: str, step: str) -> None:
         self.engine.table(name, self._sql(step, f"CREATE TABLE {name} AS\n"))
 
-    def show(self, name: str, step: str) -> None:
-        """Note a table that the engine makes in a way of its own."""
-        self._sql(step, f"CREATE TABLE {name} AS\n")
+    def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
+        sql = self._sql("profiles", "CREATE TABLE profiles AS\n")
+        self.engine.read_profiles(name, decoders, log, self.values["columns"], sql)
 
     def fetch(self, step: str) -> pl.DataFrame:
         return self.engine.fetch(self._sql(step))

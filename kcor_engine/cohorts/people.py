@@ -158,7 +158,7 @@ def read_people(source: Source, engine: Engine, job: Job, log: FaultLog, groupin
     else:
         decoders = reader.input_decoders()
         if reader.layout.has_weeks:  # then many records are alike, and it pays to group them before the rules
-            engine.read_profiles("person_rows", decoders, log, steps)
+            steps.read_profiles("person_rows", decoders, log)
             steps = steps.given(records="profiles")
         else:
             engine.read_on_demand("person_rows", decoders, log)

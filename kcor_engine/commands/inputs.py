@@ -88,7 +88,7 @@ def start_engine(job: Job) -> Engine:
         from kcor_engine.cohorts.spark.engine import Spark
 
         return Spark(job)
-    from kcor_engine.cohorts.on_duckdb import DuckDB
+    from kcor_engine.cohorts.duckdb.engine import DuckDB
 
     return DuckDB(job)
 

@@ -147,10 +147,23 @@ def code_cells(
 
 
 @kernel
-def cut_cells(text: Array, spans: Array, offsets: Array, joined: Array) -> None:
-    """Copy cells into `joined`, one after another as Arrow keeps them. It has eight spare bytes."""
-    for cell in range(len(spans)):
-        start = spans[cell] >> 32
-        at = offsets[cell]
-        for place in range(0, spans[cell] & 0xFFFFFFFF, 8):
-            put_word(joined, at + place, word_at(text, start + place))
+def _copy_spans(text: Array, starts: Array, offsets: Array, joined: Array) -> None:
+    for span in range(len(starts)):
+        start = starts[span]
+        at = offsets[span]
+        length = offsets[span + 1] - at
+        if start + length + 8 <= len(text):
+            for place in range(0, length, 8):
+                put_word(joined, at + place, word_at(text, start + place))
+        else:
+            for place in range(length):
+                joined[at + place] = text[start + place]
+
+
+def cut_out(text: Array, starts: Array, lengths: Array) -> tuple[Array, Array]:
+    """Spans of a text as Arrow keeps strings: their offsets, and their bytes one after another."""
+    offsets = np.zeros(len(starts) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    joined = np.empty(offsets[-1] + 8, np.uint8)  # the last word may pass the end
+    _copy_spans(text, starts, offsets, joined)
+    return offsets, joined[:-8]

@@ -82,15 +82,6 @@ def sort_out(text: Array, offsets: Array, may_be_quoted: bool, kinds: Array, num
 
 
 @kernel
-def copy_spans(text: Array, starts: Array, offsets: Array, copied: Array) -> None:
-    """Copy text from each of `starts`, to fill `copied` between its `offsets`."""
-    for row in range(len(starts)):
-        shift = starts[row] - offsets[row]
-        for place in range(offsets[row], offsets[row + 1]):
-            copied[unsigned(place)] = text[unsigned(place + shift)]
-
-
-@kernel
 def loose_keys(text: Array, offsets: Array, keys: Array) -> None:
     """Equal keys for IDs that differ only in case, punctuation or leading zeros.
 

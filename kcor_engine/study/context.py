@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
+from kcor_engine.base.memory import spare_arrow_its_own_pool
 from kcor_engine.base.parallel import cores
 from kcor_engine.base.reporter import Reporter
 from kcor_engine.study.settings import Study
@@ -62,8 +63,8 @@ class Job(Context):
 
 def limit_libraries(context: Context) -> None:
     """Size the libraries' memory and threads. That works only before they are imported."""
-    if context.memory and "pyarrow" not in sys.modules:
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own allocator holds on to more
+    if context.memory:
+        spare_arrow_its_own_pool()
     if context.memory and "polars" not in sys.modules:
         os.environ["POLARS_OVERRIDE_TOTAL_MEMORY_MB"] = str(context.memory >> 20)
     if context.study.threads is None:

@@ -13,7 +13,7 @@ from support.records import BODY, HEADER
 
 import kcor_engine as kcor
 from kcor_engine.base.scratch import SpillFolder
-from kcor_engine.cohorts.on_duckdb import DuckDB
+from kcor_engine.cohorts.duckdb.engine import DuckDB
 from kcor_engine.read.records import tables as record_tables
 from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve

@@ -64,6 +64,13 @@ def test_typed_columns(column):
     assert ids.as_text(at_once).to_pylist() == carefully
 
 
+@pytest.mark.parametrize("cells", [["x1", "y22", "z333", "w4444"], ["x1", " y22", "7.0", "w4444"]])
+def test_a_slice_of_an_arrow_column(cells):
+    at_once, carefully = both_ways(pa.table({"id": pa.array(cells * 5, pa.large_string())}).slice(2, 14))
+    assert at_once.to_pylist() == carefully
+    assert carefully[-1] == "w4444"
+
+
 EDGES = [str(sign * 2**63 + step) for sign in (1, -1) for step in (-1, 0, 1)]
 EDGES += ["0", "-0", "-", "-07", "+7", "-7.0", "9" * 19, "-" + "9" * 19, str(2**64 + 7), "x1" * 600]
 
@@ -114,7 +121,7 @@ def test_a_share_too_large_to_hold_is_streamed(small, monkeypatch):
     layout = "{id: id, birth_year: born, death: died, dose_table: {date: dose}}"
     rows = "id,born,died,dose\n" + "a,1940,2021-07-05,2021-03-01\n" * 200 + "a,1940,,2021-04-01\nb,1940,,\n"
     held = small(layout, rows).read()
-    monkeypatch.setattr("kcor_engine.cohorts.shares._MOST_ROWS_HELD", 0)
+    monkeypatch.setattr("kcor_engine.cohorts.duckdb.shares._MOST_ROWS_HELD", 0)
     assert small(layout, rows).read() == held == {0: (1, 0, 10), 2: (1, 1, 4)}
 
 

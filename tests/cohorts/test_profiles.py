@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 import kcor_engine as kcor
-from kcor_engine.cohorts import profiles
+from kcor_engine.cohorts.duckdb import profiles
+from kcor_engine.cohorts.duckdb.engine import DuckDB
 from kcor_engine.cohorts.engine import Engine
-from kcor_engine.cohorts.on_duckdb import DuckDB
 from kcor_engine.read.cells import packing
 from kcor_engine.read.cells.groups import Groups
 from kcor_engine.read.containers import blocks

@@ -13,7 +13,8 @@ from support import shapes, slow_engine
 from support.slow_engine import Person
 
 import kcor_engine as kcor
-from kcor_engine.cohorts import joins, on_duckdb, shares
+from kcor_engine.cohorts import joins
+from kcor_engine.cohorts.duckdb import shares
 from kcor_engine.read.containers import blocks
 
 CZECH_DOSES = [f"Datum_{name}_davka" for name in ("Prvni", "Druha", "Treti", "Ctvrta", "Pata", "Sesta", "Sedma")]
@@ -69,7 +70,7 @@ def test_shares_spills_and_the_way_of_numbering_change_nothing(tmp_path, monkeyp
     listed = assert_right(people, tmp_path / "listed", shape, "csv", False, spell_id)
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 2000)
     monkeypatch.setattr(shares, "SHARE_ROWS", 400)
-    monkeypatch.setattr(on_duckdb, "TABLE_BYTES", 12_000)
+    monkeypatch.setattr("kcor_engine.cohorts.duckdb.engine.TABLE_BYTES", 12_000)
     assert_frame_equal(assert_right(people, tmp_path / "spilt", shape, "csv", False, spell_id), listed)
     monkeypatch.setattr(joins, "LONGEST_LIST", 0)
     assert_frame_equal(assert_right(people, tmp_path / "ranked", shape, "csv", False, spell_id, threads=1), listed)

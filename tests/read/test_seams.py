@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import os
 import re
 
 import pytest
@@ -93,15 +92,10 @@ def test_short_rows_make_short_blocks(tmp_path, monkeypatch, suffix):
     assert max(sizes) <= 5010
 
 
-@pytest.mark.skipif(os.name != "posix", reason="elsewhere an open file cannot be replaced")
-@pytest.mark.parametrize("change", ["shortened", "replaced", "removed"])
-def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, change):
+def test_a_range_that_is_no_longer_there_is_not_taken_for_text(tmp_path):
     table = saved(tmp_path, "1,2,3\n" * 10, "csv")
     parts = table.parts([0])
     first = next(parts)
-    if change != "shortened":
-        table.path.unlink()
-    if change != "removed":
-        table.path.write_text("a,b,c\n" + "4,5,6\n" * (10 if change == "replaced" else 1))
-    with pytest.raises(kcor.InputError, match="was changed while it was read"):
+    table.path.write_text("a,b,c\n4,5,6\n")
+    with pytest.raises(kcor.InputError, match="shorter than it was"):
         first()

@@ -1,6 +1,7 @@
 """The steps on Spark."""
 
 import uuid
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import reduce
 from typing import TYPE_CHECKING
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 import pyarrow as pa
 
-from kcor_engine.cohorts.engine import Engine, Steps, arrow_batches, arrow_schema, names_read
+from kcor_engine.cohorts.engine import Engine, arrow_batches, arrow_schema, names_read
 from kcor_engine.cohorts.spark.session import borrow, failures_reported, give_back, open_for_spark
 from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.cells.faults import FaultLog
@@ -77,17 +78,18 @@ class Spark(Engine):
     def read_on_demand(self, name: str, decoders: list[Decoder], log: FaultLog) -> None:
         self._offer(name, self._united(decoders, log))
 
-    def read_profiles(self, name: str, decoders: list[Decoder], log: FaultLog, steps: Steps) -> None:
+    def read_profiles(
+        self, name: str, decoders: list[Decoder], log: FaultLog, columns: Sequence[str], sql: str
+    ) -> None:
         """Rows with the same cells are counted before they are decoded, which leaves one pass over the input."""
         from kcor_engine.cohorts.spark.table import SparkTable
 
-        if "id" in arrow_schema(decoders[0]).names or not all(isinstance(each.table, SparkTable) for each in decoders):
-            super().read_profiles(name, decoders, log, steps)
+        if decoders[0].reads_ids or not all(isinstance(each.table, SparkTable) for each in decoders):
+            super().read_profiles(name, decoders, log, columns, sql)
             return
         profiles = self._united(decoders, log, grouped=True)
         with failures_reported(self._source):
             self._offer("profiles", _without_plan(profiles))
-        steps.show("profiles", "profiles")
 
     def _hold(self, frame: "DataFrame") -> "DataFrame":
         with failures_reported(self._source):

@@ -101,6 +101,10 @@ class Decoder:
         # A row of one field may be a note under the table. Unless its column's parser will tell, its look must.
         self.notes_pass_for_rows = all(_takes_any_text(field) for field, index in present if index == 0)
 
+    @property
+    def reads_ids(self) -> bool:
+        return any(vocabulary.field.name == "id" for vocabulary in self.vocabularies)
+
     def read(self, job: Job, log: FaultLog, packing: Packing | None = None) -> Iterator[Decoded]:
         """The table in order, less the rows that are not selected and, if `log` lets reading go on, the bad ones.
 
@@ -110,7 +114,7 @@ class Decoder:
         rows = 0
         last = None
         # Closed here, as a generator that is left to the end of the process finds its module gone.
-        with closing(self.table.parts(self.columns)) as parts:  # type: ignore[type-var]
+        with self.table.unchanged(), closing(self.table.parts(self.columns)) as parts:  # type: ignore[type-var]
             for decoded in in_order(lambda part: self._decode(part(), packing), parts, job.reading_threads):
                 job.progress(self.table.share_read)
                 self.filtered_out += len(decoded.passed_over)

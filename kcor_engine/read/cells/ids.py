@@ -10,6 +10,7 @@ import pyarrow as pa
 from kcor_engine.base.arrays import Array
 from kcor_engine.base.errors import InputError
 from kcor_engine.kernels import identifiers
+from kcor_engine.kernels.cells import cut_out
 from kcor_engine.read.cells import parsers
 from kcor_engine.read.cells.faults import BadValue
 from kcor_engine.read.cells.fields import BAD, Vocabulary
@@ -64,14 +65,10 @@ def _written_ids(cells: pa.Array, may_be_quoted: bool) -> tuple[Array, pa.Array]
     is_odd = kinds == identifiers.ODD
     if (kinds == identifiers.NUMBER).all():
         return is_odd, as_arrow(numbers)
-    ends = np.zeros(len(cells) + 1, np.int64)
-    np.cumsum(spans[1] - spans[0], out=ends[1:])
-    if ends[-1] == offsets[-1] - offsets[0]:  # nothing is cut off
-        tidied = text[offsets[0] : offsets[-1]]
-    else:
-        tidied = np.empty(ends[-1], np.uint8)
-        identifiers.copy_spans(text, spans[0], ends, tidied)
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(tidied)]
+    lengths = spans[1] - spans[0]
+    if lengths.sum() < offsets[-1] - offsets[0]:  # something is cut off
+        offsets, text = cut_out(text, spans[0], lengths)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
     return is_odd, pa.Array.from_buffers(pa.large_string(), len(cells), buffers)
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from kcor_engine.base.arrays import Array
-from kcor_engine.base.errors import InputError
 from kcor_engine.read.containers.streams import damage_reported
 
 BLOCK_BYTES = 8 << 20
@@ -70,20 +68,19 @@ def blocks_of_stream(source: Any, memory: int | None) -> Iterator[Reading]:
         yield partial(Block, text, size - len(carried), is_last)
 
 
-def _read_range(path: Path, first_opened: os.stat_result, start: int, size: int, is_last: bool) -> Block:
+def _read_range(path: Path, start: int, size: int, is_last: bool) -> Block:
     text = np.empty(size + SPARE, np.uint8)
-    with damage_reported(str(path)), suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
+    with damage_reported(str(path)), path.open("rb", buffering=0) as file:
         file.seek(start)
-        if os.path.samestat(os.fstat(file.fileno()), first_opened) and fill(file, text[:size]) == size:
-            return Block(text, size, is_last)
-    raise InputError(f"{path} was changed while it was read.", "Run the command again, once nothing writes to it.")
+        if fill(file, text[:size]) < size:
+            raise EOFError("it is shorter than it was")
+    return Block(text, size, is_last)
 
 
 def blocks_of_file(file: Any, path: Path, memory: int | None) -> Iterator[Reading]:
     """From where `file` stands. Only the edges are found here, and whoever asks for a block reads it."""
     start = file.tell()
-    opened = os.fstat(file.fileno())
-    end = opened.st_size
+    end = os.fstat(file.fileno()).st_size
     sample = file.read(_SAMPLE_BYTES)
     while start < end:
         stop = min(start + max(_next_size(sample, memory), 1), end)
@@ -91,5 +88,5 @@ def blocks_of_file(file: Any, path: Path, memory: int | None) -> Iterator[Readin
         sample = file.read(stop - sampled_from)
         if stop < end:
             stop -= len(_past_last_line(sample))
-        yield partial(_read_range, path, opened, start, stop - start, stop == end)
+        yield partial(_read_range, path, start, stop - start, stop == end)
         start = stop

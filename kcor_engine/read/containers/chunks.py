@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kcor_engine.base import limits
 from kcor_engine.base.arrays import Array, ramps
-from kcor_engine.kernels.cells import TILE_WORDS, code_cells, cut_cells
+from kcor_engine.kernels.cells import TILE_WORDS, code_cells, cut_out
 from kcor_engine.kernels.delimit import CR, LF
 from kcor_engine.read.containers.arrow_table import IndexedCells
 from kcor_engine.read.containers.dialect import too_long
@@ -90,16 +90,13 @@ class Chunk:
         )
 
     def _uncoded(self, spans: Array) -> Cells:
-        offsets = np.zeros(len(spans) + 1, np.int64)
-        np.cumsum(spans & 0xFFFFFFFF, out=offsets[1:])
-        joined = np.empty(offsets[-1] + 8, np.uint8)
-        cut_cells(self.text, spans, offsets, joined)
+        offsets, joined = cut_out(self.text, spans >> 32, spans & 0xFFFFFFFF)
         joined[joined == 0] = _SUBSTITUTE
         buffers = map(pa.py_buffer, (np.packbits(spans != 0, bitorder="little"), offsets, joined))
         return UncodedCells(pa.Array.from_buffers(pa.large_binary(), len(spans), list(buffers)), _coded_bytes)
 
     def _values(self, entries: Array) -> list[Cell]:
-        """The distinct cells, by slot and then by code."""
+        """The distinct cells, by slot and then by code. They are few, so a first run need not compile `cut_out`."""
         entries = entries[np.argsort((entries[:, 2] & 0xFFFF) << 32 | (entries[:, 3] & 0x7FFFFFFF))]
         lengths = (entries[:, 2] >> 16) + 1
         joined = self.text[np.repeat(entries[:, 3] >> 32, lengths) + ramps(lengths)]

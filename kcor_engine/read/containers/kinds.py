@@ -37,11 +37,11 @@ def container_of_file(path: Path) -> Container[Path]:
     if start.startswith(b"SQLite format 3\0"):
         from kcor_engine.read.containers import databases
 
-        return Container(databases.open_sqlite, databases.sqlite_names)
+        return Container(databases.open_sqlite, databases.sqlite_names, has_snapshots=True)
     if _DUCKDB.match(start):
         from kcor_engine.read.containers import databases
 
-        return Container(databases.open_duckdb, databases.duckdb_names)
+        return Container(databases.open_duckdb, databases.duckdb_names, has_snapshots=True)
     if path.suffix.lower() in STATISTICAL_SUFFIXES:
         from kcor_engine.read.containers import statistical
 

@@ -30,6 +30,37 @@ _BLOCK_GZIP_END = b"BC\x02\x00\x1b\x00\x03" + bytes(9)  # bgzip ends with an emp
 _DAMAGE: tuple[Any, ...] = (EOFError, OSError, lzma.LZMAError, zlib.error, isal_zlib.error, zipfile.BadZipFile)
 
 
+class Watch:
+    """A file is opened many times while it is read. Its parts fit together only if it stays as it was first found."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._as_found = self._state()
+
+    def _state(self) -> tuple[int, ...] | None:
+        try:
+            found = self._path.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_size, found.st_mtime_ns
+
+    def _check(self) -> None:
+        if self._state() != self._as_found:
+            raise InputError(
+                f"{self._path} was changed while it was read.", "Run the command again, once nothing writes to it."
+            ) from None
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """A change is also reported in place of any other error, of which it is the likely cause."""
+        try:
+            yield
+        except Exception:
+            self._check()
+            raise
+        self._check()
+
+
 @dataclass(frozen=True)
 class Stream:
     """A file, or one member of a zip archive, that can be opened any number of times."""

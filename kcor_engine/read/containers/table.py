@@ -5,6 +5,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -135,6 +136,7 @@ class Table(ABC):
     exact: dict[int, str] = field(default_factory=dict)  # the columns of IDs and dates, with their kinds
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and code
     goes_on: bool = False  # whether a further worksheet continues it
+    unchanged: Callable[[], AbstractContextManager[None]] = nullcontext  # refuses a file that changes before it ends
 
     @abstractmethod
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
@@ -223,6 +225,7 @@ class Container(Generic[Item]):
 
     open: Callable[[Item, Recogniser, Job], list[Table]]
     names: Callable[[Item], list[str]] | None = None  # those that --table may give, if it can hold several
+    has_snapshots: bool = False  # then others may write to it while it is read
 
 
 def refuse_inexact(table: Table, column: int, largest: float, bits: int) -> None:

@@ -1,12 +1,5 @@
 """Spark and DuckDB must give identical cohort tables, ledgers and errors."""
 
-import importlib.util
-import json
-import os
-import shutil
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
@@ -14,41 +7,12 @@ import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
 from support import shapes, slow_engine, slow_periods
+from support.spark import CLEAN, HEADER, outcome, stored
 
 import kcor_engine as kcor
 from kcor_engine.base import limits
 
 pytestmark = pytest.mark.slow
-
-LOOPBACK = {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SCALA_VERSION": "2.13"}
-HEADER = "ID,YearOfBirth,DeathDate,V1Date,Note\n"
-CLEAN = "".join(f"{number},1950,2021-07-0{number % 9 + 1},2021-03-01,\n" for number in range(300))
-
-
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    if not shutil.which("java"):
-        pytest.skip("Spark needs Java 17")
-    if not importlib.util.find_spec("pyspark"):
-        pytest.skip("PySpark is not installed; run: make test-slow EXTRAS=dev,stats,spark")
-    from pyspark.sql import SparkSession
-
-    os.environ.update(LOOPBACK)
-    settings = {
-        "spark.ui.enabled": "false",
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",  # on tiny inputs, optimising only costs time
-        "spark.sql.shuffle.partitions": 2,
-        "spark.sql.files.maxPartitionBytes": 400_000,  # so that the larger files are read in several parts
-        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-        "spark.log.level": "OFF",
-    }
-    running = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-    yield running
-    running.stop()
-
-
-def stored(path):
-    return pl.read_parquet(path), json.loads(pq.read_schema(path).metadata[b"kcor-engine"])["ledger"]
 
 
 def assert_engines_agree(tmp_path, source, on_spark=None, **options):
@@ -130,15 +94,6 @@ def test_dropped_rows_are_counted_the_same(spark, write, tmp_path):
     assert written.ledger.filter(reason="bad_row")["rows"].item() == 2
 
 
-def outcome(source, tmp_path, **options):
-    """The cohort table, ledger and warnings, or else the message of the refusal."""
-    try:
-        written = kcor.aggregate(source, tmp_path / "t.parquet", enroll="2021-W24", end="2021-W52", **options)
-    except kcor.InputError as error:
-        return str(error)
-    return stored(written.path)[0].rows(), written.ledger.rows(), written.warnings
-
-
 def mondays(hour):
     """Instants whose week depends on the zone."""
     return [datetime(2021, 6, 13, hour, tzinfo=UTC) + timedelta(weeks=week) for week in range(6)]
@@ -217,69 +172,6 @@ def test_joined_shapes(spark, tmp_path, shape, container):
     assert not any("driver" in warning for warning in written.warnings)
 
 
-def test_a_call_from_another_thread_leaves_the_session_running(spark, write, tmp_path):
-    with ThreadPoolExecutor(1) as pool:
-        found = pool.submit(outcome, write("people.csv", HEADER + CLEAN), tmp_path, engine="spark").result()
-    assert found == outcome(tmp_path / "people.csv", tmp_path)
-    assert spark.range(3).count() == 3
-    assert spark.conf.get("spark.app.name") != "kcor-engine"
-
-
-def test_two_executor_processes(spark, registry, tmp_path):
-    command = [sys.executable, "-m", "kcor_engine", "aggregate", registry, "-o", tmp_path / "spark.parquet"]
-    options = ["--engine", "spark", "--spark-master", "local-cluster[2,1,1024]"]
-    subprocess.run([*command, *options], check=True, cwd=tmp_path, env=os.environ | LOOPBACK, timeout=900)
-    ours, theirs = (
-        stored(kcor.aggregate(registry, tmp_path / "duckdb.parquet").path),
-        stored(tmp_path / "spark.parquet"),
-    )
-    assert_frame_equal(ours[0], theirs[0])
-    assert ours[1] == theirs[1]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="finds its executors in /proc")
-def test_a_run_survives_a_lost_executor(spark, registry, tmp_path, pytestconfig):
-    script = pytestconfig.rootpath / "tests/support/losing_an_executor.py"
-    command = [sys.executable, "-P", script, registry, tmp_path / "spark.parquet"]
-    done = subprocess.run(command, cwd=tmp_path, env=os.environ | LOOPBACK, timeout=900, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-2000:]
-    found = json.loads(done.stdout.splitlines()[-1])
-    assert found["is_gone"]
-    assert found["held"][0] > found["held"][1] == 0
-    ours, theirs = (
-        stored(kcor.aggregate(registry, tmp_path / "duckdb.parquet").path),
-        stored(tmp_path / "spark.parquet"),
-    )
-    assert_frame_equal(ours[0], theirs[0])
-    assert ours[1] == theirs[1]
-
-
-def test_only_the_callers_own_frames_stay_cached(spark, write, tmp_path):
-    def cached():
-        return set(spark.sparkContext._jsc.getPersistentRDDs()), [table.name for table in spark.catalog.listTables()]
-
-    own = spark.read.csv(str(write("own.csv", HEADER + CLEAN)), header=True).cache()
-    own.count()
-    before = cached()
-    kcor.aggregate(own, tmp_path / "out.parquet", enroll="2021-W24")
-    kcor.aggregate(pl.read_csv(tmp_path / "own.csv"), tmp_path / "out.parquet", enroll="2021-W24", engine="spark")
-    with pytest.raises(kcor.InputError, match="soon"):
-        kcor.run(write("bad.csv", f"{HEADER}{CLEAN}300,1950,soon,,\n"), enroll="2021-W24", engine="spark")
-    assert cached() == before
-    assert len(before[0]) == 1
-    own.unpersist()
-
-
-def test_trouble_of_the_cluster_is_not_blamed_on_the_input(spark):
-    from pyspark.errors import PySparkRuntimeError
-
-    from kcor_engine.cohorts.spark.session import failures_reported
-
-    with pytest.raises(kcor.KcorError, match="because of the cluster") as caught, failures_reported("people.csv"):
-        raise PySparkRuntimeError("Task 0 failed 4 times: ExecutorLostFailure (executor 3 exited)")
-    assert not isinstance(caught.value, kcor.InputError)
-
-
 @pytest.mark.parametrize("on_bad_rows", ["error", "drop"])
 def test_alike_rows_are_counted_and_placed_as_single_ones(spark, data, tmp_path, on_bad_rows):
     """Weekly records are grouped before they are decoded."""
@@ -297,26 +189,6 @@ def test_alike_rows_are_counted_and_placed_as_single_ones(spark, data, tmp_path,
     on_duckdb = found()
     assert "line 3,002" in on_duckdb if on_bad_rows == "error" else (None, "bad_row", 6) in on_duckdb[1]
     assert found(engine="spark") == on_duckdb
-
-
-def test_says_what_to_install(registry, tmp_path, monkeypatch):
-    if importlib.util.find_spec("pyspark"):
-        command = [
-            sys.executable,
-            "-m",
-            "kcor_engine",
-            "run",
-            registry,
-            "-o",
-            tmp_path / "out",
-            "--engine",
-            "spark",
-        ]
-        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"JAVA_HOME": str(tmp_path)})
-        assert (done.returncode, "needs Java 17" in done.stderr) == (2, True)
-    monkeypatch.setitem(sys.modules, "pyspark.sql", None)
-    with pytest.raises(kcor.OptionError, match=r"pip install .*\[spark\]"):
-        kcor.run(registry, engine="spark")
 
 
 def test_rollout_and_later_doses_are_those_of_duckdb(spark, tmp_path):

@@ -1,6 +1,6 @@
 """Count alike records as they are read. This is a quicker way to what sql/profiles.sql does."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class _Profiles:
             yield {**fields, "people": self._people[rows], "place": self._places[rows]}
 
 
-def profiles_of(records: Iterable[Values], columns: Collection[str], packing: Packing, job: Job) -> Iterator[Values]:
+def profiles_of(records: Iterable[Values], columns: Collection[str], packing: Packing, job: Job) -> Generator[Values]:
     """The distinct rows of some columns, each with its number of `people` and its first `place`.
 
     When their room is full, or records come packed in another way, they are handed on and counting starts afresh.

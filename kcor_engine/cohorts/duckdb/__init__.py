@@ -1,0 +1,1 @@
+"""The steps on DuckDB, which is handed rows that the reader has already checked and coded."""
