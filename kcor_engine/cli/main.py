@@ -31,7 +31,7 @@ def main() -> None:
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every installed package
         memory.spare_arrow_its_own_pool()
         # Start-up makes many objects and little garbage, and the usual collection rate costs a tenth of a short run.
-        gc.set_threshold(2_000_000, 50, 100)
+        gc.set_threshold(200_000, 50, 100)
         status = run_command(sys.argv[1:])
         interrupts.ignore()
     except KeyboardInterrupt:

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 
 import pytest
+from support import shapes, slow_engine
 
 import kcor_engine as kcor
 from kcor_engine.cli.options import keywords
@@ -109,24 +110,26 @@ def test_the_command_leaves_scipy_importable(registry, tmp_path):
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.endswith("1.0\n")
 
 
+def libraries_imported(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "kcor_engine", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+
+
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])
 def test_help_imports_no_heavy_library(arguments):
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "kcor_engine", *arguments],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
-    assert "typer" in imported and not imported & {
-        "numba",
-        "duckdb",
-        "polars",
-        "scipy",
-        "altair",
-        "numpy",
-        "pyarrow",
-    }
+    imported = libraries_imported(*arguments)
+    assert "typer" in imported
+    assert not imported & {"numba", "duckdb", "polars", "scipy", "altair", "numpy", "pyarrow"}
+
+
+def test_a_join_imports_no_pandas(tmp_path):
+    """Several of Arrow's conversions do so, wherever it is installed."""
+    source, layout = shapes.write(slow_engine.random_people(3, 60), tmp_path / "registry", "linked")
+    options = ["--layout", layout, "--enroll", "2021-W24", "-o", tmp_path / "t.parquet"]
+    imported = libraries_imported("aggregate", source, *options)
+    assert "duckdb" in imported
+    assert "pandas" not in imported
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -17,7 +17,7 @@ from kcor_engine.read.cells.groups import Groups
 from kcor_engine.read.cells.ids import as_text, keys_of, may_be_alike, reordered
 from kcor_engine.read.containers.arrow_table import gathered
 from kcor_engine.read.containers.streams import native_file
-from kcor_engine.read.containers.table import as_arrow
+from kcor_engine.read.containers.table import as_arrow, stored_integers
 
 BUCKETS = 256
 SHARE_ROWS = 400_000
@@ -123,7 +123,7 @@ class Buckets:
         groups = Groups(["low", "high"], min(self._rows_in(buckets), _MOST_ROWS_HELD))
         numbered = []
         for piece in gathered(piece.select([_KEY]) for piece in self._pieces(buckets)):
-            halves = piece.column(_KEY).to_numpy().view(np.int32)
+            halves = stored_integers(piece.column(_KEY).combine_chunks()).view(np.int32)
             numbered.append(groups.numbers({"low": halves[::2], "high": halves[1::2]}))
         rows = np.zeros(groups.count, np.int64)
         for numbers in numbered:

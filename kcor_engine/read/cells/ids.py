@@ -15,7 +15,7 @@ from kcor_engine.read.cells import parsers
 from kcor_engine.read.cells.faults import BadValue
 from kcor_engine.read.cells.fields import BAD, Vocabulary
 from kcor_engine.read.cells.spelling import Column
-from kcor_engine.read.containers.table import as_arrow
+from kcor_engine.read.containers.table import as_arrow, stored_integers
 
 # R writes 100000 as 1e+05. Without a point or a sign, as in 12e3, it is more likely a code.
 _WITH_EXPONENT = re.compile(r"\d+(\.\d+[eE]\+?|[eE]\+)\d\d?", re.ASCII)
@@ -107,24 +107,20 @@ def as_text(ids: pa.Array) -> pa.Array:
     return ids if ids.type == pa.large_string() else pl.Series(ids).cast(pl.String).to_arrow()
 
 
-def _numbers(ids: pa.Array) -> Array:
-    return np.frombuffer(ids.buffers()[1], np.int64, len(ids), 8 * ids.offset)
-
-
 def may_be_alike(ids: pa.Array) -> bool:
     """Whether two of these could be spelt nearly alike. Numbers can only differ in a sign."""
-    return ids.type != pa.int64() or bool(_numbers(ids).min(initial=0) < 0)
+    return ids.type != pa.int64() or bool(stored_integers(ids).min(initial=0) < 0)
 
 
 def reordered(ids: pa.Array, order: Array) -> pa.Array:
     """Numbers are taken by NumPy, which spares importing Arrow's functions."""
-    return as_arrow(_numbers(ids)[order]) if ids.type == pa.int64() else ids.take(as_arrow(order))
+    return as_arrow(stored_integers(ids)[order]) if ids.type == pa.int64() else ids.take(as_arrow(order))
 
 
 def keys_of(ids: pa.Array) -> Array:
     """A number for each ID, the same in either of its types. IDs that are spelt nearly alike share theirs."""
     if ids.type == pa.int64():
-        return np.abs(_numbers(ids))
+        return np.abs(stored_integers(ids))
     text, offsets = _buffers(ids)
     if text[offsets[0] : offsets[-1]].max(initial=0) > _LAST_ASCII:
         plain = pl.Series(ids).str.normalize("NFKD").str.to_lowercase().str.replace_all(r"[^\pL\pN]", "")

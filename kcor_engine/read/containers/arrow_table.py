@@ -15,7 +15,16 @@ from kcor_engine.base.errors import InputError
 from kcor_engine.base.package import PRODUCER
 from kcor_engine.kernels.lookups import gather_present
 from kcor_engine.read.containers.streams import damage_reported, damaged
-from kcor_engine.read.containers.table import Batch, Cell, Cells, Table, UncodedCells, as_arrow, refuse_inexact
+from kcor_engine.read.containers.table import (
+    Batch,
+    Cell,
+    Cells,
+    Table,
+    UncodedCells,
+    as_arrow,
+    refuse_inexact,
+    stored_integers,
+)
 
 _DENSE_RANGE = 4096
 _INFINITE_DAYS = {2**31 - 1: "infinity", 1 - 2**31: "-infinity", -(2**31): "-infinity"}  # as databases store them
@@ -27,12 +36,6 @@ BATCH_ROWS = 125_000
 Piece = tuple[int, Callable[[], list[pa.Array | Cells]]]
 
 
-def _integers(column: pa.Array) -> Array:
-    """The stored integers, with whatever stands under the nulls."""
-    width = column.type.byte_width
-    return np.frombuffer(column.buffers()[1], f"i{width}", len(column), width * column.offset)
-
-
 class IndexedCells(Cells):
     """A cell's code is its index plus `shift`. Values are looked up from Arrow's own buffers, without the codes."""
 
@@ -40,7 +43,7 @@ class IndexedCells(Cells):
         indices = pa.concat_arrays([indices]) if indices.offset else indices
         self.values = values
         self._shift = shift
-        self._indices = _integers(indices).astype(np.int32, copy=False)
+        self._indices = stored_integers(indices).astype(np.int32, copy=False)
         self._indices.flags.writeable = False  # one kind of array, so the kernel compiles once
         self._present: Array | None = None
         if indices.null_count:
@@ -66,11 +69,11 @@ def _dense_cells(column: pa.Array) -> Cells | None:
     """Codes by subtraction, for integers and dates in a narrow range. That spares a hash table."""
     if column.type not in (pa.date32(), pa.int32(), pa.int64()):
         return None
-    stored = _integers(column)
+    stored = stored_integers(column)
     low = int(stored.min())
     high = int(stored.max())
     if high - low > _DENSE_RANGE and column.null_count:  # the zeros under the nulls may be all that widens it
-        stored = _integers(column.drop_null())
+        stored = stored_integers(column.drop_null())
         low = int(stored.min())
         high = int(stored.max())
     if high - low > _DENSE_RANGE or abs(low) > 1 << 30:

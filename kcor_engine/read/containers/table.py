@@ -45,6 +45,12 @@ def as_arrow(values: Array) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
 
 
+def stored_integers(column: pa.Array) -> Array:
+    """With whatever stands under the nulls. Arrow's own way to NumPy would import pandas, which is slow."""
+    width = column.type.byte_width
+    return np.frombuffer(column.buffers()[1], f"i{width}", len(column), width * column.offset)
+
+
 def column_key(name: str) -> str:
     """`YearOfBirth`, `year_of_birth` and `Year Of Birth` name one column."""
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()
