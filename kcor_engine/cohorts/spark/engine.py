@@ -1,8 +1,8 @@
 """The steps on Spark."""
 
 import uuid
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import reduce
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,23 @@ from kcor_engine.read.containers.table import Recogniser, Table
 from kcor_engine.study.context import Job
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
+
+_METHOD_LIMIT = "spark.sql.codegen.hugeMethodLimit"
+_BYTES_THAT_JAVA_COMPILES = 8000
+
+
+@contextmanager
+def _in_short_methods(session: "SparkSession") -> Iterator[None]:
+    """Spark would write all the rules as one method, too long for Java to compile. The caller's own limit holds."""
+    if session.conf.get(_METHOD_LIMIT, None) is not None:
+        yield
+        return
+    session.conf.set(_METHOD_LIMIT, _BYTES_THAT_JAVA_COMPILES)
+    try:
+        yield
+    finally:
+        session.conf.unset(_METHOD_LIMIT)
 
 
 def _without_plan(frame: "DataFrame") -> "DataFrame":
@@ -31,7 +47,9 @@ def _without_plan(frame: "DataFrame") -> "DataFrame":
     if not hasattr(frame, "_jdf"):  # a session of Spark Connect has no Java objects
         return frame
     session = frame.sparkSession
-    return DataFrame(session._jsparkSession.createDataFrame(frame._jdf.rdd(), frame._jdf.schema()), session)
+    with _in_short_methods(session):
+        rows = frame._jdf.rdd()
+    return DataFrame(session._jsparkSession.createDataFrame(rows, frame._jdf.schema()), session)
 
 
 class Spark(Engine):

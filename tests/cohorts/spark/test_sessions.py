@@ -70,6 +70,18 @@ def test_only_the_callers_own_frames_stay_cached(spark, write, tmp_path):
     own.unpersist()
 
 
+@pytest.mark.parametrize("own_limit", [None, "30000"])
+def test_the_settings_of_the_session_stay_as_they_were(spark, write, tmp_path, own_limit):
+    name = "spark.sql.codegen.hugeMethodLimit"
+    if own_limit:
+        spark.conf.set(name, own_limit)
+    before = spark.conf.getAll
+    kcor.aggregate(write("p.csv", HEADER + CLEAN), tmp_path / "out.parquet", enroll="2021-W24", engine="spark")
+    assert spark.conf.getAll == before
+    assert before.get(name) == own_limit
+    spark.conf.unset(name)
+
+
 def test_trouble_of_the_cluster_is_not_blamed_on_the_input(spark):
     from pyspark.errors import PySparkRuntimeError
 
