@@ -5,8 +5,8 @@ import os
 import sys
 
 
-def spare_arrow_its_own_pool() -> None:
-    """Such a pool adds a tenth to the peak. This works only before Arrow is imported."""
+def use_system_allocator_in_arrow() -> None:
+    """Arrow's own pool adds a tenth to the peak. This works only before Arrow is imported."""
     if "pyarrow" not in sys.modules:
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 

@@ -6,7 +6,7 @@ left running that could deadlock after a fork.
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
@@ -19,10 +19,10 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_order(work: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:
+def in_order(work: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Generator[Outcome]:
     """`map` on threads, holding only a few items at a time."""
     if threads == 1:
-        yield from map(work, items)
+        yield from (work(item) for item in items)  # `map` would take a StopIteration in `work` for the end
         return
     pending: deque[Future[Outcome]] = deque()
     source = iter(items)

@@ -29,7 +29,7 @@ def main() -> None:
         # The work is threaded by the engine; a second pool inside NumPy would only compete with it.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every installed package
-        memory.spare_arrow_its_own_pool()
+        memory.use_system_allocator_in_arrow()
         # Start-up makes many objects and little garbage, and the usual collection rate costs a tenth of a short run.
         gc.set_threshold(200_000, 50, 100)
         status = run_command(sys.argv[1:])

@@ -57,7 +57,7 @@ def facts_of(job: Job, source: Source | None = None, plan: Plan | None = None, c
     versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     facts = Facts(
         versions={PRODUCER: __version__, "python": platform.python_version(), **versions},
-        inputs=[InputFile(path.name, path.stat().st_size) for path in job.inputs],
+        inputs=[InputFile(path.name, size) for path, size in job.inputs.items()],
         notices=[DESCRIPTIVE],
         warnings=job.reporter.warnings,
         seconds=job.reporter.seconds,

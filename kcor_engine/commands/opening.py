@@ -40,7 +40,7 @@ def _source_of(result: "Result", job: Job) -> Source:
                 "Give its input in place of it, with the keywords of its `settings`.",
             )
         return open_source(result._loaded_from / COHORTS, job.under(job.study.with_(**_AS_WRITTEN)))
-    job.inputs.extend(result._inputs)
+    job.inputs.update(result._inputs)
     earlier = result._findings.study
     names = {name for section in INPUT for name in section.model_fields} - {"by"}  # counts keep every stratifier
     for name in sorted(names & job.study.model_fields_set):

@@ -161,7 +161,7 @@ def _copy_spans(text: Array, starts: Array, offsets: Array, joined: Array) -> No
 
 
 def cut_out(text: Array, starts: Array, lengths: Array) -> tuple[Array, Array]:
-    """Spans of a text as Arrow keeps strings: their offsets, and their bytes one after another."""
+    """Spans that lie within `text`, as Arrow keeps strings: their offsets, and their bytes one after another."""
     offsets = np.zeros(len(starts) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     joined = np.empty(offsets[-1] + 8, np.uint8)  # the last word may pass the end

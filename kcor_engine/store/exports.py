@@ -1,7 +1,7 @@
 """One data file and its sidecar."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,7 @@ class Export:
     sidecar_path: Path
 
     @classmethod
-    def to(cls, output: str | os.PathLike[str], inputs: list[Path]) -> "Export":
+    def to(cls, output: str | os.PathLike[str], inputs: Collection[Path]) -> "Export":
         """Check the target before any work is done for it."""
         path = Path(os.path.expanduser(output))
         container_of(path)

@@ -8,7 +8,7 @@ import json
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -163,7 +163,7 @@ class Folder:
             )
         return path
 
-    def check(self, names: list[str], inputs: list[Path]) -> None:
+    def check(self, names: list[str], inputs: Collection[Path]) -> None:
         """Refuse a folder in which these files would overwrite an input or someone else's file."""
         with staging.failure_reported(self.path), locked(self.path):
             if self.path.exists() and not self.path.is_dir():
@@ -181,7 +181,7 @@ class Folder:
                 raise staging.foreign_file(self.path / name)
 
     @contextmanager
-    def replacing(self, manifest: Manifest, inputs: list[Path], keep: set[str] | None = None) -> Iterator[Path]:
+    def replacing(self, manifest: Manifest, inputs: Collection[Path], keep: set[str] | None = None) -> Iterator[Path]:
         """Yields where to write. Earlier files of this command then go, except inputs and those in `keep`."""
         self.check([], inputs)
         with staging.failure_reported(self.path), staging.staging(self.path) as stage:

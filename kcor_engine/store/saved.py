@@ -65,7 +65,7 @@ class SavedResult:
     """A command's result. It prints as the command does, and shows as tables in a notebook."""
 
     _findings: Findings
-    _inputs: list[Path] = field(default_factory=list)
+    _inputs: dict[Path, int] = field(default_factory=dict)
     _loaded_from: Path | None = None
     _COMMAND: ClassVar[Command]
     _PRESENTER: ClassVar[Presenter]

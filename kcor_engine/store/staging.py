@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -138,7 +138,7 @@ def flush_to_disk(stage: Path) -> None:
                 os.fsync(file.fileno())
 
 
-def refuse_inputs(targets: list[Path], inputs: list[Path]) -> None:
+def refuse_inputs(targets: list[Path], inputs: Collection[Path]) -> None:
     for target in targets:
         if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
             raise OutputError(f"{target} is an input, and would be overwritten.", "Choose another place with -o.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from kcor_engine.base.memory import spare_arrow_its_own_pool
+from kcor_engine.base.memory import use_system_allocator_in_arrow
 from kcor_engine.base.parallel import cores
 from kcor_engine.base.reporter import Reporter
 from kcor_engine.study.settings import Study
@@ -52,7 +52,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Job(Context):
-    inputs: list[Path] = field(default_factory=list)  # every file read, so that none is overwritten
+    inputs: dict[Path, int] = field(default_factory=dict)  # every file read, with its bytes; none may be overwritten
     unread: dict[Path, list[str]] = field(default_factory=dict)  # each file's sheets or members that nothing has read
 
     @property
@@ -64,7 +64,7 @@ class Job(Context):
 def limit_libraries(context: Context) -> None:
     """Size the libraries' memory and threads. That works only before they are imported."""
     if context.memory:
-        spare_arrow_its_own_pool()
+        use_system_allocator_in_arrow()
     if context.memory and "polars" not in sys.modules:
         os.environ["POLARS_OVERRIDE_TOTAL_MEMORY_MB"] = str(context.memory >> 20)
     if context.study.threads is None:

@@ -1,5 +1,6 @@
 """A study as one thing: its checks from one reading, its folder, and its result in Python."""
 
+import json
 import re
 import shutil
 import struct
@@ -8,6 +9,7 @@ import openpyxl
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from support.tables import events_table
 
 import kcor_engine as kcor
 from kcor_engine.api.wording import with_keywords
@@ -206,6 +208,15 @@ def test_a_subgroup_is_named_and_does_not_inflate_the_shares_left_out(table):
     everyone, women = (kcor.run(table, where=where) for where in (None, {"sex": "F"}))
     shares = [[text for text in result.warnings if "left out" in text] for result in (everyone, women)]
     assert shares[0] == shares[1] != [] and "sex F only" in " ".join(str(women).split())
+
+
+def test_a_result_serves_again_after_its_input_is_gone(tmp_path):
+    events_table(weeks=60).write_parquet(source := tmp_path / "events.parquet")
+    first = kcor.run(source, quiet_window="t10:50")
+    size = source.stat().st_size
+    source.unlink()
+    assert kcor.run(first, tmp_path / "out").summary.equals(first.summary)
+    assert json.loads((tmp_path / "out/run.json").read_text())["inputs"] == [{"name": source.name, "bytes": size}]
 
 
 def test_a_run_on_a_result_skips_the_rollout(study):

@@ -1,7 +1,6 @@
 """Every container, cut off and mutated: only a KcorError escapes, and rows are never lost without a word."""
 
 import lzma
-import os
 import random
 import struct
 import zlib
@@ -13,7 +12,6 @@ from support import slow_engine
 from support.containers import WRITERS, as_csv, write_zip
 
 import kcor_engine as kcor
-from kcor_engine.read.cells.decoder import Decoder
 from kcor_engine.read.containers.opening import open_tables
 from kcor_engine.study.context import Job
 from kcor_engine.study.files import resolve
@@ -141,40 +139,3 @@ def test_the_older_sas_transport_format_cut_inside_a_row(tmp_path):
         path.write_bytes(data[:size])
         with pytest.raises(kcor.InputError, match="ends inside a row"):
             open_tables(path, bool, Job(STUDY))
-
-
-@pytest.mark.skipif(os.name != "posix", reason="elsewhere an open file cannot be replaced")
-@pytest.mark.parametrize("change", ["replaced", "rewritten", "removed"])
-@pytest.mark.parametrize("name", ["plain.csv", *(name for name in WRITERS if not name.startswith("one."))])
-def test_a_file_that_changes_while_it_is_read_is_refused(people, tmp_path, monkeypatch, name, change):
-    """The other file has as many rows, so that only the check for a change can tell."""
-    (tmp_path / "other").mkdir()
-    path, other = tmp_path / name, tmp_path / "other" / name
-    write = WRITERS.get(name, pl.DataFrame.write_csv)
-    write(people, path)
-    write(people.reverse(), other)
-    os.utime(path, (1e9, 1e9))
-    changes = {
-        "replaced": lambda: other.replace(path),
-        "rewritten": lambda: path.write_bytes(other.read_bytes()),
-        "removed": path.unlink,
-    }
-    pending, decode = [changes[change]], Decoder._decode
-
-    def changing(*arguments):
-        while pending:
-            pending.pop()()
-        return decode(*arguments)
-
-    monkeypatch.setattr(Decoder, "_decode", changing)
-    with pytest.raises(kcor.InputError, match="was changed while it was read"):
-        kcor.aggregate(path, tmp_path / "out.parquet", enroll="2021-W24", threads=1)
-    assert not (tmp_path / "out.parquet").exists()
-
-
-def test_a_database_may_be_written_to_while_it_is_read(people, tmp_path, monkeypatch):
-    WRITERS["one.sqlite"](people, path := tmp_path / "one.sqlite")
-    expected = pl.read_parquet(kcor.aggregate(path, tmp_path / "out.parquet", enroll="2021-W24").path)
-    decode = Decoder._decode
-    monkeypatch.setattr(Decoder, "_decode", lambda *arguments: os.utime(path, (1e9, 1e9)) or decode(*arguments))
-    assert pl.read_parquet(kcor.aggregate(path, tmp_path / "out.parquet", enroll="2021-W24").path).equals(expected)

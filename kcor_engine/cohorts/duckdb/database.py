@@ -24,10 +24,12 @@ Outcome = TypeVar("Outcome")
 
 # What the interpreter, the libraries and the reader's buffers take beside DuckDB.
 _OVERHEAD = 0.7 * size_in_bytes(SMALLEST_MEMORY)
+_SHARE_OF_THE_REST = 0.55  # DuckDB does not count the rows that it is handed, nor those that it hands back
 
 
 @contextmanager
 def room_reported() -> Iterator[None]:
+    """For work whose only files are temporary ones, so that an error of the system means a lack of room."""
     try:
         yield
     except Exception as error:
@@ -58,8 +60,9 @@ class Database:
         import duckdb
 
         job = self._job
+        taken_by_the_reader = job.reading_threads if 1 < job.reading_threads < job.threads else 0
         settings: dict[str, str | bool | int | float | list[str]] = {
-            "threads": job.threads - (job.reading_threads if 1 < job.reading_threads < job.threads else 0),
+            "threads": job.threads - taken_by_the_reader,
             "preserve_insertion_order": False,
             "disabled_optimizers": "build_side_probe_side",  # it knows no sizes, and sql/ has the small side right
             "temp_directory": str(self._folder),
@@ -68,7 +71,7 @@ class Database:
             "python_enable_replacements": False,
         }
         if job.memory:
-            settings["memory_limit"] = f"{int(0.55 * (job.memory - _OVERHEAD))}B"
+            settings["memory_limit"] = f"{int(_SHARE_OF_THE_REST * (job.memory - _OVERHEAD))}B"
         connection = duckdb.connect(config=settings)
         connection.sql("SET enable_progress_bar = false")
         return connection
@@ -78,7 +81,10 @@ class Database:
         return "connection" in vars(self)
 
     def offer_stream(self, name: str, stream: Generator[pa.RecordBatch], schema: pa.Schema) -> None:
-        """A table for one query. Its first batch is begun at once, while DuckDB is still being imported."""
+        """A table for one query. With a second thread its first batch is begun at once, while DuckDB is imported.
+
+        To DuckDB a stream that fails just ends. Its error is raised by `on_threads`, in place of the query's outcome.
+        """
         self._streams.enter_context(closing(stream))
         first = self._head_start.submit(list, islice(stream, 1 if self._job.threads > 1 else 0))
 

@@ -92,6 +92,7 @@ class DuckDB(Engine):
     def read_profiles(
         self, name: str, decoders: list[Decoder], log: FaultLog, columns: Sequence[str], sql: str
     ) -> None:
+        """Records are counted as they are read, in place of running `sql`."""
         schema = pa.schema(dict.fromkeys(columns, pa.int32()) | {"people": pa.int64(), "place": pa.int64()})
         packing = Packing(set(columns).difference(_KEPT_WITH_IDS if decoders[0].reads_ids else ()))
         profiles = profiles_of(self._records(name, decoders, log, packing), columns, packing, self._job)
@@ -156,8 +157,9 @@ class DuckDB(Engine):
 
         def batches() -> Generator[pa.RecordBatch]:
             shares = takewhile(lambda _: not self._database.stopping.is_set(), self._shares_of(tables))
-            for rows in in_order(rows_of, shares, self._job.threads):
-                yield from rows.to_batches()
+            with closing(in_order(rows_of, shares, self._job.threads)) as joined:
+                for rows in joined:
+                    yield from rows.to_batches()
 
         (empty,) = self._database.on_threads(rows_of, [_NO_IDS])
         self._database.offer_stream(name, batches(), empty.schema)
@@ -168,7 +170,8 @@ class DuckDB(Engine):
         self._execute(f"CREATE TABLE {name} AS {sql}")
         if tables:
             self._run(tables, lambda connection: connection.sql(f"INSERT INTO {name} {sql}"))
-        self._rests_on |= {kept: {kept} for kept in self._buckets}  # flat records are now read, and their IDs are left
+        # A stream of flat records is used up by now. From here on, its name means the IDs that were kept of it.
+        self._rests_on |= {kept: {kept} for kept in self._buckets}
 
     def fetch(self, sql: str) -> pl.DataFrame:
         return pl.concat(self._run(self._tables_under(sql), lambda connection: pl.DataFrame(connection.sql(sql))))

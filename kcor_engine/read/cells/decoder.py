@@ -114,7 +114,7 @@ class Decoder:
         rows = 0
         last = None
         # Closed here, as a generator that is left to the end of the process finds its module gone.
-        with self.table.unchanged(), closing(self.table.parts(self.columns)) as parts:  # type: ignore[type-var]
+        with self.table.watching(), closing(self.table.parts(self.columns)) as parts:  # type: ignore[type-var]
             for decoded in in_order(lambda part: self._decode(part(), packing), parts, job.reading_threads):
                 job.progress(self.table.share_read)
                 self.filtered_out += len(decoded.passed_over)

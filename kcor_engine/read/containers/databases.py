@@ -14,7 +14,7 @@ import pyarrow as pa
 from kcor_engine.base.errors import InputError, listed
 from kcor_engine.read.containers.arrow_table import BATCH_ROWS, ArrowTable, Piece, in_batches
 from kcor_engine.read.containers.choosing import chosen, identifier
-from kcor_engine.read.containers.streams import damaged
+from kcor_engine.read.containers.streams import Watch, damaged
 from kcor_engine.read.containers.table import Cell, Recogniser, Table
 from kcor_engine.study.context import Job
 
@@ -95,27 +95,33 @@ def open_duckdb(path: Path, recognise: Recogniser, job: Job) -> list[Table]:
     return [ArrowTable(f"{path}, table {listed([name])}", header, path, pieces=pieces, has_serials=False)]
 
 
-def _address(path: Path) -> str:
-    """Even a reader makes two files beside a database in write-ahead mode, unless it is told that nobody writes."""
+def _is_at_rest(path: Path) -> bool:
+    """Whether a database is in write-ahead mode, and nobody has it open."""
     with path.open("rb") as file:
         header = file.read(100)
     if path.stat().st_size % max(512, int.from_bytes(header[16:18])):  # SQLite would fill the last page with zeros
         raise damaged(path, "it ends inside a page")
-    is_at_rest = header[18:19] == b"\2" and not Path(f"{path.resolve()}-wal").exists()
-    return f"{path.resolve().as_uri()}?mode=ro" + ("&immutable=1" if is_at_rest else "")
+    return header[18:19] == b"\2" and not Path(f"{path.resolve()}-wal").exists()
 
 
 @contextmanager
 def _sqlite_connection(path: Path) -> Iterator[sqlite3.Connection]:
-    try:
-        # One generator uses it, but that may be resumed on any thread.
-        with closing(sqlite3.connect(_address(path), uri=True, check_same_thread=False)) as connection:
-            connection.execute("PRAGMA cell_size_check = ON")
-            yield connection
-    except (sqlite3.Error, UnicodeError) as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-            raise InputError(f"{path} is being written.", "Wait until the other program is done with it.") from None
-        raise damaged(path, error) from None
+    """Even a reader makes two files beside a database in write-ahead mode, unless it is told that nobody writes.
+
+    It then takes no snapshot, so that promise is watched.
+    """
+    is_at_rest = _is_at_rest(path)
+    address = f"{path.resolve().as_uri()}?mode=ro" + ("&immutable=1" if is_at_rest else "")
+    with Watch(path, allows_writing=not is_at_rest).watching():
+        try:
+            # One generator uses it, but that may be resumed on any thread.
+            with closing(sqlite3.connect(address, uri=True, check_same_thread=False)) as connection:
+                connection.execute("PRAGMA cell_size_check = ON")
+                yield connection
+        except (sqlite3.Error, UnicodeError) as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise InputError(f"{path} is being written.", "Wait until the other program is done with it.") from None
+            raise damaged(path, error) from None
 
 
 def _names_of(connection: sqlite3.Connection, kind: str) -> list[str]:

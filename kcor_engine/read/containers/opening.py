@@ -14,7 +14,7 @@ from kcor_engine.base.errors import InputError, quoted
 from kcor_engine.read.containers.kinds import container_of_file, container_of_object
 from kcor_engine.read.containers.paths import files_named, is_sidecar, partition_of, table_in, tables_in
 from kcor_engine.read.containers.streams import Watch
-from kcor_engine.read.containers.table import Batch, Cells, Container, Recogniser, Table, column_key
+from kcor_engine.read.containers.table import Batch, Cells, Container, Recogniser, Table, Watching, column_key
 from kcor_engine.study.context import Job
 
 
@@ -128,12 +128,14 @@ def _refuse_repeats(paths: list[Path]) -> None:
 
 def _opened(item: object, recognise: Recogniser, job: Job) -> list[Table]:
     container: Container[Any] = container_of_file(item) if isinstance(item, Path) else container_of_object(item)
-    if isinstance(item, Path) and item not in job.inputs:
-        job.inputs.append(item)
-    unchanged = Watch(item).unchanged if isinstance(item, Path) and not container.has_snapshots else nullcontext
-    tables = container.open(item, recognise, job)
+    watching: Watching = nullcontext
+    if isinstance(item, Path):
+        job.inputs.setdefault(item, item.stat().st_size)
+        watching = Watch(item, allows_writing=container.has_snapshots).watching
+    with watching():
+        tables = container.open(item, recognise, job)
     for table in tables:
-        table.unchanged = unchanged
+        table.watching = watching
     if job.study.table is not None and not container.names and not tables[0].metadata:
         raise InputError(
             f"{tables[0].name} is a single table, so the table {quoted(job.study.table)} cannot be chosen in it.",

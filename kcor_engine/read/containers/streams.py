@@ -33,8 +33,10 @@ _DAMAGE: tuple[Any, ...] = (EOFError, OSError, lzma.LZMAError, zlib.error, isal_
 class Watch:
     """A file is opened many times while it is read. Its parts fit together only if it stays as it was first found."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, allows_writing: bool = False) -> None:
+        """A file that `allows_writing` only has to stay the same file."""
         self._path = path
+        self._allows_writing = allows_writing
         self._as_found = self._state()
 
     def _state(self) -> tuple[int, ...] | None:
@@ -42,7 +44,7 @@ class Watch:
             found = self._path.stat()
         except OSError:
             return None
-        return found.st_ino, found.st_size, found.st_mtime_ns
+        return (found.st_ino,) if self._allows_writing else (found.st_ino, found.st_size, found.st_mtime_ns)
 
     def _check(self) -> None:
         if self._state() != self._as_found:
@@ -51,7 +53,7 @@ class Watch:
             ) from None
 
     @contextmanager
-    def unchanged(self) -> Iterator[None]:
+    def watching(self) -> Iterator[None]:
         """A change is also reported in place of any other error, of which it is the likely cause."""
         try:
             yield

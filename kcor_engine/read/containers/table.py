@@ -22,6 +22,8 @@ from kcor_engine.study.context import Job
 
 # Says whether a row of cells is a header that the caller can read.
 Recogniser = Callable[[list[str]], bool]
+# Reading is done inside this, which refuses a file that has changed since it was opened.
+Watching = Callable[[], AbstractContextManager[None]]
 Item = TypeVar("Item")
 Cell = Hashable  # a value as its container holds it: text, bytes, a number or None
 
@@ -142,7 +144,7 @@ class Table(ABC):
     exact: dict[int, str] = field(default_factory=dict)  # the columns of IDs and dates, with their kinds
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and code
     goes_on: bool = False  # whether a further worksheet continues it
-    unchanged: Callable[[], AbstractContextManager[None]] = nullcontext  # refuses a file that changes before it ends
+    watching: Watching = nullcontext
 
     @abstractmethod
     def parts(self, columns: Sequence[int]) -> Iterator[Callable[[], Batch]]:
