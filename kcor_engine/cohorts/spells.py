@@ -12,6 +12,7 @@ from kcor_engine.base.errors import InputError
 from kcor_engine.cohorts.engine import Exit
 from kcor_engine.model.counts import BRAND, RECENCY, Counts, index_series, recency_labels, stratum_name
 from kcor_engine.model.origin import DEATH, Origin
+from kcor_engine.read.cells.groups import Groups
 from kcor_engine.read.records.reader import RecordReader
 
 
@@ -65,7 +66,11 @@ def _series_of(flows: pl.DataFrame, reader: RecordReader) -> tuple[pl.DataFrame,
         labels[RECENCY] = recency_labels(reader.job.study.recency_weeks)
     keys["cohort"] = flows["code_of_cohort"]
     labels["cohort"] = reader.cohorts.names if reader.layout.cohort else list(map(str, range(limits.DOSES + 1)))
-    return index_series(keys, labels)
+    # Flows come in no order, and Polars would keep the memory that it took to index them all.
+    groups = Groups(list(keys))
+    numbers = groups.numbers({name: codes.to_numpy() for name, codes in keys.items()})
+    series, series_of_group = index_series(groups.keys(), labels)
+    return series, series_of_group[numbers]
 
 
 def counts_from_flows(flows: pl.DataFrame, reader: RecordReader, origin: Origin) -> Counts:
